@@ -12,7 +12,7 @@ from .cyton_packets import PACKETS_PER_S, Unpacker, microvolts
 from .losses import CLOCK_DRIFT, Counter, LossDetector
 from .source import Chunk, tick_end
 
-_EARLY_S = 0.002  # timers round up to a millisecond, and the board's clock may run fast
+_EARLY_S = 0.002  # a timer may wake late, and the board's clock may run fast
 
 
 class Cyton:

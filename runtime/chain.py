@@ -1,6 +1,7 @@
 """The causal signal chain: resample, then filter into bands. Its coefficients are designed on the
 workstation, so the device needs only numpy."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..hw.source import TICKS_PER_S
 from .schema import require
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 100, 2048
@@ -48,6 +50,7 @@ class Chain:
     resamplers: tuple[Resampler, ...] = ()
     mixing: Floats | None = None  # (channels, channels), from cleaning: new = mixing @ old
     standardise_s: float | None = None  # the time constant of a running standardisation
+    hop_samples: int = 1  # the window moves by multiples of this, so that a decoder can stream
 
     def __post_init__(self) -> None:
         require(1 <= len(self.channels) <= MOST_CHANNELS, f"needs 1 to {MOST_CHANNELS} channels")
@@ -56,6 +59,8 @@ class Chain:
         longest = LONGEST_WINDOW_S * self.rate_hz
         require(1 <= self.window_samples <= longest, "the window is out of range")
         require(0 <= self.settle_samples <= longest, "the settling time is out of range")
+        most_hop = min(self.window_samples, self.rate_hz / TICKS_PER_S + 3)
+        require(1 <= self.hop_samples <= most_hop, "the hop is out of range")
         if self.mixing is not None:
             square = self.mixing.shape == (len(self.channels),) * 2
             require(square and np.isfinite(self.mixing).all(), "bad mixing matrix")
@@ -94,14 +99,17 @@ class Filters:
     def __init__(self, chain: Chain, source_rate_hz: float) -> None:
         self._chain = chain
         self._order = 2 * sum(len(band.sections) for band in chain.bands)
-        self._matrices: dict[int, Floats] = {}
+        # Made now, since each takes milliseconds. A resampler can give one more or fewer.
+        usual = math.floor(chain.rate_hz / TICKS_PER_S), math.ceil(chain.rate_hz / TICKS_PER_S)
+        self._matrices = {n: _block_matrix(chain.bands, self._order, n) for n in set(usual)}
         self._resampler = next(
             (each for each in chain.resamplers if each.source_rate_hz == source_rate_hz), None
         )
         # It outlives a restart: a scale taken afresh would hide the very change that is looked for.
-        self._running = (
-            RunningScale(chain.standardise_s * chain.rate_hz) if chain.standardise_s else None
-        )
+        self._running = None
+        if chain.standardise_s:
+            rows = len(chain.bands) * len(chain.channels)
+            self._running = RunningScale(chain.standardise_s * chain.rate_hz, rows)
         self.restart()
 
     def restart(self) -> None:
@@ -119,13 +127,15 @@ class Filters:
             self._offset_uv = raw_uv[0].astype(np.float64)
         signal = raw_uv - self._offset_uv
         if self._chain.mixing is not None:
-            signal = signal @ self._chain.mixing.T
+            signal = signal.dot(self._chain.mixing.T)
         if self._resampler:
             signal = self._resample(self._resampler, signal)
         count = len(signal)
         if count not in self._matrices:
             self._matrices[count] = _block_matrix(self._chain.bands, self._order, count)
-        result = self._matrices[count] @ np.concatenate((self._state, signal))
+        given = np.empty((self._order + count, signal.shape[1]))
+        given[: self._order], given[self._order :] = self._state, signal
+        result = self._matrices[count].dot(given)
         self._state = result[: self._order]
         bands = result[self._order :].reshape(len(self._chain.bands), count, -1).transpose(0, 2, 1)
         return self._running.apply(bands) if self._running else bands
@@ -146,22 +156,31 @@ class Filters:
 class RunningScale:
     """Exponential running standardisation. Its first samples are scaled by those seen so far."""
 
-    def __init__(self, samples: float) -> None:
+    def __init__(self, samples: float, rows: int) -> None:
         self._keep = 1 - 1 / samples
-        self._sums: list[Floats] = [np.zeros(1)] * 3  # of weights, of values, of squared errors
+        self._weight = 0.0
+        self._sum: Floats = np.zeros((rows, 1))
+        self._squares: Floats = np.zeros((rows, 1))  # of the errors
 
     def apply(self, signal: Floats) -> Floats:
         """(..., samples)"""
-        decay = self._keep ** np.arange(1, signal.shape[-1] + 1)
+        rows = signal.reshape(-1, signal.shape[-1])
+        decay, summing, added = _decays(self._keep, rows.shape[1])
+        weight = self._weight * decay[0] + added
+        sums = self._sum.dot(decay) + rows.dot(summing)
+        error = rows - sums / weight
+        squares = self._squares.dot(decay) + (error * error).dot(summing)
+        self._weight, self._sum, self._squares = weight[-1], sums[:, -1:], squares[:, -1:]
+        return np.asarray(error / np.maximum(np.sqrt(squares / weight), 1e-4)).reshape(signal.shape)
 
-        def running(which: int, values: Floats) -> Floats:
-            sums: Floats = decay * (self._sums[which] + np.cumsum(values / decay, axis=-1))
-            self._sums[which] = sums[..., -1:]
-            return sums
 
-        weight = running(0, np.ones(len(decay)))
-        error = signal - running(1, signal) / weight
-        return np.asarray(error / np.maximum(np.sqrt(running(2, error**2) / weight), 1e-4))
+@functools.lru_cache(32)
+def _decays(keep: float, count: int) -> tuple[Floats, Floats, Floats]:
+    """What is left at each sample: of the past (1, count), of each sample (count, count), and of
+    all these samples together (count,)."""
+    ages = np.arange(count) - np.arange(count)[:, None]
+    summing = np.triu(keep ** np.abs(ages))
+    return keep ** np.arange(1.0, count + 1)[None], summing, summing.sum(axis=0)
 
 
 def _block_matrix(bands: tuple[Band, ...], order: int, count: int) -> Floats:

@@ -1,7 +1,6 @@
 """The edge of the core: it waits for samples, holds the step to its deadline, and acts."""
 
 import asyncio
-import contextlib
 import math
 import sys
 import time
@@ -9,11 +8,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Floats
 from ..errors import FaultError
 from ..hw.joint import Joint
 from ..hw.source import TICKS_PER_S, Chunk, Source, tick_end
 from ..hw.stimulator import LEASE_S, Stimulator
+from .realtime import collect_garbage
 from .recorder import Recorder
 from .session import Entry, Shown
 from .step import Notice, Step
@@ -43,6 +42,7 @@ class Loop:
         self.step = step
         self._source = source
         self._columns = np.asarray(columns)
+        self._takes_all = list(columns) == list(range(len(source.channels)))
         self._stimulator = stimulator
         self._recorder = recorder
         self._stop_reason: str | None = None
@@ -52,7 +52,8 @@ class Loop:
         self._shown: list[Shown] = []
         self._lease_ends_s = math.inf  # while there is no train to lose
         self._received = 0  # samples
-        self._last_uv: Floats = np.empty((0, 0))
+        self._last_bytes = b""
+        self._heard_s = math.inf
         self._stuck_since_s = math.inf
 
     def notify(self, notice: Notice) -> None:
@@ -105,47 +106,67 @@ class Loop:
         last_sample = sys.maxsize
         if duration_s is not None:
             last_sample = tick_end(round(duration_s * TICKS_PER_S), self._source.rate_hz)
-        while self._stop_reason is None:
-            chunk = await self._read()
-            if chunk is None or self._stop_reason is not None:
-                self.stop("end_of_recording")
-                return
-            self._recorder.check()
-            entry = self._tick(chunk, self._check_stream(chunk), last_sample - self._received)
-            for watch in self.watchers:
-                watch(entry)
-            if self._received >= last_sample:
-                self.stop("duration")
-            if reason := self.step.finished:
-                self.stop(reason)
-            while self._recorder.backlogged:
-                # An unpaced source just waits. A paced one piles up, and that ends its train.
-                self._lease_ends_s = math.inf
-                self._recorder.check()
-                await asyncio.sleep(0.005)
+        self._heard_s = time.monotonic()
+        try:
+            async with asyncio.timeout(None) as patience:
+                listener = asyncio.create_task(self._end_on_silence(patience))
+                try:
+                    while self._stop_reason is None:
+                        await self._next(last_sample)
+                finally:
+                    listener.cancel()
+        except TimeoutError:
+            raise FaultError(_SILENT) from None
 
-    async def _read(self) -> Chunk | None:
-        # The second look tells a silent board from a pause of this process.
-        for patience_s in (SILENCE_S, 0.1):
-            with contextlib.suppress(TimeoutError):
-                async with asyncio.timeout(patience_s):
-                    return await self._source.read()
-        raise FaultError(_SILENT)
+    async def _next(self, last_sample: int) -> None:
+        chunk = await self._source.read()
+        if chunk is None or self._stop_reason is not None:
+            return self.stop("end_of_recording")
+        self._recorder.check()
+        entry = self._tick(chunk, self._check_stream(chunk), last_sample - self._received)
+        for watch in self.watchers:
+            watch(entry)
+        if self._received >= last_sample:
+            self.stop("duration")
+        if reason := self.step.finished:
+            self.stop(reason)
+        collect_garbage()
+        self._heard_s = time.monotonic()
+        while self._recorder.backlogged:
+            # An unpaced source just waits. A paced one piles up, and that ends its train.
+            self._lease_ends_s = math.inf
+            self._recorder.check()
+            await asyncio.sleep(0.005)
+            self._heard_s = time.monotonic()
+        return None
+
+    async def _end_on_silence(self, patience: asyncio.Timeout) -> None:
+        """One timer for the whole run, since setting one for each read costs every tick."""
+        while True:
+            heard_s = self._heard_s
+            await asyncio.sleep(heard_s + SILENCE_S - time.monotonic())
+            if self._heard_s == heard_s:
+                # The second look tells a silent board from a pause of this process.
+                await asyncio.sleep(0.1)
+            if self._heard_s == heard_s:
+                return patience.reschedule(0)
 
     def _check_stream(self, chunk: Chunk) -> bool:
         """Whether the chunk breaks the stream. A dead board's driver may repeat its last block."""
         samples_uv, now_s = chunk.samples_uv, time.monotonic()
         if len(samples_uv) > LONGEST_PAUSE_S * self._source.rate_hz:
             raise FaultError(f"the run was held up for over {LONGEST_PAUSE_S} s. Start again.")
+        data = samples_uv.tobytes()
         repeated = (
-            samples_uv.size >= _TELLING_VALUES
-            and np.array_equal(samples_uv, self._last_uv)
-            and bool((samples_uv != samples_uv[0]).any())  # flat is for the quality check to name
+            data == self._last_bytes
+            and samples_uv.size >= _TELLING_VALUES
+            # What is flat or not a number is for the quality check to name.
+            and bool((samples_uv != samples_uv[0]).any() and not np.isnan(samples_uv).any())
         )
         if repeated or not len(samples_uv):
             self._stuck_since_s = min(self._stuck_since_s, now_s)
         else:
-            self._stuck_since_s, self._last_uv = math.inf, samples_uv.copy()
+            self._stuck_since_s, self._last_bytes = math.inf, data
         if now_s - self._stuck_since_s > SILENCE_S:
             raise FaultError(_SILENT)
         return chunk.after_gap or repeated
@@ -154,15 +175,14 @@ class Loop:
         samples_uv = chunk.samples_uv[:samples_left].astype(np.float32, copy=False)
         due = tick_end(self.step.tick + 2, self._source.rate_hz)
         self._received += len(samples_uv)
-        flags = (
-            (Notice.GAP, gap),
-            (Notice.BEHIND, self._received >= due),
-            (Notice.LATE, self._late),
-        )
-        notices = (*(notice for notice, raised in flags if raised), *self._wishes)
-        shown, self._wishes, self._shown = tuple(self._shown), [], []
+        notices, self._wishes = tuple(self._wishes), []
+        shown, self._shown = tuple(self._shown), []
+        if gap or self._late or self._received >= due:
+            flags = {Notice.GAP: gap, Notice.BEHIND: self._received >= due, Notice.LATE: self._late}
+            notices = (*(notice for notice, raised in flags.items() if raised), *notices)
         self._late = False
-        decisions = tuple(self.step(samples_uv[:, self._columns], notices))
+        taken_uv = samples_uv if self._takes_all else samples_uv.take(self._columns, axis=1)
+        decisions = tuple(self.step(taken_uv, notices))
 
         def elapsed_ms() -> float:
             return 1000 * (time.monotonic() - chunk.arrived_s)

@@ -2,6 +2,8 @@
 quiet rhythm, and a quiet rhythm is what an attempt looks like.
 
 It runs on every tick, so each test asks first whether any electrode fails, and only then which.
+Between ticks the caches go cold, and each kind of numpy call must be fetched anew. Hence `dot` for
+every product, and `_any` and `_all` in place of reductions.
 """
 
 import math
@@ -57,9 +59,17 @@ class QualityLimits:
         require(all(len(pair) == 2 for pair in self.bridged_pairs), "a pair is not two electrodes")
 
 
+def _any(mask: Bools) -> bool:
+    return 1 in mask.tobytes()
+
+
+def _all(mask: Bools) -> bool:
+    return 0 not in mask.tobytes()
+
+
 def bridges(waves_uv: Floats, limits: QualityLimits, slack: float = 1.0) -> Bools:
     """Which of (channels, channels) carry the same (WAVES, channels). The diagonal is included."""
-    products = waves_uv.T @ waves_uv
+    products = waves_uv.T.dot(waves_uv)
     own = products.diagonal()
     both = own + own[:, None]
     allowed = np.minimum(
@@ -75,6 +85,7 @@ class QualityCheck:
         self._channels = channels
         self._weights, self._sums = analysis(rate_hz)
         self._tail = max(4, round(FLAT_TAIL_S * rate_hz))
+        self._tail_mean = np.full(self._tail - 1, 1 / (self._tail - 1))  # of its steps
         self._recent_uv: Floats = np.zeros((self._weights.shape[1], len(channels)))
         self._samples = 0
         # The sample count from which each electrode's recent samples are fit for a spectrum.
@@ -96,7 +107,9 @@ class QualityCheck:
         self.sure, self._found = False, {}
         count = len(raw_uv)
         self._samples += count
-        recent_uv = self._recent_uv = np.concatenate((self._recent_uv[count:], raw_uv))
+        recent_uv = self._recent_uv
+        recent_uv[:-count] = recent_uv[count:]
+        recent_uv[-count:] = raw_uv
         # Of two findings on one electrode, the earlier is the more telling.
         self._check_samples(recent_uv, count, expect_jumps)
         if expect_jumps:
@@ -107,42 +120,42 @@ class QualityCheck:
 
     def _check_samples(self, recent_uv: Floats, count: int, expect_jumps: bool) -> None:
         limits, tick_uv = self._limits, recent_uv[-count:]
-        if not np.abs(tick_uv).max() < limits.railed_uv:
+        if not _all(np.abs(tick_uv) < limits.railed_uv):
             finite = np.isfinite(tick_uv)
             self._broken("not a number", np.asarray(~finite.all(axis=0)))
             tick_uv[~finite] = 0
             self._broken("railed", np.abs(tick_uv).max(axis=0) >= limits.railed_uv)
 
-        tail_uv = recent_uv[-self._tail :]
-        range_uv = tail_uv.max(axis=0) - tail_uv.min(axis=0)
-        if suspect := range_uv.min() < limits.flat_uv:
+        joined_uv = recent_uv[-min(count + 1, self._samples) :]
+        steps_uv = np.abs(joined_uv[1:] - joined_uv[:-1])
+        suspect = None
+        # A range is never under the mean step, so only a small one needs a closer look.
+        if _any(self._tail_mean.dot(steps_uv[1 - self._tail :]) < 2 * limits.flat_uv):
+            suspect = np.ptp(recent_uv[-self._tail :], axis=0) < limits.flat_uv
             self._broken("flat", np.ptp(tick_uv, axis=0) < limits.flat_uv)
-        if not expect_jumps:
-            joined_uv = recent_uv[-min(count + 1, self._samples) :]
-            steps_uv = np.abs(joined_uv[1:] - joined_uv[:-1])
-            if steps_uv.max() > limits.jump_uv:
-                self._broken("jumping", steps_uv.max(axis=0) > limits.jump_uv)
-        if suspect:
-            self._name("flat", range_uv < limits.flat_uv, sure=False)
+        if not expect_jumps and _any(jumps := limits.jump_uv < steps_uv):
+            self._broken("jumping", np.asarray(jumps.any(axis=0)))
+        if suspect is not None:
+            self._name("flat", suspect, sure=False)
 
     def _check_spectrum(self, recent_uv: Floats) -> None:
         limits, levels = self._limits, self._levels
-        rows_uv = self._weights @ recent_uv
+        rows_uv = self._weights.dot(recent_uv)
         sound: Bools | None = None  # None stands for all
         if self._samples < self._all_sound_from:
             sound = self._samples >= self._sound_from
             rows_uv *= sound
-        squares = self._sums @ (rows_uv * rows_uv)  # (bands + 1, channels)
+        squares = self._sums.dot(rows_uv * rows_uv)  # (bands + 1, channels)
 
-        if squares[-1].max() > limits.mains_uv**2:
-            self._name("mains", squares[-1] > limits.mains_uv**2, sure=True)
-        muscle = squares[MUSCLE] / levels.muscle_limit
-        if (worst := muscle.max()) > 1:
-            self._name("muscle", muscle > 1, sure=worst > SURE_MUSCLE**2)
+        if _any(mains := squares[-1] > limits.mains_uv**2):
+            self._name("mains", mains, sure=True)
+        if _any(muscle := squares[MUSCLE] > levels.muscle_limit):
+            sure = _any(squares[MUSCLE] > levels.muscle_limit * SURE_MUSCLE**2)
+            self._name("muscle", muscle, sure=sure)
         if (fading := levels.fading(squares[:-1], sound)) is not None:
             self._name("fading", fading, sure=levels.faded)
         pairs = bridges(rows_uv[:WAVES], limits) & self._watched
-        self._bridged_ticks = self._bridged_ticks + 1 if np.count_nonzero(pairs) else 0
+        self._bridged_ticks = self._bridged_ticks + 1 if _any(pairs) else 0
         if self._bridged_ticks:
             self._name(
                 "bridged",
@@ -171,7 +184,6 @@ class _Levels:
         self.faded = False  # surely so; it lasts until no electrode is even suspect
         self._limits = limits
         self._log_gains: Floats = np.zeros(len(channels))
-        self._mean = np.full(len(channels), 1 / len(channels))
         self._log_one = math.log(limits.fading_one)
         # The mean of few electrodes wanders further.
         self._log_all = math.log(limits.fading_all * (1 - 0.2 / len(channels)))
@@ -187,14 +199,15 @@ class _Levels:
         logs = np.log(squares + 1e-12)
         if self._following:
             sound = self._follow(logs, sound)
-        now = (_FADING_WEIGHTS @ logs - self._log_level) * 0.5
+        now = (_FADING_WEIGHTS.dot(logs) - self._log_level) * 0.5
         change = np.minimum(np.maximum(now, _LOG_GAINS[0]), _LOG_GAINS[1]) - self._log_gains
         gains = self._log_gains
         gains += (1 - _FADING_KEEP) * (change if sound is None else change * sound)
 
-        cap = float(self._mean @ gains)
+        each = gains.tolist()
+        cap = sum(each) / len(each)
         limit = cap + self._log_one
-        margin = min(float(gains.min()) - limit, cap - self._log_all)
+        margin = min(min(each) - limit, cap - self._log_all)
         if margin >= 0:
             self.faded = False
             return None

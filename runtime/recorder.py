@@ -6,21 +6,24 @@ import os
 import queue
 import threading
 import time
+from collections import deque
 from pathlib import Path
 
 from ..errors import FaultError, InputError
 from ..files import sync_folder
 from .session import PREAMBLE, Entry, Header, frame
 
-SYNC_EVERY_S = 0.4  # with the time that a sync takes, a power cut costs under a second
+SYNC_EVERY_S = 0.4  # with a batch, and the time that a sync takes, a power cut costs under 1 s
 LONGEST_STALL_S = 5.0
 _BACKLOG_ENTRIES = 200
+_BATCH_ENTRIES = 5  # waking the thread costs more than an entry does; a train is never held back
 
 
 class Recorder:
     def __init__(self, path: Path, header: Header) -> None:
         self._path = path
-        self._queue: queue.SimpleQueue[Entry | None] = queue.SimpleQueue()
+        self._waiting: deque[Entry] = deque()
+        self._calls: queue.SimpleQueue[bool] = queue.SimpleQueue()  # False asks for the last write
         self._error: OSError | None = None
         self._alive_s = time.monotonic()
         try:
@@ -43,17 +46,20 @@ class Recorder:
         self._thread.start()
 
     def append(self, entry: Entry) -> None:
-        self._queue.put(entry)
+        """Called just after a tick, so the thread has Python to itself before the next one."""
+        self._waiting.append(entry)
+        if entry.stimulated or len(self._waiting) % _BATCH_ENTRIES == 0:
+            self._calls.put(True)
 
     @property
     def backlogged(self) -> bool:
-        return self._queue.qsize() > _BACKLOG_ENTRIES
+        return len(self._waiting) > _BACKLOG_ENTRIES
 
     def check(self) -> None:
         """Raise FaultError if the log is not being kept: nobody is stimulated off the record."""
         if self._error is not None:
             raise self._fault(self._error)
-        if self._queue.qsize() > 20 and time.monotonic() - self._alive_s > LONGEST_STALL_S:
+        if len(self._waiting) > 20 and time.monotonic() - self._alive_s > LONGEST_STALL_S:
             raise FaultError(
                 f"{self._path}: the disk has not answered for {LONGEST_STALL_S:g} s. "
                 "Check the card or drive."
@@ -61,7 +67,7 @@ class Recorder:
 
     def close(self) -> None:
         """Wait for the rest to reach the disk. Raises FaultError if it does not."""
-        self._queue.put(None)
+        self._calls.put(False)
         self._thread.join(2 * LONGEST_STALL_S)
         if self._thread.is_alive():
             raise self._fault(TimeoutError(errno.ETIMEDOUT, "the disk does not answer"))
@@ -71,11 +77,12 @@ class Recorder:
         synced_s = time.monotonic()
         try:
             with self._file:
-                while True:
+                more = True
+                while more:
                     with contextlib.suppress(queue.Empty):
-                        if (entry := self._queue.get(timeout=SYNC_EVERY_S)) is None:
-                            break
-                        self._write(frame(entry))
+                        more = self._calls.get(timeout=SYNC_EVERY_S)
+                    batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
+                    self._write(b"".join(map(frame, batch)))
                     self._alive_s = time.monotonic()
                     if self._alive_s - synced_s >= SYNC_EVERY_S:
                         os.fsync(self._file.fileno())

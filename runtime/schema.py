@@ -48,7 +48,12 @@ def _plain(value: Any) -> Any:
         return {"dtype": dtype, "shape": value.shape, "data": value.astype(dtype).tobytes()}
     if isinstance(value, np.generic):
         return value.item()
-    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    return {name: getattr(value, name) for name in _field_names(typing.cast(Any, type(value)))}
+
+
+@functools.cache
+def _field_names(kind: Any) -> tuple[str, ...]:
+    return tuple(field.name for field in dataclasses.fields(kind))
 
 
 @functools.cache

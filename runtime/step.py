@@ -6,7 +6,7 @@ Running, decoding, evaluating and replaying all call this one step.
 import enum
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -30,6 +30,7 @@ MOST_TESTS = 3
 LONGEST_WAIT_S = 1800  # for a person or a clean signal; then the session ends by itself
 _TEST_SHARE, _TEST_S = 0.5, 1.0
 _STIMULATED = (Result.HIT, Result.EARLY, Result.HELPED)
+_IDLE = (Phase.FITTING, Phase.PAUSED, Phase.DONE)
 _LEAST_GRADE = 0.5  # of the prescribed current, where strength follows confidence
 
 
@@ -84,7 +85,7 @@ class State(enum.StrEnum):
     STOPPED = "stopped"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Decision:
     tick: int  # from 1
     state: State
@@ -118,10 +119,10 @@ class Step:
         self.tick = 0
         self.tests = 0
         self._classes = detector.classes
-        self._decoder = decoder
+        self.decoder = decoder
         self._rate_hz = rate_hz
         self._protocol = therapy.protocol
-        self._window = Window(detector.chain, detector.quality, rate_hz)
+        self.window = Window(detector.chain, detector.quality, rate_hz)
         self._trigger = Trigger(detector.trigger, detector.classes)
         self._trains = Trains(dose)
         # Only a side that would be stimulated is asked for.
@@ -154,27 +155,30 @@ class Step:
         if self.dose_reached:
             return "dose_reached"
         if self._trials.phase is Phase.DONE:
-            return "dose_reached" if self._decoder and self._protocol.cued else "completed"
+            return "dose_reached" if self.decoder and self._protocol.cued else "completed"
         return "abandoned" if self._trials.waited_s(self.tick) > LONGEST_WAIT_S else None
 
     def __call__(self, samples_uv: Floats, notices: Collection[Notice] = ()) -> list[Decision]:
         """Take (samples, channels) in the chain's order, and decide each tick that they end."""
         # Single precision, as in the session log, so that a replay sees the very same numbers.
-        pending_uv = np.concatenate((self._pending_uv, samples_uv), dtype=np.float32)
+        pending_uv = samples_uv.astype(np.float32)
+        if len(self._pending_uv):
+            pending_uv = np.concatenate((self._pending_uv, pending_uv))
         start = tick_end(self.tick, self._rate_hz)
         received = start + len(pending_uv)
-        if Notice.GAP in notices:
-            self._gap_until = max(received, start + 1)
+        behind = False
         for notice in notices:
+            behind |= notice is Notice.BEHIND
+            if notice is Notice.GAP:
+                self._gap_until = max(received, start + 1)
             self._heed(notice)
 
         decisions = []
         while (end := tick_end(self.tick + 1, self._rate_hz)) <= received:
             self.tick += 1
-            stale = Notice.BEHIND in notices and tick_end(self.tick + 1, self._rate_hz) <= received
+            stale = behind and tick_end(self.tick + 1, self._rate_hz) <= received
             raw_uv, pending_uv = pending_uv[: end - start], pending_uv[end - start :]
-            decision = self._decide(raw_uv, gap=start < self._gap_until, stale=stale)
-            decisions.append(replace(decision, cue=self._trials.cue()))
+            decisions.append(self._decide(raw_uv, gap=start < self._gap_until, stale=stale))
             start = end
         self._pending_uv = pending_uv
         return decisions
@@ -198,10 +202,10 @@ class Step:
 
     def _decide(self, raw_uv: Floats, *, gap: bool, stale: bool) -> Decision:
         """The reasons not to stimulate come first, the strongest at the top."""
-        tick, trains, window, trials = self.tick, self._trains, self._window, self._trials
+        tick, trains, window, trials = self.tick, self._trains, self.window, self._trials
         test_asked, self._test_asked = self._test_asked, False  # now or never
         if self._stopped:
-            return Decision(tick, State.STOPPED)
+            return self._decided(State.STOPPED)
 
         window.advance(raw_uv, gap=gap, stimulated=trains.spoil(tick))
         # Cues keep their times whatever the signal does, since they become labels.
@@ -216,22 +220,22 @@ class Step:
         if self._skipped_ticks >= LEASE_TICKS - 1:  # the lease will have run out
             trains.end(tick)
             self._trigger.reset()
-            return Decision(tick, State.SKIPPED, ended=trials.judge(tick, None, spoiled=True))
+            return self._decided(State.SKIPPED, ended=trials.judge(tick, None, spoiled=True))
         if stale:
-            return Decision(tick, State.SKIPPED)
+            return self._decided(State.SKIPPED)
 
         if test_asked and self._may_test():
             side = self._sides[self.tests % len(self._sides)]
             self.tests += trains.start(side, tick, _TEST_SHARE, _TEST_S)
         if trains.on(tick):
-            return Decision(tick, State.STIMULATING, pulses=trains.pulses(tick))
+            return self._decided(State.STIMULATING, pulses=trains.pulses(tick))
         if not window.clean:
             state = State.WASHING_OUT if trains.spoil(tick) else State.WARMING_UP
-            return Decision(tick, state, ended=trials.judge(tick, None, spoiled=True))
-        if self._decoder is None or trials.phase in (Phase.FITTING, Phase.PAUSED, Phase.DONE):
+            return self._decided(state, ended=trials.judge(tick, None, spoiled=True))
+        if self.decoder is None or trials.phase in _IDLE:
             self._trigger.reset()
-            return Decision(tick, State.WATCHING, ended=trials.judge(tick, None, spoiled=False))
-        return self._decode(self._decoder)
+            return self._decided(State.WATCHING, ended=trials.judge(tick, None, spoiled=False))
+        return self._decode(self.decoder)
 
     def _may_test(self) -> bool:
         stimulates = bool(self._sides) and self._protocol.lasts_s is None
@@ -239,9 +243,9 @@ class Step:
 
     def _decode(self, decoder: Decoder) -> Decision:
         tick, trains, trigger, trials = self.tick, self._trains, self._trigger, self._trials
-        probabilities = tuple(decoder(self._window.signal).tolist())
+        probabilities = tuple(decoder(self.window.signal).tolist())
         if not all(map(math.isfinite, probabilities)):
-            self._window.restart()
+            self.window.restart()
             return self._hold({"decoder": "not a number"})
 
         free = trials.phase is Phase.FREE and self._protocol.lasts_s is None
@@ -262,11 +266,26 @@ class Step:
             state = State.STIMULATING
         else:
             state = State.ARMED if trigger.rested and armed else State.WAITING
-        return Decision(tick, state, probabilities, trigger.evidence, fired, pulses, ended=ended)
+        return self._decided(state, probabilities, trigger.evidence, fired, pulses, ended=ended)
 
     def _hold(self, problems: dict[str, str]) -> Decision:
         self._trains.end(self.tick)
         self._trigger.reset()
         # A mere suspicion, which leaves the window filled, does not spoil the trial.
-        ended = None if self._window.filled else self._trials.judge(self.tick, None, spoiled=True)
-        return Decision(self.tick, State.BAD_SIGNAL, problems=problems, ended=ended)
+        ended = None if self.window.filled else self._trials.judge(self.tick, None, spoiled=True)
+        return self._decided(State.BAD_SIGNAL, problems=problems, ended=ended)
+
+    def _decided(
+        self,
+        state: State,
+        probabilities: tuple[float, ...] | None = None,
+        evidence: tuple[float, ...] | None = None,
+        trigger: str | None = None,
+        pulses: Pulses | None = None,
+        problems: dict[str, str] | None = None,
+        ended: TrialEnd | None = None,
+    ) -> Decision:
+        cue = self._trials.cue()
+        return Decision(
+            self.tick, state, probabilities, evidence, trigger, pulses, problems or {}, cue, ended
+        )

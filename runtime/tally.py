@@ -1,16 +1,13 @@
 """A session's running totals, the same whether it is live or read from its log."""
 
-from array import array
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
-
-import numpy as np
 
 from ..hw.source import TICKS_PER_S
 from .scoreboard import Scoreboard
 from .session import Entry
+from .spread import Spread
 from .step import State
 
 BUDGET_MS = 50.0
@@ -26,14 +23,15 @@ class Tally:
     stop_reason: str = "unfinished"  # until the last entry says otherwise
     fault: str | None = None
     board: Scoreboard = field(default_factory=Scoreboard)
-    cue_delays_ms: list[float] = field(default_factory=list)
+    cue_delays: Spread = field(default_factory=Spread)
     answers: dict[str, int] = field(default_factory=dict)
-    _latencies_ms: "array[float]" = field(default_factory=lambda: array("f"))
+    _latencies: Spread = field(default_factory=Spread)
     _last_train: int = 0
 
     def add(self, entry: Entry) -> None:
         self.ticks += len(entry.decisions)
-        self.cue_delays_ms += [each.delay_ms for each in entry.shown]
+        for shown in entry.shown:
+            self.cue_delays.add(shown.delay_ms)
         self.answers |= entry.answers
         for decision in entry.decisions:
             if decision.ended:
@@ -42,7 +40,7 @@ class Tally:
             for where, problem in decision.problems.items():
                 self.problems[f"{where} {problem}"] += 1
         if entry.decisions and entry.latency_ms is not None:
-            self._latencies_ms.append(entry.latency_ms)
+            self._latencies.add(entry.latency_ms)
             self.missed_deadlines += len(entry.decisions) - 1 + (entry.latency_ms > BUDGET_MS)
             pulses = entry.decisions[-1].pulses
             if entry.stimulated and pulses and pulses.train != self._last_train:
@@ -56,18 +54,13 @@ class Tally:
             "ticks": self.ticks,
             "duration_s": self.ticks / TICKS_PER_S,
             "missed_deadlines": self.missed_deadlines,
-            "latency_ms": _spread(self._latencies_ms),
+            "latency_ms": self._latencies.figures(),
             "stimulations": self.stimulations,
             "trial_results": self.board.figures(),
-            "cue_delay_ms": _spread(self.cue_delays_ms),
+            "cue_delay_ms": self.cue_delays.figures(),
             "answers": self.answers,
             "bad_signal_s": self.bad_signal_ticks / TICKS_PER_S,
             "problems_s": {name: ticks / TICKS_PER_S for name, ticks in self.problems.items()},
             "stop_reason": self.stop_reason,
             "fault": self.fault,
         }
-
-
-def _spread(times_ms: Sequence[float]) -> dict[str, float | None]:
-    found = np.percentile(times_ms, (50, 99, 100)).round(3).tolist() if times_ms else [None] * 3
-    return dict(zip(("p50", "p99", "max"), found, strict=True))

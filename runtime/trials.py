@@ -72,17 +72,21 @@ class Trials:
         self._until: int | None = None
         self._label: str | None = None
         self._go = 0
+        self._armed_ticks = [ticks(each) for each in protocol.armed_s]
         self._open = False  # the trial has begun, and has no result yet
         self._break_due = False
         self._free_ticks = 0
+        self._cue: Cue | None = None  # kept until a phase or a trial ends
 
     @property
     def phase(self) -> Phase:
         return self._phase
 
     def cue(self) -> Cue:
-        left = sum(label != REST for block in self._blocks for label in block)
-        return Cue(self._phase, self._label, self._since, self._until, left)
+        if self._cue is None:
+            left = sum(label != REST for block in self._blocks for label in block)
+            self._cue = Cue(self._phase, self._label, self._since, self._until, left)
+        return self._cue
 
     def waited_s(self, tick: int) -> float:
         """For how long it has been waiting, for a person or for a clean signal."""
@@ -130,8 +134,8 @@ class Trials:
 
     def armed_for(self, tick: int) -> str | None:
         """The class asked for, while a trigger counts. A rest trial is armed in the same way."""
-        first, last = (self._go + ticks(each) for each in self._protocol.armed_s)
-        return self._label if self._open and first < tick <= last else None
+        first, last = self._armed_ticks
+        return self._label if self._open and first < tick - self._go <= last else None
 
     def judge(self, tick: int, fired: str | None, *, spoiled: bool) -> TrialEnd | None:
         """The trial's end, if this tick brings it."""
@@ -155,7 +159,7 @@ class Trials:
         else:
             result = Result.HELPED if protocol.help and label != REST else Result.MISS
 
-        self._open = False
+        self._open, self._cue = False, None
         self._blocks[0].pop(0)
         if not self._blocks[0]:
             self._blocks.pop(0)
@@ -182,7 +186,7 @@ class Trials:
             self._enter(Phase.RELAX, tick, protocol.relax_s + jitter_s)
 
     def _enter(self, phase: Phase, tick: int, lasts_s: float | None) -> None:
-        self._phase, self._since = phase, tick
+        self._phase, self._since, self._cue = phase, tick, None
         self._until = None if lasts_s is None else tick + ticks(lasts_s)
 
 

@@ -18,12 +18,20 @@ class Window:
         # An electrode that cleaning has interpolated feeds nothing, so its faults do not count.
         mixing = np.eye(len(chain.channels)) if chain.mixing is None else chain.mixing
         self._used = np.flatnonzero(mixing.any(axis=0))
-        self._check = QualityCheck(
+        self.check = QualityCheck(
             limits, tuple(chain.channels[n] for n in self._used), source_rate_hz
         )
         self._filters = Filters(chain, source_rate_hz)
+        self._hop_samples = chain.hop_samples
         self._needed_samples = chain.settle_samples + chain.window_samples
-        self._clean_samples = 0
+        self._clean_samples = 0  # that have entered the signal
+        self._held: Floats = self.newest
+        self._flat = self.signal.reshape(-1)
+
+    @property
+    def held_back(self) -> int:
+        """How many of the newest samples are waiting for a whole hop."""
+        return int(self._held.shape[-1])
 
     @property
     def filled(self) -> bool:
@@ -35,9 +43,10 @@ class Window:
 
     def advance(self, raw_uv: Floats, *, gap: bool = False, stimulated: bool = False) -> None:
         """Take one tick's (samples, channels)."""
-        self.problems = self._check.problems(raw_uv[:, self._used], expect_jumps=gap or stimulated)
+        used_uv = raw_uv if len(self._used) == raw_uv.shape[1] else raw_uv[:, self._used]
+        self.problems = self.check.problems(used_uv, expect_jumps=gap or stimulated)
         # A mere suspicion holds back this tick alone, so the limit for it can be a close one.
-        if self._check.sure or gap or stimulated:
+        if self.check.sure or gap or stimulated:
             self.restart()
         else:
             self.push(raw_uv)
@@ -47,14 +56,19 @@ class Window:
         if len(self._used) < raw_uv.shape[1]:  # zero times NaN would still be NaN
             used_uv, raw_uv = raw_uv[:, self._used], np.zeros_like(raw_uv)
             raw_uv[:, self._used] = used_uv
-        self.newest = self._filters.apply(raw_uv)
-        self._clean_samples += self.newest.shape[-1]
-        count = min(self.newest.shape[-1], self.signal.shape[-1])
-        self.signal[..., :-count] = self.signal[..., count:]
-        self.signal[..., -count:] = self.newest[..., -count:]
+        entering = self.newest = self._filters.apply(raw_uv)
+        if self._hop_samples > 1:
+            waiting = np.concatenate((self._held, entering), axis=-1)
+            whole = waiting.shape[-1] - waiting.shape[-1] % self._hop_samples
+            entering, self._held = waiting[..., :whole], waiting[..., whole:]
+        self._clean_samples += entering.shape[-1]
+        if count := min(entering.shape[-1], self.signal.shape[-1]):
+            # One move shifts every row. What it carries over from the next row is overwritten.
+            self._flat[:-count] = self._flat[count:]
+            self.signal[..., -count:] = entering[..., -count:]
 
     def restart(self) -> None:
         """Forget everything. What is spoiled never enters the filters, so it cannot ring on."""
         self._filters.restart()
         self._clean_samples = 0
-        self.newest = self.signal[..., :0]
+        self.newest = self._held = self.signal[..., :0]

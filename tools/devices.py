@@ -18,7 +18,6 @@ from ..runtime.session import Entry
 from ..runtime.trials import Phase
 from ..runtime.trigger import REST
 from .console import warn
-from .inputs import open_recording
 
 _BOARDS = ("cyton", "brainflow", "lsl")
 
@@ -53,6 +52,8 @@ def open_source(
     if kind in ("file", "sim") and electrodes:
         raise InputError(f"--electrodes names a board's inputs, and {spec} has its own names.")
     if kind == "file" and detail:
+        from .inputs import open_recording  # a device at home never loads the readers
+
         recording = open_recording(Path(detail).expanduser())
         if recording.stimulated_s:
             warn(

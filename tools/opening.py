@@ -120,7 +120,9 @@ def open_session(plan: Plan) -> Iterator[OpenSession]:
         )
         loop = Loop(step, source, columns, stimulator, Recorder(plan.output, header), read_joint)
         loop.watchers += watchers
-        yield OpenSession(loop, header, detector, wiring, content.prescription, content.permit)
+        yield OpenSession(
+            loop, header, detector, wiring, content.prescription, content.permit, not plan.fast
+        )
 
 
 def _therapy(plan: Plan, wiring: Wiring, held: contextlib.ExitStack) -> _Content:

@@ -5,6 +5,7 @@ import contextlib
 import signal
 from collections.abc import Callable, Iterator
 
+from ..runtime.realtime import new_event_loop
 from ..runtime.tally import Tally
 from .opening import open_session
 from .session_plan import Plan
@@ -21,7 +22,7 @@ def run_session(plan: Plan, screen_port: int | None = None) -> Tally:
         return run_on_screen(plan, screen_port)
     with (
         open_session(plan) as session,
-        asyncio.Runner() as runner,
+        asyncio.Runner(loop_factory=new_event_loop) as runner,
         stop_on_signals(lambda: session.loop.stop("interrupted"), runner.get_loop()),
         status_line(session.detector.classes, session.loop.tally) as watch,
     ):

@@ -12,6 +12,7 @@ from ..errors import FaultError
 from ..files import write_atomically
 from ..runtime.device.sittings import Sittings
 from ..runtime.device.supervision import OpenSession
+from ..runtime.realtime import new_event_loop
 from ..runtime.screen.access import Pairing
 from ..runtime.screen.screen import Screen
 from ..runtime.screen.server import listen, network_address, serving
@@ -84,7 +85,8 @@ class _Single(Sittings):
 
 
 def run_on_screen(plan: Plan, port: int | None) -> Tally:
-    return asyncio.run(_run(plan, port or 0))
+    with asyncio.Runner(loop_factory=new_event_loop) as runner:
+        return runner.run(_run(plan, port or 0))
 
 
 async def _run(plan: Plan, port: int) -> Tally:

@@ -13,6 +13,7 @@ from ..runtime.device.folder import Device
 from ..runtime.device.panel import panel
 from ..runtime.device.service import Service
 from ..runtime.device.supervision import OpenSession
+from ..runtime.realtime import new_event_loop
 from ..runtime.screen.screen import Screen
 from .devices import is_live
 from .opening import open_session
@@ -27,7 +28,8 @@ def serve(device: Device) -> None:
     with device.lock("service") as alone:
         if not alone:
             raise InputError(f"{device.root}: a service is running here already.")
-        asyncio.run(_serve(device))
+        with asyncio.Runner(loop_factory=new_event_loop) as runner:
+            runner.run(_serve(device))
 
 
 async def _serve(device: Device) -> None:

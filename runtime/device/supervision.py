@@ -1,12 +1,14 @@
 """Runs a loop for only as long as its permit holds."""
 
 import asyncio
+import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
 from ...hw.outputs import Wiring
 from ..loop import Loop
 from ..prescription import Prescription
+from ..realtime import realtime
 from ..recorder import LONGEST_STALL_S
 from ..session import Entry, Header
 from ..step import Detector
@@ -28,10 +30,15 @@ class OpenSession:
     wiring: Wiring
     prescription: Prescription | None
     permit: Permit | None  # None only with the simulated stimulator
+    paced: bool = True  # one that is not would starve the computer at real-time priority
 
     async def run(
         self, duration_s: float | None = None, watch: Callable[[Entry], None] | None = None
     ) -> Tally:
+        with realtime() if self.paced else contextlib.nullcontext():
+            return await self._run(duration_s, watch)
+
+    async def _run(self, duration_s: float | None, watch: Callable[[Entry], None] | None) -> Tally:
         if self.permit is None:
             return await self.loop.run(duration_s, watch)
         self.permit.trains_given = self.permit.dose.trials_per_session  # unless we learn better

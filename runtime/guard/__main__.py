@@ -1,7 +1,7 @@
 """The guard's process. Its standard input is a socket to the loop, with a JSON object a packet.
 
 Its arguments are its wiring and its device, so that `safe-off` can find it.
-In: the limits, then a lease each tick. Out: `{}` to show that it lives, and its fault.
+In: the limits, then a lease each tick. Out: whether it is on, and its fault.
 """
 
 import contextlib
@@ -12,11 +12,12 @@ import signal
 import socket
 import sys
 import time
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from ...errors import FaultError, VolitionError
 from ...hw.outputs import Output, Wiring, connect
 from ...hw.stimulator import Pulses
+from . import OFF, ON
 from .rules import Limit, Rules
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 PACKET_BYTES = 16384
 PRIORITY = 45  # above the loop's
+_NEVER_WAIT = int(socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
 _BUSY_S, _IDLE_S = 0.01, 0.1  # the longest sleeps, in a train and outside one
 _BEAT_S = 0.02  # how often it shows that it lives, in a train
 
@@ -34,14 +36,14 @@ def guard(
     """Until the loop hangs up. Any exception is a fault, and the caller switches off."""
     on, due_s, beat_s, wait_s = False, 0.0, 0.0, _IDLE_S
     while True:
-        asked = bool(select.select([line], [], [], wait_s)[0])
-        # All that has queued up is read before any of it is acted on.
-        while select.select([line], [], [], 0)[0]:
+        asked = waiting = bool(select.select([line], [], [], wait_s)[0])
+        while waiting:  # all that has queued up is read before any of it is acted on
             if not (packet := line.recv(PACKET_BYTES)):
                 return
             lease = json.loads(packet)
             pulses = Pulses(*lease["pulses"]) if lease["pulses"] else None
             rules.ask(pulses, lease["sent_s"], time.monotonic())
+            waiting = bool(select.select([line], [], [], 0)[0])
         if stop is not None and stop.pressed():
             raise FaultError("the stop switch was pressed, or its lead is broken.")
         output.poll(leased=rules.leased(time.monotonic()))
@@ -50,29 +52,32 @@ def guard(
         pulses = rules.allowed(now_s)
         if pulses and now_s >= due_s:
             if not on:  # first, so that a freeze from here on is watched for closely
-                tell(line, {"on": (on := True)})
+                on = True
+                tell(line, ON)
             output.drive(pulses.channel, pulses.current_ma, pulses.pulse_width_us)
             period_s = 1 / pulses.frequency_hz if wiring.traits.pulsed else _BUSY_S
             # Waking a little late does not slow the rate, but missed pulses are never made up.
             due_s = (due_s if now_s - due_s < 0.2 * period_s else now_s) + period_s
         elif on and not pulses:
             output.off()
-            tell(line, {"on": (on := False)})  # or its silence would look like a freeze
+            on = False
+            tell(line, OFF)  # or its silence would look like a freeze
         wait_s = min(_BUSY_S, max(0.0, due_s - time.monotonic())) if pulses else _IDLE_S
         if asked or (on and now_s - beat_s >= _BEAT_S):
             beat_s = now_s
-            tell(line, {"on": on})
+            tell(line, ON if on else OFF)
 
 
-def tell(line: socket.socket, news: dict[str, Any]) -> None:
-    """Never waits: the loop may be frozen."""
-    with contextlib.suppress(OSError):
-        line.send(json.dumps(news).encode(), socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
+def tell(line: socket.socket, news: bytes) -> None:
+    try:
+        line.send(news, _NEVER_WAIT)
+    except OSError:  # the loop may be frozen, or gone
+        return
 
 
 def report(line: socket.socket, error: Exception) -> None:
     text = str(error) if isinstance(error, VolitionError) else f"the guard failed: {error!r}"
-    tell(line, {"fault": text[:600]})  # which fits one packet, however it is escaped
+    tell(line, json.dumps({"fault": text[:600]}).encode())  # one packet, however it is escaped
 
 
 def main() -> int:
@@ -100,7 +105,7 @@ def main() -> int:
                 if stop.pressed():
                     raise FaultError("the stop switch is pressed, or not plugged in.")
             output = opened.enter_context(contextlib.closing(connect(wiring)))
-            tell(line, {"on": False})
+            tell(line, OFF)
             try:
                 guard(line, output, rules, wiring, stop)
             finally:

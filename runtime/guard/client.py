@@ -15,9 +15,12 @@ from dataclasses import asdict, astuple
 from ...errors import FaultError
 from ...hw.outputs import Wiring, force_off
 from ...hw.stimulator import Pulses, SimStimulator
+from . import OFF
 from .rules import Limit
 
 MODULE = "volition.runtime.guard"
+# Windows has neither flag, and runs no guard.
+_NEVER_WAIT = int(getattr(socket, "MSG_DONTWAIT", 0) | getattr(socket, "MSG_NOSIGNAL", 0))
 _CONNECT_S = 15.0
 _CLOSE_S = 2.0
 # A frozen guard sends no more pulses, but it leaves a gate open.
@@ -48,7 +51,7 @@ class Guarded:
                 start_new_session=True,
             )
         rows = [astuple(each) for each in limits]
-        self._send({"limits": rows, "most_trains": most_trains})
+        self._send(json.dumps({"limits": rows, "most_trains": most_trains}).encode())
         self._watcher = threading.Thread(target=self._watch, name="guard watcher", daemon=True)
         self._watcher.start()
 
@@ -60,7 +63,8 @@ class Guarded:
     def renew(self, pulses: Pulses) -> None:
         self._check()
         self._asked_on = True
-        self._send({"sent_s": time.monotonic(), "pulses": astuple(pulses)})
+        lease = {"sent_s": time.monotonic(), "pulses": list(vars(pulses).values())}
+        self._send(json.dumps(lease).encode())
         self._felt.renew(pulses)
 
     def off(self) -> None:
@@ -68,7 +72,7 @@ class Guarded:
         self._felt.off()
         self._check()
         self._asked_on = False
-        self._send({"sent_s": time.monotonic(), "pulses": None})
+        self._send(b'{"sent_s": %f, "pulses": null}' % time.monotonic())
 
     def output(self) -> Pulses | None:
         """What was asked for, for a simulated patient to feel."""
@@ -92,10 +96,12 @@ class Guarded:
             self._raised = self._fault
             raise FaultError(self._raised)
 
-    def _send(self, message: dict[str, object]) -> None:
+    def _send(self, packet: bytes) -> None:
         self._unanswered_s = min(self._unanswered_s, time.monotonic())
-        with contextlib.suppress(OSError):  # the guard is dead or deaf, and the watcher will see it
-            self._line.send(json.dumps(message).encode(), socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
+        try:
+            self._line.send(packet, _NEVER_WAIT)
+        except OSError:  # the guard is dead or deaf, and the watcher will see it
+            return
 
     def _watch(self) -> None:
         """From a thread, so that it acts even while the loop is waiting for EEG."""
@@ -121,11 +127,12 @@ class Guarded:
             now_s = time.monotonic()  # before the look, in case this process is the one that stalls
             if select.select([self._line], [], [], 0.01 if urgent else 0.06)[0]:
                 try:
-                    news = json.loads(self._line.recv(16384) or "null")
+                    packet = self._line.recv(16384)
                 except ConnectionResetError:  # it left a lease unread; its last words may follow
                     continue
-                if news is None:
+                if not packet:
                     return None
+                news = {} if packet == OFF else json.loads(packet)
                 on, heard_s, self._unanswered_s = news.get("on", False), time.monotonic(), math.inf
                 self._fault = self._fault or news.get("fault")
                 self._ready.set()

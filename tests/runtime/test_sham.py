@@ -105,7 +105,7 @@ def test_help_does_not_come_long_after_the_attempt(rig, monkeypatch, hidden, res
         pass
     step(rig.eeg(cue.until_tick - step.tick - 1))
     with monkeypatch.context() as doubt:  # a suspicion, which leaves the window filled
-        doubt.setattr(step._window._check, "problems", lambda *_, **__: {"C3": "noisy"})
+        doubt.setattr(step.window.check, "problems", lambda *_, **__: {"C3": "noisy"})
         assert {each.state for each in step(rig.eeg(hidden))} == {State.BAD_SIGNAL}
     (found,) = step(rig.eeg())
     assert (found.ended.result, bool(found.pulses)) == (result, result is Result.HELPED)
