@@ -26,6 +26,7 @@ COMMANDS = {
     "run": "close the loop: EEG in, stimulation out",
     "record": "make a calibration or resting recording, with cues",
     "replay": "recompute every decision in a session",
+    "bench": "show whether every decision fits in 50 ms on this computer",
     "keygen": "make a therapist's signing key",
     "prescribe": "sign a model together with a prescription",
     "suspend": "sign an order that stops all stimulation",
@@ -48,6 +49,7 @@ COMMANDS = {
     "safe-off": "on the device: switch all outputs off",
     "gate": "on the device: the forced command of a therapist's ssh key",
 }
+_PACED = ("run", "record", "serve", "bench")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -61,6 +63,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack a name's letters
     as_json = "--json" in words
+    if words[:1] and words[0] in _PACED:  # numpy's pool of threads would spin between ticks
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         arguments = _parser(words).parse_args(words)
         result: Result = arguments.run(arguments)

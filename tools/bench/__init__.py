@@ -1,0 +1,1 @@
+"""`volition bench`: the real loop in a process of its own, timed from outside its core."""

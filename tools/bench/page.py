@@ -1,0 +1,151 @@
+"""One HTML file that needs nothing else: the tables, and each model's ticks in SVG."""
+
+import math
+from collections.abc import Sequence
+from html import escape
+
+import numpy as np
+
+from ...arrays import Floats
+from ...hw.source import TICKS_PER_S
+from ...runtime.tally import BUDGET_MS
+from . import words
+from .figures import Figures, Run
+
+PAGE_START = '<!doctype html>\n<html lang="en" class="volition-bench">'
+_WIDTH, _HEIGHT = 480, 230
+_LEFT, _RIGHT, _TOP, _BOTTOM = 52, 464, 14, 190
+_BINS_PER_DECADE, _MOST_COLUMNS = 16, 400
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff;
+  max-width: 1020px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
+h1 { margin-bottom: .4em } h2 { font-size: 1.05em; margin: 1.4em 0 .4em }
+.pass, .fail { padding: .7em 1em; font-weight: 600; border-left: 6px solid }
+.pass { background: #e6f4ea; color: #14532d } .fail { background: #fdeaea; color: #8a1414 }
+.grid { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr));
+  gap: 0 2.5em } section { overflow-x: auto } figure { margin: 0 }
+table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
+th, td { padding: .2em .45em; border-bottom: 1px solid #dde2e8; text-align: right }
+td { white-space: nowrap } th { overflow-wrap: normal }
+th:first-child, .facts td { text-align: left; white-space: normal }
+figcaption, .note { color: #505b69; font-size: .9em; margin: .2em 0 }
+svg { width: 100% } svg text { font-size: 12px; fill: #505b69 } .rule { stroke: #dde2e8 }
+.limit { stroke: #b91c1c; stroke-dasharray: 5 3 } svg .late { fill: #b91c1c }
+.all { fill: #d98a1f; opacity: .75 } .decoding { fill: #1f5fa8; opacity: .8 }
+"""
+
+
+def as_page(figures: Figures, runs: Sequence[Run]) -> str:
+    # One scale for all models, from decade to decade, and always with the deadline on it.
+    times_ms = np.concatenate([[0.1, BUDGET_MS], *(t for r in runs for t in _series(r).values())])
+    low = math.floor(math.log10(max(times_ms.min(), 0.001)))
+    decades = range(low, math.floor(math.log10(times_ms.max())) + 2)
+    tables = "".join(
+        f"<section><h2>{escape(title)}</h2>{_table(rows[1:], rows[0])}</section>"
+        for title, rows in words.tables(figures).items()
+    )
+    charts = "".join(
+        f'<h2>{escape(run.figures["name"])}</h2><div class="grid">'
+        f"{_histogram(run, decades)}{_timeline(run, decades)}</div>"
+        for run in runs
+    )
+    notes = "".join(f'<p class="note">{escape(note)}</p>' for note in words.notes(figures))
+    return (
+        f'{PAGE_START}<meta charset="utf-8">'
+        '<meta name="viewport" content="width=device-width, initial-scale=1">'
+        f"<title>Volition bench</title><style>{_STYLE}</style><main><h1>Volition bench</h1>"
+        f'<p class="{figures["verdict"]}">{escape(words.verdict(figures))}</p>'
+        f'<p class="note">Volition {figures["software"]}, {figures["measured_at"]}</p>{notes}'
+        f'<div class="grid">{tables}<section class="facts"><h2>Conditions</h2>'
+        f"{_table(words.conditions(figures))}</section></div>{charts}</main></html>\n"
+    )
+
+
+def _table(rows: words.Rows, heads: Sequence[str] = ()) -> str:
+    head = "".join(f'<th scope="col">{escape(each)}</th>' for each in heads)
+    body = "".join(
+        f'<tr><th scope="row">{escape(name)}</th>'
+        + "".join(f"<td>{escape(cell)}</td>" for cell in cells)
+        + "</tr>"
+        for name, *cells in rows
+    )
+    return f"<table>{head and f'<tr>{head}</tr>'}{body}</table>"
+
+
+def _series(run: Run) -> dict[str, Floats]:
+    return {"all": run.total_ms, "decoding": run.decoding_ms}
+
+
+def _along(time_ms: float, decades: range, start: float, end: float) -> float:
+    share = (math.log10(max(time_ms, 10.0 ** decades[0])) - decades[0]) / (len(decades) - 1)
+    return round(start + share * (end - start), 1)
+
+
+def _histogram(run: Run, decades: range) -> str:
+    """Counts are on a log scale too, so that a single slow tick shows."""
+    edges = np.logspace(decades[0], decades[-1], _BINS_PER_DECADE * (len(decades) - 1) + 1)
+    top = max(1, math.ceil(math.log10(max(1, len(run.total_ms)))))
+    width = (_RIGHT - _LEFT) / (len(edges) - 1)
+
+    def height(count: int) -> float:
+        return round((_BOTTOM - _TOP) * (math.log10(count) + 0.3) / (top + 0.3), 1)
+
+    shapes = [_level(_BOTTOM - height(10**n), f"{10**n:,}") for n in range(top + 1)]
+    shapes += [_mark(_along(10.0**n, decades, _LEFT, _RIGHT), f"{10.0**n:g}") for n in decades]
+    for kind, times_ms in _series(run).items():
+        counts = np.histogram(times_ms.clip(edges[0], edges[-1]), edges)[0].tolist()
+        shapes += [
+            f'<rect class="{kind}" x="{_LEFT + n * width:.1f}" y="{_BOTTOM - height(count):.1f}" '
+            f'width="{width - 0.6:.1f}" height="{height(count)}"><title>{count} ticks of '
+            f"{edges[n]:.3g} to {edges[n + 1]:.3g} ms</title></rect>"
+            for n, count in enumerate(counts)
+            if count
+        ]
+    x = _along(BUDGET_MS, decades, _LEFT, _RIGHT)
+    shapes.append(f'<path class="limit" d="M{x} {_TOP}V{_BOTTOM}"/>{_deadline(x - 4, _TOP + 14)}')
+    caption = "Blue: decoding ticks, from samples in hand. Orange: all ticks, from samples due."
+    return _figure(shapes, "ms", "ticks", caption)
+
+
+def _timeline(run: Run, decades: range) -> str:
+    count, lasted_s = len(run.total_ms), run.figures["ticks"] / TICKS_PER_S
+    shapes = [_level(_along(10.0**n, decades, _BOTTOM, _TOP), f"{10.0**n:g}") for n in decades]
+    shapes += [_mark(_LEFT + n * (_RIGHT - _LEFT) / 4, f"{lasted_s * n / 4:g}") for n in range(5)]
+    columns = np.array_split(run.total_ms, min(count, _MOST_COLUMNS)) if count else []
+    for n, column in enumerate(columns):
+        worst_ms, x = float(column.max()), _LEFT + (n + 0.5) * (_RIGHT - _LEFT) / len(columns)
+        shapes.append(
+            f'<circle class="{"late" if worst_ms > BUDGET_MS else "all"}" r="1.8" '
+            f'cx="{x:.1f}" cy="{_along(worst_ms, decades, _BOTTOM, _TOP)}"/>'
+        )
+    y = _along(BUDGET_MS, decades, _BOTTOM, _TOP)
+    shapes.append(f'<path class="limit" d="M{_LEFT} {y}H{_RIGHT}"/>{_deadline(_RIGHT, y + 13)}')
+    grouped = f" Each dot is the worst of up to {len(columns[0])}." if count > _MOST_COLUMNS else ""
+    return _figure(shapes, "s", "ms", f"All ticks in order, from samples due.{grouped}")
+
+
+def _level(y: float, label: str) -> str:
+    return (
+        f'<path class="rule" d="M{_LEFT} {y:.1f}H{_RIGHT}"/>'
+        f'<text x="{_LEFT - 5}" y="{y + 4:.1f}" text-anchor="end">{label}</text>'
+    )
+
+
+def _mark(x: float, label: str) -> str:
+    return (
+        f'<path class="rule" d="M{x} {_TOP}V{_BOTTOM + 4}"/>'
+        f'<text x="{x}" y="{_BOTTOM + 17}" text-anchor="middle">{label}</text>'
+    )
+
+
+def _deadline(x: float, y: float) -> str:
+    return f'<text class="late" x="{x:.1f}" y="{y:.1f}" text-anchor="end">deadline</text>'
+
+
+def _figure(shapes: Sequence[str], across: str, up: str, caption: str) -> str:
+    return (
+        f'<figure><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{caption}">'
+        f'{"".join(shapes)}<text x="{(_LEFT + _RIGHT) / 2}" y="{_HEIGHT - 6}">{across}</text>'
+        f'<text transform="translate(11 {(_TOP + _BOTTOM) / 2}) rotate(-90)">{up}</text></svg>'
+        f"<figcaption>{caption}</figcaption></figure>"
+    )

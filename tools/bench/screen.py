@@ -1,0 +1,78 @@
+"""The patient's screen on a measured session, and a stand-in for the browser that watches it."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import aiohttp
+
+from ...errors import FaultError
+from ...hw.source import TICKS_PER_S
+from ...runtime.device.sittings import Sittings
+from ...runtime.device.supervision import OpenSession
+from ...runtime.screen.access import LOCAL
+from ...runtime.screen.screen import Screen
+from ...runtime.screen.server import listen, serving
+from ...runtime.session import Entry
+
+_CONNECT_S = 30
+_ALIVE_EVERY_VIEWS = 10  # about twice a second, as the page does
+
+
+class _Opened(Sittings):
+    def __init__(self, session: OpenSession, path: Path) -> None:
+        super().__init__(None, lambda path, /, **_: contextlib.nullcontext(session))
+        self._path = path
+
+    def _new_path(self) -> Path:
+        return self._path
+
+
+@dataclass(frozen=True)
+class Served:
+    screen: Screen
+    port: int
+
+    async def connected(self) -> None:
+        for _ in range(100 * _CONNECT_S):
+            if self.screen.pages:
+                return
+            await asyncio.sleep(0.01)
+        raise FaultError(f"nothing reached the screen on {LOCAL}. Check that loopback is up.")
+
+    async def run(self, duration_s: float) -> None:
+        sittings, last_tick = self.screen.sittings, round(duration_s * TICKS_PER_S)
+
+        def keep_time(entry: Entry) -> None:
+            if entry.decisions and entry.decisions[-1].tick >= last_tick:
+                sittings.halt("duration")
+
+        sittings.watchers.append(keep_time)
+        await sittings.start()
+        await sittings.ended()
+
+
+@contextlib.asynccontextmanager
+async def serve_screen(session: OpenSession, log_path: Path) -> AsyncIterator[Served]:
+    screen = Screen(_Opened(session, log_path), lambda _: False, once=True)
+    with listen(LOCAL, 0) as listener:
+        async with serving(screen, listener):
+            yield Served(screen, listener.getsockname()[1])
+
+
+async def count_views(port: int) -> int:
+    """Reads the screen until its server goes. Gives how many views showed the session running."""
+    address, views = f"http://{LOCAL}:{port}", 0
+    with contextlib.suppress(aiohttp.ClientError, ConnectionError):
+        async with (
+            aiohttp.ClientSession() as client,
+            client.ws_connect(f"{address}/ws", origin=address) as line,
+        ):
+            async for message in line:
+                if message.type is aiohttp.WSMsgType.TEXT and message.json()["stage"] == "running":
+                    views += 1
+                    if views % _ALIVE_EVERY_VIEWS == 0:
+                        await line.send_json({"do": "alive"})
+    return views
