@@ -10,7 +10,7 @@ from ..hw.patient import Patient, PatientTape
 from ..models.training import Trained
 from ..runtime.bundle import Bundle, SelfTest
 from ..runtime.engine import load_decoder, self_test_window
-from .onnx import onnx_bytes
+from .onnx import onnx_bytes, streaming_graphs
 from .tflite import check_tflite, tflite_bytes
 
 _CANDIDATES = 12
@@ -32,9 +32,12 @@ def build_bundle(trained: Trained, file_names: Sequence[str], *, tflite: bool = 
         weights=trained.model.weights(),
         trigger_record=trained.trigger_record,
         tflite=tflite_bytes(trained.model, trained.detector) if tflite else None,
+        streaming=streaming_graphs(trained.model, trained.detector),
     )
     try:
-        load_decoder(bundle, "the exported model")
+        load_decoder(bundle, "the exported model", streaming=False)
+        if bundle.streaming:
+            load_decoder(bundle, "the exported streaming model")
         if tflite:
             load_decoder(bundle, "the exported TFLite model", "tflite")
     except InputError as error:

@@ -1,79 +1,37 @@
 """A decoder that is no neural network as ONNX: `window` to `probabilities`."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-from onnx import TensorProto, checker, compose, helper, numpy_helper
+from onnx import TensorProto, helper
 
-from ..arrays import Floats, Ints
 from ..models.decoders import stack
 from ..models.decoders.csp import POWER_FLOOR
-from ..models.decoders.features import LOG_POWER
 from ..models.decoders.lda import Lda
 from ..models.decoders.recipe import Model
 from ..runtime.step import Detector
-from .versions import IR_VERSION, OPSET
-
-ML_DOMAIN, ML_OPSET = "ai.onnx.ml", 3  # trees live there; 3 came with opset 17
-
-
-class Graph:
-    """Builds a graph an operator at a time. An input is a name, or an array for a constant."""
-
-    def __init__(self) -> None:
-        self._nodes: list[Any] = []
-        self._constants: list[Any] = []
-
-    def add(self, operator: str, *inputs: str | Floats | Ints | float, **attributes: Any) -> str:
-        names = [each if isinstance(each, str) else self._constant(each) for each in inputs]
-        output = f"{operator}_{len(self._nodes)}"
-        self._nodes.append(helper.make_node(operator, names, [output], **attributes))
-        return output
-
-    def include(self, other: Any, values: str) -> str:
-        """Feed `values` to another graph of one input, and name its last output."""
-        other = compose.add_prefix_graph(other, f"part{len(self._nodes)}_")
-        self._nodes += [helper.make_node("Identity", [values], [other.input[0].name]), *other.node]
-        self._constants += other.initializer
-        return str(other.output[-1].name)
-
-    def finish(self, probabilities: str, detector: Detector) -> bytes:
-        self._nodes.append(helper.make_node("Identity", [probabilities], ["probabilities"]))
-        window, result = (
-            helper.make_tensor_value_info(name, TensorProto.FLOAT, (1, *shape))
-            for name, shape in (
-                ("window", detector.chain.window_shape),
-                ("probabilities", (len(detector.classes),)),
-            )
-        )
-        opsets = [helper.make_opsetid("", OPSET)]
-        if any(node.domain == ML_DOMAIN for node in self._nodes):
-            opsets.append(helper.make_opsetid(ML_DOMAIN, ML_OPSET))
-        model = helper.make_model(
-            helper.make_graph(self._nodes, "decoder", [window], [result], self._constants),
-            ir_version=IR_VERSION,
-            opset_imports=opsets,
-        )
-        checker.check_model(model, full_check=True)
-        return bytes(model.SerializeToString())
-
-    def _constant(self, value: Floats | Ints | float) -> str:
-        name, array = f"constant_{len(self._constants)}", np.asarray(value)
-        array = array.astype(np.int64 if array.dtype.kind == "i" else np.float64)
-        self._constants.append(numpy_helper.from_array(array, name))
-        return name
+from .graph import ML_DOMAIN, ML_OPSET, Graph
+from .versions import OPSET
 
 
 def classical_onnx(model: Model, detector: Detector) -> bytes:
     if isinstance(model, Lda):
-        scores = stack.Linear(model.slopes, model.bias)
-        model = stack.Stack((stack.Spatial(model.filters), *LOG_POWER, scores, stack.Softmax()))
+        return _lda_onnx(model, detector)
     if not isinstance(model, stack.Stack):
         raise TypeError(f"a {type(model).__name__} has no ONNX form")
-    graph = Graph()
+    graph = Graph(np.float64)
     found = _add_steps(graph, model.steps, graph.add("Cast", "window", to=TensorProto.DOUBLE))
     return graph.finish(graph.add("Cast", found, to=TensorProto.FLOAT), detector)
+
+
+def _lda_onnx(lda: Lda, detector: Detector) -> bytes:
+    """It has no boundary to jump at, so single precision serves, and half the memory is read."""
+    graph = Graph()
+    mixed = graph.add("MatMul", lda.filters / detector.chain.window_samples**0.5, "window")
+    power = graph.add("ReduceSumSquare", mixed, axes=[3], keepdims=0)
+    features = graph.add("Flatten", graph.add("Log", graph.add("Add", power, POWER_FLOOR)))
+    scores = graph.add("Gemm", features, lda.slopes, lda.bias)
+    return graph.finish(graph.add("Softmax", scores), detector)
 
 
 def _add_steps(graph: Graph, steps: Sequence[stack.Step], values: str) -> str:

@@ -6,12 +6,32 @@ import warnings
 import onnx
 import torch
 
-from ..models.decoders.network import Network
+from ..models.decoders.fitting import Aligned
+from ..models.decoders.lstm import Lstm
+from ..models.decoders.mcl_swt import MclSwt
+from ..models.decoders.network import Network, array
+from ..runtime.bundle import Streaming
 from ..runtime.step import Detector
+from .lstm import lstm_onnx
+from .streaming import mcl_swt_streaming
 from .versions import IR_VERSION, OPSET
 
 
 def network_onnx(network: Network, detector: Detector) -> bytes:
+    module = network.module
+    if isinstance(module, Aligned) and isinstance(module.body, Lstm):
+        return lstm_onnx(array(module.alignment), module.body, detector)
+    return _traced(network, detector)
+
+
+def network_streaming(network: Network, detector: Detector) -> Streaming | None:
+    module = network.module
+    if isinstance(module, Aligned) and isinstance(module.body, MclSwt):
+        return mcl_swt_streaming(array(module.alignment), module.body, detector.chain)
+    return None
+
+
+def _traced(network: Network, detector: Detector) -> bytes:
     file = io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about other batch sizes, and about the newer exporter

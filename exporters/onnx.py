@@ -3,6 +3,7 @@
 import sys
 
 from ..models.decoders.recipe import Model
+from ..runtime.bundle import Streaming
 from ..runtime.step import Detector
 from .classical import classical_onnx
 
@@ -15,3 +16,14 @@ def onnx_bytes(model: Model, detector: Detector) -> bytes:
         if isinstance(model, Network):
             return network_onnx(model, detector)
     return classical_onnx(model, detector)
+
+
+def streaming_graphs(model: Model, detector: Detector) -> Streaming | None:
+    """None for a model that can only take whole windows."""
+    if "torch" in sys.modules:
+        from ..models.decoders.network import Network
+        from .network import network_streaming
+
+        if isinstance(model, Network):
+            return network_streaming(model, detector)
+    return None

@@ -93,6 +93,7 @@ def build_dataset(
     limits = personal(limits, recordings, chain.channels)
     blocks = [np.empty((*chain.window_shape[:2], 0), np.float32)]
     clean: list[bool] = []
+    held_back: list[int] = []
     trials: list[Trial] = []
     starts = [0]
     cuts: list[int] = []
@@ -110,6 +111,7 @@ def build_dataset(
             window.advance(raw_uv, gap=gap, stimulated=stimulated)
             blocks.append(window.newest.astype(np.float32))
             clean.append(window.clean)
+            held_back.append(window.held_back)
             problems.update(window.problems.items())
         starts.append(len(clean))
         warnings += problem_warnings(recording.name, problems)
@@ -126,7 +128,7 @@ def build_dataset(
             f"{len(cuts)} trains cut the EEG short. The hit rate assumes that the model's output "
             "held for 1 s more, so it may be too high"
         )
-    ends = np.cumsum([block.shape[-1] for block in blocks])[1:]
+    ends = np.cumsum([block.shape[-1] for block in blocks])[1:] - np.array(held_back, int)
     return Dataset(
         chain,
         classes,

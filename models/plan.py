@@ -57,6 +57,7 @@ def make_plan(
     smoothings = recipe.smoothings or (INSTANT_SMOOTHINGS if classes.instant else SMOOTHINGS)
     grid = settings_grid(classes.names, smoothings, recipe.rejection)
     settings = _settings(decoder, recipe, {**(prior.settings if prior else {}), **options.settings})
+    hop_samples = recipe.hop_samples(settings)
     if prior is None:
         signal = recipe.signal(classes)
         signal = replace(
@@ -68,10 +69,11 @@ def make_plan(
         slowest = min(recordings, key=lambda each: each.rate_hz)
         check_rate(slowest)
         chain = design_chain(_channels(recordings[0], options.channels), slowest.rate_hz, signal)
+        chain = _with_hop(chain, hop_samples)
         return Plan(decoder, recipe, Job(options.seed, settings), chain, QualityLimits(), grid)
 
     _check_against(prior, recordings[0], classes, options)
-    chain, quality = prior.detector.chain, nobodys(prior.detector.quality)
+    chain, quality = _with_hop(prior.detector.chain, hop_samples), nobodys(prior.detector.quality)
     if not prior.weights:
         note = f"a {decoder} model carries over only its channels and settings"
         return Plan(decoder, recipe, Job(options.seed, settings), chain, quality, grid, (), (note,))
@@ -89,6 +91,11 @@ def fingerprints(recordings: Sequence[Recording], channels: Sequence[str]) -> tu
             )
         names[fingerprint] = recording.name
     return tuple(names)
+
+
+def _with_hop(chain: Chain, hop_samples: int) -> Chain:
+    """A window shorter than the hop is left for the decoder to refuse, in its own words."""
+    return replace(chain, hop_samples=min(hop_samples, chain.window_samples))
 
 
 def _settings(decoder: str, recipe: Recipe, given: Mapping[str, str]) -> dict[str, str]:

@@ -42,6 +42,20 @@ class SelfTest:
 
 
 @dataclass(frozen=True, eq=False)
+class Streaming:
+    """The same model in two ONNX graphs, between which results can be kept from tick to tick."""
+
+    encoder: bytes  # `samples` and some `hops` of them, to a row for each
+    head: bytes  # all the window's `rows` to `probabilities`
+    hops: int  # in a window
+    width: int  # of a row
+
+    def __post_init__(self) -> None:
+        require(self.hops >= 2 and self.width >= 1, "needs at least two rows, and a value in each")
+        require(4 * self.hops * self.width <= LARGEST_BYTES, "its rows would take too much memory")
+
+
+@dataclass(frozen=True, eq=False)
 class Bundle:
     decoder: str
     class_spec: str  # which events were which class, as typed after --classes
@@ -56,12 +70,18 @@ class Bundle:
     trigger_record: Floats | None = None  # what trigger settings did for a cohort; for the same
     tflite: bytes | None = None
     software: str = __version__
+    streaming: Streaming | None = None
 
     def __post_init__(self) -> None:
         require(
             self.self_test.samples_uv.shape[1:] == (len(self.detector.chain.channels),)
             and self.self_test.probabilities.shape == (len(self.detector.classes),),
             "the self-test does not fit the channels and classes",
+        )
+        chain = self.detector.chain
+        require(
+            not self.streaming or self.streaming.hops * chain.hop_samples <= chain.window_samples,
+            "the streaming model has more hops than the window",
         )
 
     @property

@@ -11,14 +11,19 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, require_extra
 from .bundle import Bundle
+from .onnx_calls import Bound, open_session
 from .step import Decoder, Detector
+from .streaming import StreamingDecoder
 from .window import Window
 
 ENGINES = ("onnx", "tflite")
 TOLERANCE = 1e-4  # on a probability, between engines or processors
 
 
-def load_decoder(bundle: Bundle, where: str, engine: str = "onnx") -> Decoder:
+def load_decoder(
+    bundle: Bundle, where: str, engine: str = "onnx", *, streaming: bool = True
+) -> Decoder:
+    """It streams if the bundle and the engine can. Either way, any window may follow any other."""
     if engine not in ENGINES:
         raise InputError(f"there is no engine {engine!r}. Choose from {', '.join(ENGINES)}.")
     model = bundle.onnx if engine == "onnx" else bundle.tflite
@@ -26,9 +31,16 @@ def load_decoder(bundle: Bundle, where: str, engine: str = "onnx") -> Decoder:
         raise InputError(
             f"{where}: holds no TFLite model. Train with --tflite, or use --engine onnx."
         )
+    detector = bundle.detector
+    decoder: Decoder
     try:
-        decoder = onnx_decoder(model) if engine == "onnx" else tflite_decoder(model)
-        found = decoder(self_test_window(bundle.detector, bundle.self_test.samples_uv))
+        window = self_test_window(detector, bundle.self_test.samples_uv)
+        if engine == "onnx" and streaming and bundle.streaming:
+            decoder = StreamingDecoder(bundle.streaming, detector.chain, len(detector.classes))
+            results = _streamed(decoder, window, detector.chain.hop_samples)
+        else:
+            decoder = onnx_decoder(model) if engine == "onnx" else tflite_decoder(model)
+            results = [_refilled(decoder, window)]
     except InputError:
         raise
     except Exception as error:  # the engines' errors have no common base
@@ -38,12 +50,31 @@ def load_decoder(bundle: Bundle, where: str, engine: str = "onnx") -> Decoder:
             "Upgrade Volition here, or train again with the same release."
         ) from None
     expected = bundle.self_test.probabilities
-    if found.shape != expected.shape or not np.abs(found - expected).max() <= TOLERANCE:
-        raise InputError(
-            f"{where}: the model fails its self-test: it gives {np.round(found, 5)} where "
-            f"{np.round(expected, 5)} is expected. Train again."
-        )
+    for found in results:
+        if found.shape != expected.shape or not np.abs(found - expected).max() <= TOLERANCE:
+            raise InputError(
+                f"{where}: the model fails its self-test: it gives {np.round(found, 5)} where "
+                f"{np.round(expected, 5)} is expected. Train again."
+            )
     return decoder
+
+
+def _refilled(decoder: Decoder, window: Floats) -> Floats:
+    """The output for this window when it arrives as a live one does: in an array seen before."""
+    live = np.zeros_like(window)
+    decoder(live)
+    live[:] = window
+    return decoder(live)
+
+
+def _streamed(decoder: StreamingDecoder, window: Floats, hop_samples: int) -> list[Floats]:
+    """The output for this window when it comes afresh, and when it is reached hop by hop."""
+    afresh = decoder(window)
+    for hops in (3, 1):
+        decoder(np.roll(window, hops * hop_samples, axis=-1))
+    results = [afresh, decoder(window)]
+    decoder.follow(np.zeros_like(window))  # as a new Window is
+    return results
 
 
 def self_test_window(detector: Detector, samples_uv: Floats) -> Floats:
@@ -55,25 +86,19 @@ def self_test_window(detector: Detector, samples_uv: Floats) -> Floats:
 
 
 def onnx_decoder(model: bytes) -> Decoder:
-    # A tensor names an outside file under this key. Protobuf keeps a string whole, so no way of
-    # encoding the model can hide it, and the device needs no ONNX parser to look.
-    if b"location" in model:
-        raise ValueError("it refers to data outside the bundle")
-    # Its uploader starts on import, before any switch in its API could be reached.
-    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1  # a pool spins when idle
-    options.log_severity_level = 4  # errors come as exceptions
-    options.add_session_config_entry("session.load_model_format", "ONNX")  # as checked above
-    session = onnxruntime.InferenceSession(
-        model, options, providers=["CPUExecutionProvider"], enable_fallback=0
-    )
+    session = open_session(model)
+    (shape,) = (each.shape for each in session.get_outputs() if each.name == "probabilities")
+    result = np.zeros(shape, np.float32)
+    call, probabilities = Bound(session, "probabilities", result), result[0]
+    bound: Floats | None = None
 
     def decode(window: Floats) -> Floats:
-        probabilities: Floats = session.run(["probabilities"], {"window": window[None]})[0][0]
-        return probabilities
+        nonlocal bound
+        if window is not bound:  # the live window is one array, which is refilled in place
+            bound = np.ascontiguousarray(window, np.float32)
+            call.give("window", bound[None])
+        call.run()
+        return probabilities.copy()
 
     return decode
 

@@ -40,8 +40,8 @@ class Embedding(nn.Module):
         fewest = -(-round(_POOL_S * rate_hz / stride) // multiple) * multiple
         check_window(samples, kernel + (fewest - 1) * stride, rate_hz)
         self.tokens = ((samples - kernel) // stride + 1) // multiple * multiple
-        self._first = samples - kernel - (self.tokens - 1) * stride  # the oldest are left over
-        self._stride = stride
+        self.first = samples - kernel - (self.tokens - 1) * stride  # the oldest are left over
+        self.stride = stride
         inputs = bands * channels
         self.temporal = nn.Parameter(torch.randn(FILTERS, kernel) / kernel**0.5)
         self.spatial = nn.Parameter(0.1 * torch.randn(FILTERS, inputs, FILTERS) / inputs**0.5)
@@ -49,9 +49,9 @@ class Embedding(nn.Module):
 
     def forward(self, windows: Tensor) -> Tensor:
         """(windows, bands, channels, samples) to (windows, filters, tokens)."""
-        signal = windows.flatten(1, 2)[..., self._first :]
+        signal = windows.flatten(1, 2)[..., self.first :]
         kernels = self.spatial @ self.temporal
-        tokens: Tensor = self.norm(nn.functional.conv1d(signal, kernels, stride=self._stride))
+        tokens: Tensor = self.norm(nn.functional.conv1d(signal, kernels, stride=self.stride))
         return tokens
 
 

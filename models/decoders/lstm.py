@@ -23,7 +23,7 @@ UNITS = 100
 PACKET_STEPS = 5  # in the newest 50 ms, so the 80% rule asks for four of them
 CONTEXT_STEP_S = 0.1  # before that
 _POWER_S = 0.3
-_POWER_FLOOR = 0.01  # of z-scored signals
+POWER_FLOOR = 0.01  # of z-scored signals
 _DROPOUT = 0.3
 _NOISE = 0.3  # on each step's features, in training
 _BACKGROUND = 0.6  # the spread of the gain on resting EEG that is added to a slow wave
@@ -33,10 +33,10 @@ class Lstm(Body):
     def __init__(self, chain: Chain, names: tuple[str, ...]) -> None:
         super().__init__()
         bands, channels, _ = chain.window_shape
-        self._slow = [is_slow(band) for band in chain.bands]
+        self.slow = [is_slow(band) for band in chain.bands]
         self.mixing = nn.Parameter(torch.eye(channels).repeat(bands, 1, 1))
         self.pools = nn.Buffer(
-            tensor(np.array([_pools(chain, slow) for slow in self._slow])), persistent=False
+            tensor(np.array([_pools(chain, slow) for slow in self.slow])), persistent=False
         )
         self.first = nn.LSTM(bands * channels, UNITS, batch_first=True, bidirectional=True)
         self.added: nn.LSTM | None = None
@@ -65,7 +65,7 @@ class Lstm(Body):
 
     def loss(self, windows: Tensor, labels: Tensor) -> Tensor:
         """The newest packet, which alone decides, weighs as much as the whole sequence."""
-        if all(self._slow) and not self.attempts[0]:
+        if all(self.slow) and not self.attempts[0]:
             windows = _with_background(windows, windows[labels.amax(1) <= 0])
         scores = self.scores(windows).transpose(1, 2)
         whole, packet = (
@@ -89,9 +89,9 @@ class Lstm(Body):
     def _steps(self, band: int, signal: Tensor) -> Tensor:
         """(windows, channels, samples) to (windows, channels, steps): the wave, or log power."""
         mixing, pools = self.mixing[band], self.pools[band]
-        if self._slow[band]:
+        if self.slow[band]:
             return mixing @ (signal @ pools)
-        return ((mixing @ signal).square() @ pools + _POWER_FLOOR).log()
+        return ((mixing @ signal).square() @ pools + POWER_FLOOR).log()
 
     def _add_layer(self) -> None:
         self.added = nn.LSTM(2 * UNITS, UNITS, batch_first=True, bidirectional=True)

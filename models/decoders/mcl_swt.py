@@ -1,5 +1,7 @@
 """A sliding-window transformer with a mirror contrastive loss (Mao et al. 2025)."""
 
+from collections.abc import Mapping
+
 import torch
 from torch import Tensor, nn
 
@@ -11,7 +13,7 @@ from .mirror import Mirror, find_mirror
 from .recipe import Job, Recipe
 
 SPAN, HEADS = 8, 8  # tokens in an attention window; heads
-_MASKED = -1e4
+MASKED = -1e4
 _MARGIN, _BOUNDARY = 0.2, 1.2
 _AMONG_ORIGINALS, _WITH_MIRRORS = 0.2, 0.3  # weights in the loss
 
@@ -38,7 +40,7 @@ class Block(nn.Module):
         )
         distance = torch.arange(SPAN)[:, None] - torch.arange(SPAN) + SPAN - 1
         self.distances = nn.Buffer(torch.eye(2 * SPAN - 1)[distance], persistent=False)
-        mask = nn.functional.pad(torch.zeros(tokens), (shift, shift), value=_MASKED)
+        mask = nn.functional.pad(torch.zeros(tokens), (shift, shift), value=MASKED)
         self.mask = nn.Buffer(mask.view(-1, SPAN).T[:, None].contiguous(), persistent=False)
 
     def forward(self, tokens: Tensor) -> Tensor:
@@ -79,7 +81,7 @@ class MclSwt(Body):
         mirror_loss: bool = True,
     ) -> None:
         super().__init__()
-        self._mirrored, self._mirror_loss = mirror is not None, mirror_loss
+        self.mirrored, self._mirror_loss = mirror is not None, mirror_loss
         self.embedding = Embedding(shape, rate_hz, stride, SPAN)
         tokens = self.embedding.tokens
         self.blocks = nn.Sequential(Block(tokens, 0), Block(tokens, SPAN // 2))
@@ -107,14 +109,14 @@ class MclSwt(Body):
         return scores
 
     def forward(self, windows: Tensor) -> Tensor:
-        if not self._mirrored:
+        if not self.mirrored:
             return self.scores(windows).softmax(1)
         own, mirrored = self.scores(self._with_mirrors(windows)).softmax(1).chunk(2)
         return (own + mirrored @ self.swap_classes) / 2
 
     def loss(self, windows: Tensor, labels: Tensor) -> Tensor:
         count = len(windows)
-        if self._mirrored:
+        if self.mirrored:
             windows = self._with_mirrors(windows)
             labels = torch.cat((labels, self.swap_classes.argmax(1)[labels]))
         features = self.features(windows)
@@ -123,7 +125,7 @@ class MclSwt(Body):
             return loss
         pairs = pair_losses(features, labels)[:, :count]
         loss = loss + _AMONG_ORIGINALS * pairs[:count].mean()
-        return loss + _WITH_MIRRORS * pairs[count:].mean() if self._mirrored else loss
+        return loss + _WITH_MIRRORS * pairs[count:].mean() if self.mirrored else loss
 
     def _with_mirrors(self, windows: Tensor) -> Tensor:
         return torch.cat((windows, self.swap_channels @ windows))
@@ -149,6 +151,11 @@ def build(dataset: Dataset, job: Job) -> MclSwt:
     )
 
 
+def hop_samples(settings: Mapping[str, str]) -> int:
+    """Thinned, a span of tokens lasts several ticks, and decisions would have to wait for it."""
+    return SPAN if settings["tokens"] == "all" else 1
+
+
 TRAINER = Trainer(build, steps=150, batch=16)
 RECIPE = Recipe(
     TRAINER.fit,
@@ -159,4 +166,5 @@ RECIPE = Recipe(
     pretrain=TRAINER.pretrain,
     recentre=TRAINER.recentre,
     folds=3,
+    hop_samples=hop_samples,
 )

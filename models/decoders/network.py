@@ -30,6 +30,11 @@ def tensor(values: Floats) -> torch.Tensor:
     return torch.from_numpy(np.array(values, np.float32))
 
 
+def array(values: torch.Tensor) -> Floats:
+    """In double precision, so that weights can be multiplied out with no loss."""
+    return values.detach().numpy().astype(np.float64)
+
+
 def load_weights(module: torch.nn.Module, weights: Weights) -> None:
     try:
         module.load_state_dict({name: tensor(values) for name, values in weights.items()})

@@ -27,6 +27,10 @@ class Job:
     prior: Weights | None = None  # from a model with the same chain, classes and settings
 
 
+def _any_hop(settings: Mapping[str, str]) -> int:
+    return 1
+
+
 @dataclass(frozen=True)
 class Recipe:
     """A fit may use only the dataset's `learnable` ticks and its trials, and the job's seed."""
@@ -41,6 +45,8 @@ class Recipe:
     folds: int = 5
     smoothings: tuple[float, ...] | None = None  # of the trigger, where a paper fixes them
     rejection: float = 0.0  # the trigger skips a tick whose top probability is not over this
+    # For these settings, the samples that the window must move by if the decoder is to stream.
+    hop_samples: Callable[[Mapping[str, str]], int] = _any_hop
 
     def signal(self, classes: Classes) -> Signal:
         return self.slow_wave if classes.instant and self.slow_wave else self.rhythms
