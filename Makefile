@@ -6,12 +6,12 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 EXTRAS_demo := train
 EXTRAS_test := brainflow,cluster,gpio,lsl,tflite-export,dev
 
-.PHONY: demo test lint types
+.PHONY: demo test lint types arm
 
 demo: .venv/demo.stamp
 	$(BIN)/volition demo
 
-test: lint types
+test: lint types arm
 	$(ONE_THREAD) $(BIN)/pytest -n 2 --dist loadgroup
 
 lint: .venv/test.stamp
@@ -24,6 +24,10 @@ types: .venv/test.stamp
 	ln -s "$(CURDIR)" "$$links/volition" && cd "$$links" && \
 	"$(CURDIR)/$(BIN)/mypy" --config-file volition/pyproject.toml \
 		--cache-dir "$(CURDIR)/.mypy_cache" volition
+
+# Without it the ARM tests skip, which in CI is a failure. The script knows when it is up to date.
+arm: .venv/test.stamp
+	@.ci/arm-root || echo "The tests on 64-bit ARM cannot run."
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Volition needs Python 3.11 or later: try make PYTHON=python3.11")'
