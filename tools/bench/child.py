@@ -74,7 +74,8 @@ def measure(job: Job) -> dict[str, Any]:
         columns = pick(detector.chain.channels, source.channels, "the source")
         loop = Loop(step, source, columns, guarded, Recorder(log_path, header))
         loop.watchers.append(probes.watch)
-        session = OpenSession(loop, header, detector, wiring, None, None)
+        # Not paced, or it would ask for real time by itself, whatever the job says.
+        session = OpenSession(loop, header, detector, wiring, None, None, paced=False)
 
         runner = held.enter_context(asyncio.Runner(loop_factory=new_event_loop))
         held.enter_context(stop_on_signals(lambda: loop.stop("interrupted"), runner.get_loop()))
@@ -119,8 +120,10 @@ def _dose(job: Job, detector: Detector) -> Dose:
     """Never the bundle's own. On the wire only onsets count, so trains are short and unramped."""
     trains = practice_dose(detector.classes).trains
     if job.stimulator_port:
-        brief = {"duration_s": 0.2, "ramp_s": 0.0, "min_rest_s": 1.0}
-        trains = {name: replace(train, **brief) for name, train in trains.items()}  # type: ignore[arg-type]
+        trains = {
+            name: replace(train, duration_s=0.2, ramp_s=0.0, min_rest_s=1.0)
+            for name, train in trains.items()
+        }
     return Dose(MOST_TRIALS_PER_SESSION, trains)
 
 

@@ -16,14 +16,16 @@ PAGE_START = '<!doctype html>\n<html lang="en" class="volition-bench">'
 _WIDTH, _HEIGHT = 480, 230
 _LEFT, _RIGHT, _TOP, _BOTTOM = 52, 464, 14, 190
 _BINS_PER_DECADE, _MOST_COLUMNS = 16, 400
+_NARROW_LETTERS = 54  # of a row that fits half the page
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; background: #fff;
   max-width: 1020px; margin: 2em auto; padding: 0 1em; overflow-wrap: anywhere }
-h1 { margin-bottom: .4em } h2 { font-size: 1.05em; margin: 1.4em 0 .4em }
+h1 { margin-bottom: .4em } h2 { font-size: 1em; margin: 1.4em 0 .4em }
 .pass, .fail { padding: .7em 1em; font-weight: 600; border-left: 6px solid }
 .pass { background: #e6f4ea; color: #14532d } .fail { background: #fdeaea; color: #8a1414 }
 .grid { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(440px, 100%), 1fr));
-  gap: 0 2.5em } section { overflow-x: auto } figure { margin: 0 }
+  gap: 0 2.5em; grid-auto-flow: dense } .wide { grid-column: 1 / -1 }
+section { overflow-x: auto } figure { margin: 0 }
 table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nums }
 th, td { padding: .2em .45em; border-bottom: 1px solid #dde2e8; text-align: right }
 td { white-space: nowrap } th { overflow-wrap: normal }
@@ -41,7 +43,8 @@ def as_page(figures: Figures, runs: Sequence[Run]) -> str:
     low = math.floor(math.log10(max(times_ms.min(), 0.001)))
     decades = range(low, math.floor(math.log10(times_ms.max())) + 2)
     tables = "".join(
-        f"<section><h2>{escape(title)}</h2>{_table(rows[1:], rows[0])}</section>"
+        f'<section class="{_breadth(rows)}"><h2>{escape(title)}</h2>'
+        f"{_table(rows[1:], rows[0])}</section>"
         for title, rows in words.tables(figures).items()
     )
     charts = "".join(
@@ -59,6 +62,10 @@ def as_page(figures: Figures, runs: Sequence[Run]) -> str:
         f'<div class="grid">{tables}<section class="facts"><h2>Conditions</h2>'
         f"{_table(words.conditions(figures))}</section></div>{charts}</main></html>\n"
     )
+
+
+def _breadth(rows: words.Rows) -> str:
+    return "wide" if max(len("  ".join(row)) for row in rows) > _NARROW_LETTERS else "narrow"
 
 
 def _table(rows: words.Rows, heads: Sequence[str] = ()) -> str:

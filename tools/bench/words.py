@@ -75,9 +75,9 @@ def conditions(figures: Figures) -> Rows:
     around = [
         f"{asked['duration_s']:g} s each",
         f"engine {asked['engine']}",
-        asked["load"] and f"busy processes: {asked['load']}",
-        asked["core"] is not None and f"on core {asked['core']}",
-        asked["screen"] and "screen connected",
+        f"busy processes: {asked['load']}" if asked["load"] else "",
+        "" if asked["core"] is None else f"on core {asked['core']}",
+        "screen connected" if asked["screen"] else "",
     ]
     board = (host["board"], host["processor"], f"{host['cores']} cores", host["architecture"])
     throttling = host["throttling"]
