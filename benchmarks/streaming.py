@@ -2,8 +2,8 @@
 
 python -m benchmarks.streaming [SECONDS]
 
-Each is called once every 50 ms, on the simulated patient, and they take turns within that time. So
-all meet the same noise, and caches as cold as they would be on a device.
+They take turns on the simulated patient, with 50 ms of sleep spread over each round. So all meet the
+same noise, and caches at least as cold as they would be on a device.
 """
 
 import sys
@@ -25,7 +25,7 @@ from volition.runtime.window import Window
 
 FOLDER = Path(__file__).parents[1] / "tools" / "reference"
 STREAMED, WHOLE = "`mcl-swt`, streaming", "`mcl-swt`, whole window"
-REBUILT = "`mcl-swt`, streaming, first tick after a gap"
+REBUILT = "`mcl-swt`, streaming, with nothing kept"
 ROWS = {
     "`lda`": "lda",
     "`lstm`": "lstm",

@@ -16,7 +16,7 @@ from ..models.decoders.mcl_swt import HEADS, MASKED, SPAN, Block, MclSwt
 from ..models.decoders.network import array
 from ..runtime.bundle import Streaming
 from ..runtime.chain import Chain
-from .graph import Graph
+from .graph import Graph, Shape
 
 _HALF = SPAN // 2
 _HEAD_SIZE = FILTERS // HEADS
@@ -51,7 +51,7 @@ def _encoder(alignment: Floats, body: MclSwt, chain: Chain, passes: int) -> byte
     # Running sums within each half-span or span let a pool be read from a few of them.
     squares = graph.add("Reshape", graph.add("Mul", tokens, tokens), [-1, SPAN, passes * FILTERS])
     rows = graph.add("Flatten", graph.add("MatMul", np.tri(SPAN), squares))
-    inputs = {
+    inputs: dict[str, tuple[int, Shape]] = {
         "samples": (TensorProto.FLOAT, chain.window_shape[::-1]),
         "hops": (TensorProto.INT64, ("hops",)),
     }

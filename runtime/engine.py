@@ -89,7 +89,7 @@ def onnx_decoder(model: bytes) -> Decoder:
     session = open_session(model)
     (shape,) = (each.shape for each in session.get_outputs() if each.name == "probabilities")
     result = np.zeros(shape, np.float32)
-    call, probabilities = Bound(session, "probabilities", result), result[0]
+    call = Bound(session, "probabilities", result)
     bound: Floats | None = None
 
     def decode(window: Floats) -> Floats:
@@ -98,7 +98,7 @@ def onnx_decoder(model: bytes) -> Decoder:
             bound = np.ascontiguousarray(window, np.float32)
             call.give("window", bound[None])
         call.run()
-        return probabilities.copy()
+        return result.flatten()
 
     return decode
 

@@ -12,7 +12,7 @@ from .bundle import Streaming
 from .chain import Chain
 from .onnx_calls import Bound, open_session
 
-_MOST_HOPS = 16  # in one call of the encoder, so that its work stays in the processor's cache
+_MOST_HOPS = 48  # in one call of the encoder: more would take memory, and save little time
 
 
 class StreamingDecoder:
@@ -36,7 +36,7 @@ class StreamingDecoder:
         """(bands, channels, samples) to (classes,)."""
         self._head.give("rows", self.follow(window))
         self._head.run()
-        return self._probabilities[0].copy()
+        return self._probabilities.flatten()
 
     def follow(self, window: Floats) -> Floats:
         """Bring the rows up to this window, and decide nothing. Calling it while a window refills
