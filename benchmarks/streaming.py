@@ -2,8 +2,8 @@
 
 python -m benchmarks.streaming [SECONDS]
 
-They take turns on the simulated patient, with 50 ms of sleep spread over each round. So all meet the
-same noise, and caches at least as cold as they would be on a device.
+They take turns on the simulated patient, with 50 ms of sleep spread over each round. So all meet
+the same noise, and cold caches.
 """
 
 import sys
