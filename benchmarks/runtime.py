@@ -167,7 +167,7 @@ def beside_peers(options: argparse.Namespace) -> None:
                 rounds[name][number] = run(which, options, options.seconds)
             except NoFiguresError as error:
                 notes.append(f"{name}: no figures in round {number} ({error})")
-    print(f"\nMedians (and ranges) of {options.rounds} rounds of {options.seconds:g} s.\n")
+    print(f"\nMedians (and ranges) over rounds: {options.rounds} of {options.seconds:g} s.\n")
     print(comparison({name: runs for name, runs in rounds.items() if runs}), flush=True)
     print("".join(f"\n- {note}." for note in notes), flush=True)
 

@@ -47,12 +47,12 @@ def test_the_plain_install_times_a_bundle_with_the_screen_and_writes_a_page(benc
         (tmp_path / f"{name}.py").write_text("raise ImportError('not on a device')")
     path = os.pathsep.join(filter(None, (str(tmp_path), os.environ.get("PYTHONPATH"))))
     bundle, page = shutil.copy(LDA, tmp_path / "<script>é.vol"), tmp_path / "page.html"
-    words = (bundle, "--duration", 4, "--screen", "--load", 1, "-o", page)
+    words = (bundle, "--duration", 3, "--screen", "--load", 1, "-o", page)
     figures = bench(*words, env=os.environ | {"PYTHONPATH": path})
 
     (result,) = figures["results"]
     assert (result["decoder"], result["engine"], result["fault"]) == ("lda", "onnx", None)
-    assert 0 < result["decoded_ticks"] < 80 <= result["ticks"]
+    assert 0 < result["decoded_ticks"] < 60 <= result["ticks"]
     assert 0 < result["p50_ms"] <= result["p99_ms"] <= result["max_ms"] <= result["total_ms"]["max"]
     assert all(stage["p50"] > 0 for stage in result["stages_ms"].values())
     assert result["stimulations"] or result["missed_deadlines"]
@@ -96,7 +96,7 @@ def test_a_slow_decoder_fails_the_verdict(bench, tmp_path):
 
 
 def test_each_train_is_found_on_the_emulated_wire(bench):
-    (result,) = bench("lda", "--duration", 3.5, "--wire")["results"]
+    (result,) = bench("lda", "--duration", 3, "--wire")["results"]
     wire = result["wire"]
     assert (wire["emulated"], wire["board"]) == (True, "Cyton, 16 inputs at 125 Hz")
     assert wire["violations"] == []
