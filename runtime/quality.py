@@ -7,7 +7,7 @@ every product, and `_any` and `_all` in place of reductions.
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -57,6 +57,14 @@ class QualityLimits:
             f"an electrode needs {len(BANDS_HZ)} usual levels",
         )
         require(all(len(pair) == 2 for pair in self.bridged_pairs), "a pair is not two electrodes")
+
+
+def for_timing(limits: QualityLimits, channels: tuple[str, ...]) -> QualityLimits:
+    """Limits that cost as much to check, and that simulated EEG passes whoever's they were."""
+    quietest = (LEAST_USUAL_UV,) * len(BANDS_HZ)
+    return replace(
+        limits, usual_uv=dict.fromkeys(channels, quietest), muscle_uv=1e3, bridged_uv=1e-3
+    )
 
 
 def _any(mask: Bools) -> bool:

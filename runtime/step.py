@@ -120,6 +120,8 @@ class Step:
         self.tests = 0
         self._classes = detector.classes
         self.decoder = decoder
+        # A streaming decoder keeps up while the window refills, or its first tick would be long.
+        self._follow: Decoder | None = getattr(decoder, "follow", None)
         self._rate_hz = rate_hz
         self._protocol = therapy.protocol
         self.window = Window(detector.chain, detector.quality, rate_hz)
@@ -179,6 +181,8 @@ class Step:
             stale = behind and tick_end(self.tick + 1, self._rate_hz) <= received
             raw_uv, pending_uv = pending_uv[: end - start], pending_uv[end - start :]
             decisions.append(self._decide(raw_uv, gap=start < self._gap_until, stale=stale))
+            if self._follow and not (stale or decisions[-1].probabilities):
+                self._follow(self.window.signal)
             start = end
         self._pending_uv = pending_uv
         return decisions

@@ -43,10 +43,10 @@ class Trigger:
     def update(self, probabilities: Sequence[float], *, armed: bool = True) -> str | None:
         """The class that fires on this tick, if any."""
         keep = self._settings.smoothing if max(probabilities) > self._settings.rejection else 1.0
-        evidence = self.evidence = tuple(
-            keep * old + (1 - keep) * new
-            for old, new in zip(self.evidence or probabilities, probabilities, strict=True)
-        )
+        evidence = list(probabilities)
+        for index, old in enumerate(self.evidence or probabilities):
+            evidence[index] = keep * old + (1 - keep) * evidence[index]
+        self.evidence = tuple(evidence)
         leader = max(self._attempts, key=evidence.__getitem__)
         if not self.rested:
             calm = evidence[leader] < self._settings.release

@@ -5,12 +5,14 @@ import signal
 import subprocess
 import sys
 import time
+from dataclasses import replace
 
 from ...errors import InputError
 from ...hw.patient import Patient, PatientTape
 from ...hw.source import TICKS_PER_S, tick_end
 from ..bundle import parse_bundle
 from ..engine import load_decoder
+from ..quality import for_timing
 from ..step import Step
 from ..tally import BUDGET_MS
 from .checks import RefusedError
@@ -61,7 +63,8 @@ def _too_slow(found: str) -> str:
 def _time_ticks(data: bytes) -> float:
     bundle = parse_bundle(data, "the bundle")
     chain = bundle.detector.chain
-    step = Step(bundle.detector, load_decoder(bundle, "the bundle"), chain.rate_hz)
+    detector = replace(bundle.detector, quality=for_timing(bundle.detector.quality, chain.channels))
+    step = Step(detector, load_decoder(bundle, "the bundle"), chain.rate_hz)
     tape = PatientTape(Patient(), chain.channels, chain.rate_hz)
     times_ms: list[float] = []
     for tick in range(30 * TICKS_PER_S):

@@ -20,7 +20,7 @@ from volition.models.dataset import build_dataset
 from volition.models.decoders import lstm, mcl_swt
 from volition.models.decoders.fitting import Aligned
 from volition.models.decoders.network import Network
-from volition.models.detection import evaluate
+from volition.models.detection import detect, evaluate
 from volition.models.plan import Options, make_plan
 from volition.models.reading import read_recording
 from volition.models.simulated import simulate_recording
@@ -136,8 +136,8 @@ def test_following_the_refill_leaves_nothing_to_rebuild(bundle):
     streamed = load_decoder(bundle, "m.vol")
     before = streamed.rebuilds
     recording = replace(simulate_recording(Patient(), 6, MOTOR), gaps_s=(2.0,))
-    for window in live_windows(bundle.detector, replace(recording, stimulated_s=((3.5, 4.0),))):
-        (streamed if window.clean else streamed.follow)(window.signal)
+    decoded = [each.tick for each in detect(bundle.detector, streamed, recording) if each.evidence]
+    assert decoded[0] < 40 < decoded[-1]
     assert streamed.rebuilds == before
 
 

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 from volition.hw.patient import Patient, PatientTape
 from volition.models.filters import Signal, design_chain
-from volition.runtime.bundle import read_bundle
+from volition.runtime.bundle import bundle_bytes, read_bundle
+from volition.runtime.device import probe
 from volition.runtime.engine import load_decoder
 from volition.runtime.quality import QualityLimits
 from volition.runtime.realtime import collect_garbage, realtime
@@ -106,3 +107,15 @@ def test_a_hopping_window_is_the_plain_one_as_it_was_at_the_last_whole_hop(count
         plain.push(sample[None])
     assert hopping.held_back == len(samples_uv) % hop
     np.testing.assert_allclose(hopping.signal, plain.signal, atol=1e-5)
+
+
+def test_a_model_of_someone_with_far_larger_eeg_can_still_be_timed(sim_bundle, volition, tmp_path):
+    bundle = read_bundle(sim_bundle)
+    limits = bundle.detector.quality
+    large = {name: tuple(5 * uv for uv in levels) for name, levels in limits.usual_uv.items()}
+    detector = replace(bundle.detector, quality=replace(limits, usual_uv=large))
+    data = bundle_bytes(replace(bundle, detector=detector))
+    assert probe._time_ticks(data) > 0
+    (tmp_path / "m.vol").write_bytes(data)
+    done = volition("bench", tmp_path / "m.vol", "--duration", 2.5, "--json", check=False)
+    assert json.loads(done.stdout)["results"][0]["problems_s"] == {}

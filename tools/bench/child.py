@@ -31,6 +31,7 @@ from ...runtime.engine import load_decoder
 from ...runtime.guard.client import Guarded
 from ...runtime.guard.rules import Limit
 from ...runtime.loop import Loop
+from ...runtime.quality import for_timing
 from ...runtime.realtime import new_event_loop, realtime
 from ...runtime.recorder import Recorder
 from ...runtime.session import Header
@@ -47,7 +48,8 @@ _REST_S = 10.0  # of decoding between two trains
 def measure(job: Job) -> dict[str, Any]:
     file = read_bundle_bytes(Path(job.bundle))
     bundle = parse_bundle(file, job.bundle)
-    detector, wiring = bundle.detector, _wiring(job)
+    quality = for_timing(bundle.detector.quality, bundle.detector.chain.channels)
+    detector, wiring = replace(bundle.detector, quality=quality), _wiring(job)
     dose = _dose(job, detector)
     with contextlib.ExitStack() as held:
         decoder = load_decoder(bundle, job.bundle, job.engine)
