@@ -2,8 +2,8 @@
 
 sudo python -m benchmarks.runtime --scripts DIR --environments DIR
 
-Each chain runs alone in a network namespace that holds only loopback, on the same core with the
-same scheduling. The rounds are interleaved, so that the machine's moods fall on all alike.
+Each chain runs alone in a network namespace that holds only loopback, and all have the same
+scheduling. The rounds are interleaved, so that the machine's moods fall on all alike.
 """
 
 import argparse
@@ -87,7 +87,7 @@ def run_peer(name: str, options: argparse.Namespace, seconds: float) -> Round:
     scheduling = ["chrt", "--fifo", str(PRIORITY)] if options.realtime else []
     python = str(peer_python(name, options))
     row = isolated(
-        ["taskset", "-c", str(options.core), *scheduling, python, *PEERS[name][1].split()],
+        [*scheduling, python, *PEERS[name][1].split()],
         seconds,
         scripts,
         BENCH_CHUNKS=str(round((seconds - _PEER_WARM_UP_S) * TICKS_PER_S)),
@@ -103,7 +103,7 @@ def run_peer(name: str, options: argparse.Namespace, seconds: float) -> Round:
 
 def bench(model: str, options: argparse.Namespace, seconds: float, *more: str) -> dict:
     command = [sys.executable, "-m", "volition", "bench", model, "--json", *more]
-    command += ["--duration", str(seconds), "--core", str(options.core)]
+    command += ["--duration", str(seconds)]
     (result,) = isolated(command + ["--no-realtime"] * (not options.realtime), seconds)["results"]
     if result["granted"]["priority"] != options.realtime:
         raise NoFiguresError("it was not scheduled as the peers were")
@@ -177,7 +177,8 @@ def under_load(options: argparse.Namespace) -> None:
     for model in options.models:
         say(f"Under load: {model}")
         try:
-            result = bench(model, options, options.loaded_seconds, "--screen", "--load", str(busy))
+            more = "--screen", "--load", str(busy), "--core", str(options.core)
+            result = bench(model, options, options.loaded_seconds, *more)
         except NoFiguresError as error:
             notes.append(f"{model}: no figures ({error})")
             continue
@@ -210,7 +211,7 @@ def main() -> None:
     add("--rounds", type=int, default=3)
     add("--seconds", type=float, default=33, help="of each chain in each round")
     add("--loaded-seconds", type=float, default=600, help="of each model under load")
-    add("--core", type=int, default=max(os.sched_getaffinity(0)))
+    add("--core", type=int, default=max(os.sched_getaffinity(0)), help="under load")
     add("--no-realtime", dest="realtime", action="store_false", help="for all alike")
     options = parser.parse_args()
     needed = [
@@ -228,7 +229,7 @@ def main() -> None:
     about, counts = host.describe(), host.cpu_counts()
     print(
         f"{about['board'] or about['processor']}, {about['cores']} cores, Python {about['python']}."
-        f" All on core {options.core}, at {'real-time' if options.realtime else 'normal'} priority."
+        f" All at {'real-time' if options.realtime else 'normal'} priority."
     )
     if options.part != "load":
         beside_peers(options)
