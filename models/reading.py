@@ -1,5 +1,6 @@
 """Opens any file that can serve as a recording. Its kind is told from its first bytes."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -35,14 +36,17 @@ def read_recording(path: Path) -> Recording:
     return session_recording(session.Session(path)) if kind == "session" else read_edf(path)
 
 
-def session_recording(log: session.Session) -> Recording:
+def session_recording(
+    log: session.Session, entries: Iterable[session.Entry] | None = None
+) -> Recording:
+    """`entries` are the log's own, for a caller that looks at them on the way."""
     header = log.header
     blocks = [np.empty((0, len(header.channels)), np.float32)]
     events: list[Event] = []
     gaps_s: list[float] = []
     trains_s: dict[int, tuple[float, float]] = {}
     samples = 0
-    for entry in log.entries():
+    for entry in log.entries() if entries is None else entries:
         start, samples = samples, samples + len(entry.samples_uv)
         blocks.append(entry.samples_uv)
         # With cues of its own, a session has no use for the events of a file that it played.

@@ -1,0 +1,1 @@
+"""Measures of recovery, from EEG. docs/biomarkers.md defines each."""
