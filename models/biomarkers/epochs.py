@@ -1,0 +1,156 @@
+"""Which EEG may be measured, and pieces cut from it.
+
+Pieces are cut from the raw samples, and only then filtered or transformed. So nothing from a train,
+however large, can reach a clean stretch.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...runtime.quality import QualityLimits
+from ...runtime.trigger import REST
+from ..classes import Classes, Trial, find_trials
+from ..recording import Recording
+
+WASH_OUT_S = 1.0
+MARGIN_S = 0.05  # before a train, and on both sides of a gap
+BLOCK_S = 0.25  # the signal is judged in blocks of this length
+MAX_SWING_UV = 500.0  # peak to peak within a block
+DEAD_SHARE = 0.5  # of the unstimulated blocks
+
+# A dozen measures ask about the same samples.
+_judged: WeakKeyDictionary[Recording, Bools] = WeakKeyDictionary()
+
+
+def clean_samples(recording: Recording) -> Bools:
+    """(samples,): false in trains and their wash-out, at gaps, and where any electrode is bad.
+
+    Give it the recording from `without_dead`, or one dead electrode costs every sample.
+    """
+    bad = _bad_blocks(recording).any(axis=1)
+    spoiled = np.repeat(bad, _block_samples(recording))[: len(recording.samples_uv)]
+    return _undisturbed(recording) & ~spoiled
+
+
+def without_dead(recording: Recording) -> tuple[Recording, tuple[str, ...]]:
+    """Drops and names the electrodes that are bad for most of the time, or that share a name."""
+    bad, size = _bad_blocks(recording), _block_samples(recording)
+    undisturbed = _undisturbed(recording)
+    bad_between = bad[np.logical_and.reduceat(undisturbed, np.arange(len(bad)) * size)]
+    names = recording.channels
+    dead = bad_between.sum(axis=0) > DEAD_SHARE * len(bad_between)
+    dead |= np.array([names.count(name) > 1 for name in names], bool)
+    if not dead.any():
+        return recording, ()
+    live = replace(
+        recording,
+        channels=tuple(names[column] for column in np.flatnonzero(~dead)),
+        samples_uv=recording.samples_uv[:, ~dead],
+    )
+    _judged[live] = bad[:, ~dead]
+    return live, tuple(dict.fromkeys(names[column] for column in np.flatnonzero(dead)))
+
+
+def resting_epochs(recording: Recording, classes: Classes | None, length_s: float) -> Floats:
+    """(epochs, channels, samples) in uV: clean, not overlapping, unfiltered but for their mean.
+
+    They are from the rest class if there are classes, and otherwise from any time.
+    """
+    length = samples_in(recording, length_s)
+    starts, _ = tiles(recording, resting_spans(recording, classes), length, length)
+    return cut(recording.samples_uv, starts, length)
+
+
+def class_epochs(
+    recording: Recording, classes: Classes, name: str, start_s: float, end_s: float
+) -> Floats:
+    """(epochs, channels, samples) likewise, for each cue of a class that is clean throughout."""
+    starts, length = class_starts(recording, classes, name, start_s, end_s)
+    return cut(recording.samples_uv, starts, length)
+
+
+def class_starts(
+    recording: Recording, classes: Classes, name: str, start_s: float, end_s: float
+) -> tuple[Ints, int]:
+    """The first sample of each of `class_epochs`, and their length."""
+    length, clean = samples_in(recording, end_s - start_s), clean_samples(recording)
+    cues_s = [trial.event_s for trial in trials_of(recording, classes, name)]
+    starts = [round((cue_s + start_s) * recording.rate_hz) for cue_s in cues_s]
+    whole = [at for at in starts if at >= 0 and clean[at : at + length].sum() == length]
+    return np.array(whole, int), length
+
+
+def trials_of(recording: Recording, classes: Classes, name: str) -> list[Trial]:
+    return [each for each in find_trials(recording, classes) if classes.names[each.label] == name]
+
+
+def attempt_names(classes: Classes | None) -> list[str]:
+    return [name for name in classes.names if name != REST] if classes else []
+
+
+def resting_spans(recording: Recording, classes: Classes | None) -> list[tuple[float, float]]:
+    if classes is None:
+        return [(0.0, recording.duration_s)]
+    return [(each.start_s, each.end_s) for each in trials_of(recording, classes, REST)]
+
+
+def tiles(
+    recording: Recording, spans_s: Iterable[tuple[float, float]], length: int, step: int
+) -> tuple[Ints, Ints]:
+    """The first samples of windows that fill the clean parts of these spans, and each one's span."""
+    clean = clean_samples(recording)
+    found: list[tuple[int, int]] = []
+    for index, span_s in enumerate(spans_s):
+        first, last = (max(0, round(time_s * recording.rate_hz)) for time_s in span_s)
+        edges = np.flatnonzero(np.diff(clean[first:last], prepend=False, append=False)) + first
+        for start, end in edges.reshape(-1, 2):
+            found += [(at, index) for at in range(start, end - length + 1, step)]
+    starts, owners = np.array(found, int).reshape(-1, 2).T
+    return starts, owners
+
+
+def cut(samples_uv: Floats, starts: Sequence[int] | Ints, length: int) -> Floats:
+    """(epochs, channels, length) from (samples, channels), each less its mean."""
+    epochs = np.empty((len(starts), samples_uv.shape[1], length))
+    for epoch, start in zip(epochs, starts, strict=True):
+        epoch[:] = samples_uv[start : start + length].T
+    epochs -= epochs.mean(axis=-1, keepdims=True)
+    return epochs
+
+
+def samples_in(recording: Recording, length_s: float) -> int:
+    return max(1, round(length_s * recording.rate_hz))
+
+
+def _block_samples(recording: Recording) -> int:
+    return max(2, samples_in(recording, BLOCK_S))
+
+
+def _undisturbed(recording: Recording) -> Bools:
+    found = np.full(len(recording.samples_uv), bool(recording.channels))
+    spans_s = [(start_s, end_s + WASH_OUT_S) for start_s, end_s in recording.stimulated_s]
+    for start_s, end_s in spans_s + [(at_s, at_s + MARGIN_S) for at_s in recording.gaps_s]:
+        first = int(np.floor((start_s - MARGIN_S) * recording.rate_hz))
+        found[max(0, first) : max(0, int(np.ceil(end_s * recording.rate_hz)))] = False
+    return found
+
+
+def _bad_blocks(recording: Recording) -> Bools:
+    """(blocks, channels): not a number, railed, flat, or swinging further than EEG does."""
+    if recording not in _judged:
+        samples_uv, size, limits = recording.samples_uv, _block_samples(recording), QualityLimits()
+        high, low = samples_uv[::size].copy(), samples_uv[::size].copy()
+        # Each block also takes the next one's first sample, so that no step falls between two.
+        for offset in range(1, size + 1):
+            row = samples_uv[offset::size]
+            np.maximum(high[: len(row)], row, out=high[: len(row)])
+            np.minimum(low[: len(row)], row, out=low[: len(row)])
+        with np.errstate(invalid="ignore", over="ignore"):
+            swing = high - low
+        sound = (limits.flat_uv <= swing) & (swing <= MAX_SWING_UV)
+        _judged[recording] = ~(sound & (np.maximum(high, -low) < limits.railed_uv))
+    return _judged[recording]
