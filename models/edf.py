@@ -21,7 +21,7 @@ from ..errors import InputError
 from ..files import MIB, read_limited
 from ..hw.electrodes import electrode_name, position
 from ..hw.source import Event
-from .recording import Recording
+from .recording import Emg, Recording
 
 MAX_FILE_MIB = 1024
 MAX_SIGNALS = 512
@@ -112,6 +112,7 @@ def read_edf(path: Path) -> Recording:
         stimulated_s=tuple((train.onset_s, _end_s(train)) for train in own[STIMULATION_LABEL]),
         other_channels=tuple(_label(s) for s in signals if not any(s is kept for kept in eeg)),
         warnings=tuple(notes),
+        emg=tuple(_emg(signal) for signal in signals if _is_emg(signal)),
     )
 
 
@@ -208,6 +209,16 @@ def _has_scale(signal: _Signal) -> bool:
         return signal.digital_min < signal.digital_max and 0 < abs(high - low) < 1e12
     except ValueError:
         return False
+
+
+def _is_emg(signal: _Signal) -> bool:
+    known_unit = _unit(signal) in ("", *_UV_PER_UNIT)
+    return "EMG" in _label(signal).upper() and known_unit and _has_scale(signal)
+
+
+def _emg(signal: _Signal) -> Emg:
+    samples_uv = (signal.data * _UV_PER_UNIT[_unit(signal) or "uv"]).astype(np.float32)
+    return Emg(_label(signal), round(signal.sampling_frequency, 6), samples_uv)
 
 
 def _choose_eeg(signals: Sequence[_Signal], path: Path, notes: list[str]) -> list[_Signal]:

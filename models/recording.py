@@ -10,6 +10,15 @@ from ..hw.source import Event
 
 
 @dataclass(frozen=True, eq=False)
+class Emg:
+    """A muscle's signal. It is kept apart from the EEG, so that no decoder can read it."""
+
+    name: str
+    rate_hz: float  # its own; it starts with the EEG
+    samples_uv: Floats  # (samples,), float32, unfiltered
+
+
+@dataclass(frozen=True, eq=False)
 class Recording:
     name: str  # for messages: the path as the user gave it
     rate_hz: float
@@ -21,6 +30,7 @@ class Recording:
     other_channels: tuple[str, ...] = ()  # in the file, but not EEG
     classes: str | None = None  # a session knows which of its events are which class
     warnings: tuple[str, ...] = ()
+    emg: tuple[Emg, ...] = ()  # for corticomuscular coherence only
 
     @property
     def duration_s(self) -> float:

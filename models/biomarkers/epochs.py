@@ -101,7 +101,7 @@ def resting_spans(recording: Recording, classes: Classes | None) -> list[tuple[f
 def tiles(
     recording: Recording, spans_s: Iterable[tuple[float, float]], length: int, step: int
 ) -> tuple[Ints, Ints]:
-    """The first samples of windows that fill the clean parts of these spans, and each one's span."""
+    """The starts of windows that fill the clean parts of these spans, and each one's span."""
     clean = clean_samples(recording)
     found: list[tuple[int, int]] = []
     for index, span_s in enumerate(spans_s):
