@@ -10,31 +10,39 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..hw.source import Event
-from ..models.edf import GAP_LABEL, PADDING_LABEL, STIMULATION_LABEL
+from ..models.edf import PADDING_LABEL
 from ..models.recording import Recording
+from .contents import JOINT_CHANNEL, marks
 
+# Tells Volition's own files from an amplifier's, which must never be replaced.
+SIGNATURE = b"0".ljust(8) + b"X X X X".ljust(80) + b"Startdate X X X Volition"
 _LONGEST_RECORD_S = 1000
+_MOST_SHORT_RECORDS = 100_000  # each takes room for the longest list of annotations
 _CONTROL = re.compile(r"[\x00-\x1f]")  # these separate annotations in the file
 
 
-def edf_bytes(recording: Recording) -> bytes:
+def edf_bytes(recording: Recording, joint_deg: Floats | None = None) -> bytes:
     """EDF+ with the events, gaps and trains as annotations. It names no person and no date."""
     if not recording.samples_uv.size:
         raise InputError(f"{recording.name}: has no samples, so there is nothing to export.")
-    # A record is a whole number of seconds and of samples, and a file a whole number of records.
-    rate = Fraction(recording.rate_hz).limit_denominator(_LONGEST_RECORD_S)
-    padding = -len(recording.samples_uv) % rate.numerator
-    samples_uv = np.pad(recording.samples_uv, ((0, padding), (0, 0)), mode="edge")
+    rate, record = _rate(recording), _record_samples(recording)
+    events = [*recording.events, *marks(recording)]
+    if padding := padding_samples(recording):
+        events.append(Event(recording.duration_s, padding / recording.rate_hz, PADDING_LABEL))
+    columns = [
+        (name, "uV", column)
+        for name, column in zip(recording.channels, recording.samples_uv.T, strict=True)
+    ]
+    if joint_deg is not None:
+        columns.append((JOINT_CHANNEL, "deg", joint_deg))
     try:
         return edfio.Edf(
-            [
-                _signal(name, column, float(rate))
-                for name, column in zip(recording.channels, samples_uv.T, strict=True)
-            ],
-            data_record_duration=rate.denominator,
+            [_signal(*column, float(rate), padding) for column in columns],
+            recording=edfio.Recording(equipment_code="Volition"),
+            data_record_duration=float(record / rate),
             annotations=[
                 edfio.EdfAnnotation(e.onset_s, e.duration_s or None, _CONTROL.sub(" ", e.label))
-                for e in (*recording.events, *_marks(recording, padding))
+                for e in events
             ],
         ).to_bytes()
     except ValueError as problem:
@@ -44,25 +52,47 @@ def edf_bytes(recording: Recording) -> bytes:
         ) from None
 
 
-def _signal(name: str, samples_uv: Floats, rate_hz: float) -> edfio.EdfSignal:
+def steps_uv(recording: Recording) -> dict[str, float]:
+    """Each channel's resolution in the file. No sample moves by more than half of it."""
+    ranges = (_range(column) for column in recording.samples_uv.T)
+    return {
+        name: (high - low) / (2**16 - 1)
+        for name, (low, high) in zip(recording.channels, ranges, strict=True)
+    }
+
+
+def padding_samples(recording: Recording) -> int:
+    """A file is a whole number of records."""
+    return -len(recording.samples_uv) % _record_samples(recording)
+
+
+def _rate(recording: Recording) -> Fraction:
+    return Fraction(recording.rate_hz).limit_denominator(_LONGEST_RECORD_S)
+
+
+def _record_samples(recording: Recording) -> int:
+    """Whole seconds, unless a shorter record saves padding the end."""
+    rate, samples = _rate(recording), len(recording.samples_uv)
+    if samples % rate.numerator and rate.denominator == 1:
+        for record in range(rate.numerator, (samples - 1) // _MOST_SHORT_RECORDS, -1):
+            # The header has eight characters for its length, and readers divide by that.
+            record_s = record / rate
+            exact = (record_s * 10**6).denominator == 1 and record / float(record_s) == rate
+            if exact and not samples % record:
+                return record
+    return rate.numerator
+
+
+def _range(values: Floats) -> tuple[int, int]:
     """Each channel spends its 16 bits on its own range, so a DC offset costs no resolution."""
-    finite = np.isfinite(samples_uv)
-    samples_uv = np.where(finite, samples_uv, np.median(samples_uv[finite]) if finite.any() else 0)
+    known = values[np.isfinite(values)]
+    return (math.floor(known.min()), math.floor(known.max()) + 1) if known.size else (0, 1)
+
+
+def _signal(name: str, unit: str, values: Floats, rate_hz: float, padding: int) -> edfio.EdfSignal:
+    values = np.pad(values.astype(np.float64), (0, padding), mode="edge")
+    if not (finite := np.isfinite(values)).all():  # EDF has no NaN
+        values[~finite] = np.median(values[finite]) if finite.any() else 0
     return edfio.EdfSignal(
-        samples_uv.astype(np.float64),
-        rate_hz,
-        label=name,
-        physical_dimension="uV",
-        physical_range=(math.floor(samples_uv.min()), math.floor(samples_uv.max()) + 1),
+        values, rate_hz, label=name, physical_dimension=unit, physical_range=_range(values)
     )
-
-
-def _marks(recording: Recording, padding: int) -> list[Event]:
-    # EDF has no NaN: such samples are filled in, and marked as a gap where they start.
-    lost = ~np.isfinite(recording.samples_uv).all(axis=1)
-    lost_s = np.flatnonzero(np.diff(lost.astype(int), prepend=0) == 1) / recording.rate_hz
-    marks = [Event(gap_s, 0.0, GAP_LABEL) for gap_s in {*recording.gaps_s, *lost_s.tolist()}]
-    marks += [Event(start, end - start, STIMULATION_LABEL) for start, end in recording.stimulated_s]
-    if padding:
-        marks.append(Event(recording.duration_s, padding / recording.rate_hz, PADDING_LABEL))
-    return marks

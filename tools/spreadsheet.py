@@ -1,17 +1,79 @@
-"""CSV that a spreadsheet can open without running anything that a user typed."""
+"""Tables to and from spreadsheets. In reading, a bad cell raises ValueError."""
 
 import csv
 import io
 import math
 import re
-from collections.abc import Iterable
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
+from pathlib import Path
+
+from ..errors import InputError
+from ..files import MIB, read_limited
+from ..runtime.schema import require
+from ..typed import decode_text
+from .console import warn
 
 _NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "-", "?")
+
+
+def read_rows(
+    path: Path, wanted: Sequence[str], aliases: Mapping[str, str]
+) -> list[tuple[int, list[str]]]:
+    """From the headings on, with line numbers. The separator is the one that yields them."""
+    data = read_limited(path, MIB, "a table of patients")
+    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
+        raise InputError(f"{path}: this is a workbook. Save the sheet as CSV.")
+    text, missing = decode_text(data), list(wanted)
+    if not text.isascii() and b"\0" not in data and "\ufffd" in data.decode(errors="replace"):
+        warn([f"{path} is read as Windows-1252. If letters come out wrong, save it as CSV UTF-8"])
+    text = unicodedata.normalize("NFKC", text)
+    for separator in ",;\t|":
+        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+        try:
+            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        except csv.Error:
+            continue
+        rows = [(line, row) for line, row in rows if any(row)]
+        for at, (line, row) in enumerate(rows[:10]):  # a title may come first
+            words = (re.sub(r"[\W_]+", "_", cell.casefold()).strip("_") for cell in row)
+            headings = [aliases.get(each, each) for each in words]
+            if twice := [name for name in wanted if headings.count(name) > 1]:
+                raise InputError(f"{path}: two columns give {twice[0]}. Keep one.")
+            missing = min(missing, [name for name in wanted if name not in headings], key=len)
+            if not missing:
+                return [(line, headings), *rows[at + 1 :]]
+    raise InputError(
+        f"{path}: no column {', '.join(missing)}. Its headings must include {', '.join(wanted)}."
+    )
+
+
+def cells_of(headings: Sequence[str], row: Sequence[str]) -> dict[str, str]:
+    require(not any(row[len(headings) :]), "it has more cells than there are headings")
+    return dict(zip(headings, row, strict=False))
+
+
+def text_in(cells: Mapping[str, str], column: str) -> str:
+    cell = " ".join(cells.get(column, "").removeprefix("'").split())
+    require(cell.casefold() not in _UNKNOWN, f"{column} is missing")
+    require(cell.isprintable(), f"{column} holds a hidden character")
+    require(len(cell) <= 64, f"{column} is over 64 letters long")
+    return cell
+
+
+def number_in(cells: Mapping[str, str], column: str, highest: int) -> float:
+    cell = text_in(cells, column).replace(",", ".")
+    require(
+        re.fullmatch(r"\+?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", cell) and float(cell) <= highest,
+        f"{column} is {text_in(cells, column)!r}, but must be a number from 0 to {highest}",
+    )
+    return float(cell)
 
 
 def csv_text(head: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
-    """None and NaN are empty. Lines end in a bare line feed."""
+    """No text can run as a formula. None and NaN are empty. Lines end in a bare line feed."""
     return "".join(_line(row) for part in ([head], rows) for row in part)
 
 

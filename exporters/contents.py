@@ -1,0 +1,83 @@
+"""What every export of a session holds, whatever its format."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..arrays import Floats
+from ..hw.source import TICKS_PER_S, Event
+from ..models.edf import GAP_LABEL, STIMULATION_LABEL
+from ..models.recording import Recording
+from ..models.review import Review, TrainRow
+from ..runtime.trials import Result
+
+JOINT_CHANNEL = "AUX joint_deg"  # `AUX` tells a reader that it is not EEG
+BAD_SIGNAL_LABEL = "BAD_signal"
+NO_JOINT_LABEL = "joint_unknown"
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    recording: Recording  # with triggers, doses and bad signal among its events
+    joint_deg: Floats | None  # (samples,), NaN where it was not measured
+
+    def events(self) -> list[Event]:
+        return sorted((*self.recording.events, *marks(self.recording)), key=lambda e: e.onset_s)
+
+
+def contents(found: Review, recording: Recording) -> Contents:
+    """The cues keep their own labels, so that the session's classes fit the export too."""
+    events = list(recording.events)
+    if found.header.therapy.protocol.cued:
+        events += [
+            Event(each.go_s, each.end_s - each.go_s, f"unscored_cue/{each.label}")
+            for each in found.trials
+            if each.result is Result.BAD_SIGNAL or each.end_s <= each.go_s
+        ]
+    events += [Event(time_s, 0.0, f"trigger/{name}") for time_s, name in found.triggers]
+    events += [train_event(each) for each in found.trains]
+    joint_deg = None
+    if trace := found.trace:
+        events += _stretches(trace.bad_signal > 0, TICKS_PER_S, BAD_SIGNAL_LABEL)
+        if np.isfinite(trace.joint_deg).any():
+            events += _stretches(np.isnan(trace.joint_deg), TICKS_PER_S, NO_JOINT_LABEL)
+            ticks = np.arange(len(recording.samples_uv)) * TICKS_PER_S // recording.rate_hz
+            joint_deg = trace.joint_deg.take(ticks.astype(int), mode="clip")
+    # A gap is read back as a moment, so a long run of lost samples needs one in each tick.
+    lost = np.flatnonzero(_lost(recording))
+    _, firsts = np.unique(lost * TICKS_PER_S // recording.rate_hz, return_index=True)
+    gaps_s = sorted({*recording.gaps_s, *(lost[firsts] / recording.rate_hz).tolist()})
+    events.sort(key=lambda event: event.onset_s)
+    return Contents(replace(recording, events=tuple(events), gaps_s=tuple(gaps_s)), joint_deg)
+
+
+def train_event(train: TrainRow) -> Event:
+    dose = (
+        f"ch{train.channel}/{train.peak_ma:g}mA/{train.pulse_width_us}us/{train.frequency_hz:g}Hz"
+    )
+    label = f"{'test_' * train.test}stimulation/{dose}"
+    return Event(train.start_s, round(train.end_s - train.start_s, 9), label)
+
+
+def marks(recording: Recording) -> list[Event]:
+    """Gaps and trains, under labels that MNE leaves out and `models.edf` reads back."""
+    gaps = {
+        at_s: Event(at_s, max(0.0, min(1 / TICKS_PER_S, recording.duration_s - at_s)), GAP_LABEL)
+        for at_s in recording.gaps_s
+    }
+    for lost in _stretches(_lost(recording), recording.rate_hz, GAP_LABEL):
+        gaps[lost.onset_s] = max(lost, gaps.get(lost.onset_s, lost), key=lambda e: e.duration_s)
+    return [
+        *gaps.values(),
+        *(Event(at, round(end - at, 9), STIMULATION_LABEL) for at, end in recording.stimulated_s),
+    ]
+
+
+def _lost(recording: Recording) -> NDArray[np.bool_]:
+    return np.asarray(~np.isfinite(recording.samples_uv).all(axis=1))
+
+
+def _stretches(flags: NDArray[np.bool_], per_s: float, label: str) -> list[Event]:
+    edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
+    return [Event(first / per_s, (end - first) / per_s, label) for first, end in edges]
