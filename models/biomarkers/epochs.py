@@ -143,12 +143,15 @@ def _bad_blocks(recording: Recording) -> Bools:
     """(blocks, channels): not a number, railed, flat, or swinging further than EEG does."""
     if recording not in _judged:
         samples_uv, size, limits = recording.samples_uv, _block_samples(recording), QualityLimits()
-        high, low = samples_uv[::size].copy(), samples_uv[::size].copy()
+        high = np.full(samples_uv[::size].shape, -np.inf, samples_uv.dtype)
+        low = -high
+        # A train's artefact must not condemn the clean samples that share its block.
+        counted = _undisturbed(recording)[:, None]
         # Each block also takes the next one's first sample, so that no step falls between two.
-        for offset in range(1, size + 1):
-            row = samples_uv[offset::size]
-            np.maximum(high[: len(row)], row, out=high[: len(row)])
-            np.minimum(low[: len(row)], row, out=low[: len(row)])
+        for offset in range(size + 1):
+            row, where = samples_uv[offset::size], counted[offset::size]
+            np.maximum(high[: len(row)], row, out=high[: len(row)], where=where)
+            np.minimum(low[: len(row)], row, out=low[: len(row)], where=where)
         with np.errstate(invalid="ignore", over="ignore"):
             swing = high - low
         sound = (limits.flat_uv <= swing) & (swing <= MAX_SWING_UV)

@@ -168,7 +168,9 @@ def _sides(erd: Erd, name: str, band: str, affected_side: str | None) -> Iterato
     if not sides:
         yield Omission("laterality", "needs a pair of electrodes over the hand areas, as C3 and C4")
     elif moving is None:
-        yield Omission("laterality", f"{name}: which side moves is unknown; give --affected-side")
+        yield Omission(
+            "laterality", f"{name}: needs one moving side, from --affected-side or the class's name"
+        )
     elif (index := laterality(sides[OPPOSITE[moving]], sides[moving])) is None:
         yield Omission("laterality", f"{name}, {band}: power drops over neither hemisphere")
     else:

@@ -49,13 +49,18 @@ def motor_sites(channels: Sequence[str]) -> list[int]:
     return found
 
 
+def one_side(affected_side: str | None) -> str | None:
+    """A prescription may say `both`, which singles out neither hemisphere."""
+    return affected_side if affected_side in OPPOSITE else None
+
+
 def moving_side(name: str, affected_side: str | None) -> str | None:
     """A class called left or right names the moving hand. Any other is the weak limb's attempt."""
-    return name.casefold() if name.casefold() in OPPOSITE else affected_side
+    return name.casefold() if name.casefold() in OPPOSITE else one_side(affected_side)
 
 
 def hemisphere_name(hemisphere: str, affected_side: str | None) -> str:
-    if affected_side is None:
+    if one_side(affected_side) is None:
         return f"{hemisphere} hemisphere"
     return (
         f"{hemisphere} hemisphere ({'unaffected' if hemisphere == affected_side else 'affected'})"

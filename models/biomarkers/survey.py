@@ -11,11 +11,11 @@ from ..recording import Recording
 from . import coherence, connectivity, erd, hurst, mrcp, network, rhythms
 from .epochs import attempt_names, clean_samples, without_dead
 from .findings import Finding, Measure, Omission
-from .sites import OPPOSITE, hand_areas, hemispheres, moving_side
+from .sites import OPPOSITE, hand_areas, hemispheres, moving_side, one_side
 from .spectra import MIN_RATE_HZ
 
 _OF_ATTEMPTS = ("erd", "laterality", "mrcp", "coherence")
-_OTHERS = (*rhythms.MEASURES, "hurst", "network", "connectivity")
+_OTHERS = (*rhythms.MEASURES, "hurst", "network", "resting_connectivity")
 
 
 def survey(
@@ -47,6 +47,7 @@ def followed(
     live, _ = without_dead(recording)
     if _unmeasurable(live, classes):
         return {}
+    affected_side = one_side(affected_side)
     sides = [OPPOSITE[affected_side]] if affected_side else list(OPPOSITE)
     where = "the affected hemisphere" if affected_side else "both hemispheres"
     found = {}
@@ -71,8 +72,8 @@ def followed(
 
 def weak_attempt(classes: Classes, affected_side: str | None) -> str | None:
     """The first class in which the weak limb moves. None if only sides are named, but not that."""
-    names = attempt_names(classes)
-    return next((name for name in names if moving_side(name, affected_side) == affected_side), None)
+    side = one_side(affected_side)
+    return next((name for name in attempt_names(classes) if moving_side(name, side) == side), None)
 
 
 def _unmeasurable(live: Recording, classes: Classes | None) -> str | None:

@@ -70,7 +70,7 @@ def _measure(path: Path, spec: str | None, side: str | None) -> dict[str, Any]:
         reviewed, recording = review(Session(path))
         prescribed = reviewed.prescription.affected_side if reviewed.prescription else None
         if side and prescribed and side != prescribed:
-            warnings.append(f"its prescription says that the {prescribed} limb is the weak one")
+            warnings.append(f"its prescription gives the affected side as {prescribed}")
         side = side or prescribed
         if reviewed.blinded and reviewed.kind == "therapy":
             warnings.append("blinded therapy: these figures may show the group. Not for assessors")
@@ -85,14 +85,14 @@ def _measure(path: Path, spec: str | None, side: str | None) -> dict[str, Any]:
         warnings.append("has events, but with no --classes all of it is measured as rest")
     warnings += recording.warnings
     warn(f"{path}: {warning}" for warning in warnings)
-    if side:
+    if side in OPPOSITE:
         say(f"{path}: the {side} limb is weak, so the {OPPOSITE[side]} hemisphere is affected.")
     found = survey(recording, classes, side)
     return {
         "file": str(path),
         "classes": classes.spec if classes else None,
         "weak_limb": side,
-        "affected_hemisphere": OPPOSITE[side] if side else None,
+        "affected_hemisphere": OPPOSITE.get(side, side) if side else None,
         "measures": [asdict(each) for each in found if isinstance(each, Measure)],
         "left_out": [asdict(each) for each in found if isinstance(each, Omission)],
         "warnings": warnings,
