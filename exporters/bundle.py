@@ -33,6 +33,7 @@ def build_bundle(trained: Trained, file_names: Sequence[str], *, tflite: bool = 
         trigger_record=trained.trigger_record,
         tflite=tflite_bytes(trained.model, trained.detector) if tflite else None,
         streaming=streaming_graphs(trained.model, trained.detector),
+        grounds=trained.grounds,
     )
     try:
         load_decoder(bundle, "the exported model", streaming=False)

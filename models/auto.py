@@ -15,7 +15,7 @@ from .dataset import Dataset
 from .plan import Plan
 from .scoring import Outcome
 from .tuning import fire
-from .validation import held_out_outputs, outputs, time_folds, validate
+from .validation import held_out_outputs, outputs, time_folds, validate, validate_with_trade
 from .verdict import judge
 
 AUTO = "auto"
@@ -40,6 +40,8 @@ class Choice:
     trigger: TriggerSettings
     validation: Validation  # of the whole procedure, choice included
     candidates: tuple[Candidate, ...]
+    held_out: Floats  # (ticks, classes), of the winner
+    trade: Floats  # likewise; see tuning.trade
 
 
 def quick_decoders(instant: bool) -> tuple[str, ...]:
@@ -55,7 +57,7 @@ def choose_decoder(
     outer, inner, overall = [], [], []
     for plan, dataset in progress(list(zip(plans, datasets, strict=True)), "Choosing"):
         outer.append(held_out_outputs(dataset, plan.fit, folds))
-        overall.append(validate(dataset, outer[-1], folds, plan.grid, max_false_rate))
+        overall.append(validate_with_trade(dataset, outer[-1], folds, plan.grid, max_false_rate))
         inner.append(_inner_validations(plan, dataset, folds, max_false_rate))
 
     results: list[Outcome] = []
@@ -69,7 +71,7 @@ def choose_decoder(
         )
         winners.append(best)
 
-    best = _best([validation for validation, _ in overall])
+    best = _best([validation for validation, *_ in overall])
     candidates = tuple(
         Candidate(
             plan.decoder,
@@ -79,14 +81,15 @@ def choose_decoder(
             found.median_latency_s,
             winners.count(n),
         )
-        for n, (plan, (found, _)) in enumerate(zip(plans, overall, strict=True))
+        for n, (plan, (found, *_)) in enumerate(zip(plans, overall, strict=True))
     )
     validation = judge(results, datasets[best].trial_counts(), max_false_rate)
     if validation.fit_for_therapy and (reasons := overall[best][0].reasons):
         # The outer folds may owe their figures to other decoders than the one that is written.
         alone = tuple(f"as {plans[best].decoder} alone, {reason}" for reason in reasons)
         validation = replace(validation, fit_for_therapy=False, reasons=alone)
-    return Choice(best, overall[best][1], validation, candidates)
+    _, trigger, trade = overall[best]
+    return Choice(best, trigger, validation, candidates, outer[best], trade)
 
 
 def _inner_validations(

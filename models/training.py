@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ..arrays import Floats
 from ..errors import InputError
 from ..hw.source import TICKS_PER_S
-from ..runtime.bundle import Bundle, Validation
+from ..runtime.bundle import Bundle, Grounds, Validation
 from ..runtime.step import Detector
 from .auto import AUTO, Candidate, choose_decoder, quick_decoders
 from .classes import Classes, check_labels, parse_classes
@@ -14,12 +14,13 @@ from .control import NEVER, TIMER, WHY_UNFIT, timer_outcomes
 from .dataset import Dataset, build_dataset
 from .decoders.recipe import Model
 from .faster import Report, faster
+from .grounds import find_grounds
 from .levels import personal
 from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS, check_trials
 from .recording import Recording
 from .tuning import recall
-from .validation import held_out_outputs, time_folds, validate
+from .validation import held_out_outputs, time_folds, validate_with_trade
 from .verdict import judge
 
 SHORTEST_UNLABELLED_S, ADVISED_UNLABELLED_S = 30, 120
@@ -38,6 +39,7 @@ class Trained:
     candidates: tuple[Candidate, ...] = ()  # what `auto` chose among
     cleaning: Report | None = None
     trigger_record: Floats | None = None  # see tuning.record
+    grounds: Grounds | None = None
 
 
 def train(
@@ -60,10 +62,12 @@ def train(
     validation: Validation | None
     candidates: tuple[Candidate, ...] = ()
     warnings: tuple[str, ...] = ()
+    grounds = None
     if len(plans) > 1:
         choice = choose_decoder(plans, datasets, options.max_false_rate)
         plan, dataset = plans[choice.index], datasets[choice.index]
         validation, trigger, candidates = choice.validation, choice.trigger, choice.candidates
+        grounds = find_grounds(recordings, dataset, choice.held_out, choice.trade)
     elif prior and min(unseen.trial_counts().values()) < FEWEST_TRIALS:
         validation, trigger = None, prior.detector.trigger
         warnings = (
@@ -76,9 +80,11 @@ def train(
         folds = time_folds(unseen, plan.recipe.folds)
         held_out = held_out_outputs(dataset, plan.fit, folds)
         cohort = recall(plan.grid, record)
-        validation, trigger = validate(
+        validation, trigger, trade = validate_with_trade(
             unseen, held_out, folds, plan.grid, options.max_false_rate, cohort
         )
+        grounds = find_grounds(recordings, unseen, held_out, trade)
+    doubts = grounds.warnings if grounds else ()
     return Trained(
         decoder=plan.decoder,
         settings=dict(plan.job.settings),
@@ -87,10 +93,11 @@ def train(
         detector=Detector(classes.names, plan.chain, plan.quality, trigger),
         validation=validation,
         seen=tuple(dict.fromkeys(plan.seen + prints)),
-        warnings=plan.warnings + dataset.warnings + warnings,
+        warnings=(*plan.warnings, *dataset.warnings, *warnings, *doubts),
         candidates=candidates,
         trigger_record=record,
         cleaning=cleaning,
+        grounds=grounds,
     )
 
 

@@ -89,6 +89,17 @@ def record(grid: Sequence[TriggerSettings], table: Table) -> Floats:
     return np.column_stack((list(map(astuple, grid)), *_curves(table)))
 
 
+def trade(grid: Sequence[TriggerSettings], table: Table, chosen: TriggerSettings) -> Floats:
+    """(thresholds, 3): each threshold with its hit and false-trigger rates, all else as chosen."""
+    first = grid.index(chosen) // len(THRESHOLDS) * len(THRESHOLDS)
+    fired = table.fired[:, first : first + len(THRESHOLDS)]
+    rates = [
+        fired[rows].mean(axis=0) if rows.any() else np.full(len(THRESHOLDS), np.nan)
+        for rows in (~table.is_rest, table.is_rest)
+    ]
+    return np.column_stack((THRESHOLDS, *rates))
+
+
 def recall(grid: Sequence[TriggerSettings], kept: Floats | None) -> Floats | None:
     """The (2, settings) curves in a prior's record, if it was made on this very grid."""
     if kept is None or kept.shape != (len(grid), 7):

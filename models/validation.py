@@ -15,7 +15,7 @@ from .cut_short import carried_on, fair_outcomes, prolonged
 from .dataset import Dataset
 from .decoders.recipe import Model
 from .scoring import ticks_between
-from .tuning import choose, fire, tabulate
+from .tuning import choose, fire, tabulate, trade
 from .verdict import judge
 
 
@@ -60,6 +60,17 @@ def validate(
     max_false_rate: float,
     cohort: Floats | None = None,
 ) -> tuple[Validation, TriggerSettings]:
+    return validate_with_trade(dataset, probabilities, folds, grid, max_false_rate, cohort)[:2]
+
+
+def validate_with_trade(
+    dataset: Dataset,
+    probabilities: Floats,
+    folds: Sequence[slice],
+    grid: Sequence[TriggerSettings],
+    max_false_rate: float,
+    cohort: Floats | None = None,
+) -> tuple[Validation, TriggerSettings, Floats]:
     """Each fold is scored with a trigger that was set without it. The device's is set on all."""
     names, trials = dataset.classes.names, dataset.trials
     triggers = fire(grid, names, carried_on(dataset, probabilities))
@@ -72,7 +83,8 @@ def validate(
         own = [trial for trial, held_out in zip(trials, inside, strict=True) if held_out]
         results += fair_outcomes(dataset, own, probabilities, triggers[:, setting])
     validation = judge(results, dataset.trial_counts(), max_false_rate)
-    return validation, grid[choose(table, max_false_rate, cohort)]
+    chosen = grid[choose(table, max_false_rate, cohort)]
+    return validation, chosen, trade(grid, table, chosen)
 
 
 def _first_tick(trial: Trial) -> int:

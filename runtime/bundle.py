@@ -12,6 +12,7 @@ from ..files import MIB, read_limited
 from . import orders
 from .schema import pack, require, unpack
 from .step import Detector
+from .trigger import REST
 
 MAGIC = b"VOLITION BUNDLE\n"
 FORMAT_VERSION = 1
@@ -33,6 +34,37 @@ class Validation:
     false_trigger_rate: float | None
     false_triggers_per_minute: float | None
     median_latency_s: float | None
+
+
+@dataclass(frozen=True)
+class Check:
+    """Whether the model seems to rest on one thing other than the attempt."""
+
+    name: str  # eyes, muscle, cue or vision
+    suspect: bool | None  # None where the montage or the task cannot show it
+    finding: str  # in words, with its figure
+
+
+@dataclass(frozen=True, eq=False)
+class Grounds:
+    """What a model rests on, from its held-out output. For people: the device uses none of it."""
+
+    trade: Floats  # (thresholds, 3): each with its hit rate and false-trigger rate; NaN if no rest
+    patterns: dict[str, Floats]  # (attempt classes, channels): correlation with each EEG feature
+    times_s: Floats  # (times,), from a trial's event
+    responses: Floats  # (classes, times): mean output for any attempt, in each class's trials
+    checks: tuple[Check, ...]
+
+    def __post_init__(self) -> None:
+        require(self.trade.shape[1:] == (3,), "the trade needs three columns")
+        require(
+            self.times_s.ndim == 1 and self.responses.shape[1:] == self.times_s.shape,
+            "the responses do not fit their times",
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(check.finding for check in self.checks if check.suspect)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +103,7 @@ class Bundle:
     tflite: bytes | None = None
     software: str = __version__
     streaming: Streaming | None = None
+    grounds: Grounds | None = None
 
     def __post_init__(self) -> None:
         require(
@@ -83,6 +116,14 @@ class Bundle:
             not self.streaming or self.streaming.hops * chain.hop_samples <= chain.window_samples,
             "the streaming model has more hops than the window",
         )
+        if self.grounds:
+            classes = self.detector.classes
+            shape = (sum(name != REST for name in classes), len(chain.channels))
+            require(
+                len(self.grounds.responses) == len(classes)
+                and all(each.shape == shape for each in self.grounds.patterns.values()),
+                "the grounds do not fit the channels and classes",
+            )
 
     @property
     def fit_for_therapy(self) -> bool:

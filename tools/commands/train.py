@@ -66,6 +66,7 @@ def run(arguments: Namespace) -> Result:
         "warnings": trained.warnings,
         "candidates": [asdict(each) for each in trained.candidates],
         "cleaning": asdict(trained.cleaning) if trained.cleaning else None,
+        "checks": [asdict(each) for each in trained.grounds.checks] if trained.grounds else [],
     }
     lines = [*_steps_taken(trained), f"Wrote {arguments.output}", bundle_text(bundle)]
     return Result(figures | bundle_figures(bundle), "\n".join(lines))

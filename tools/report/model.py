@@ -1,0 +1,220 @@
+"""A model's page, from its bundle alone: whether to use it, and what it rests on."""
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from ...arrays import Floats
+from ...models.control import TIMER
+from ...models.verdict import HIGHEST_P, LOWEST_ACCURACY
+from ...runtime import orders
+from ...runtime.bundle import Bundle, Grounds, Validation, parse_bundle, read_bundle_bytes
+from ..order_words import order_figures, order_text
+from ..summaries import bundle_figures
+from . import model_plots
+from .html import Content, Html, facts, note, page, section, table, tag
+from .style import drawing
+
+_ENOUGH_TRIALS = 30
+# For each check: its title, and what to do when it warns.
+_CHECKS = {
+    "eyes": ("Eyes", "Ask the patient to keep their gaze still, and to blink between trials."),
+    "muscle": ("Muscle", "Watch for clenching, frowning or straining, and ask for less effort."),
+    "cue": ("The cue's timing", "Check that it also fires on attempts that have no cue."),
+    "vision": ("Seeing the cue", "Train with --channels over the motor area only."),
+}
+
+
+def model_report(path: Path) -> tuple[bytes, dict[str, Any]]:
+    data = read_bundle_bytes(path)
+    bundle = parse_bundle(data, str(path))
+    signed = orders.verify(data, str(path)) if data.startswith(orders.MAGIC) else None
+    intervals = _intervals(bundle.validation) if bundle.validation else {}
+    level, verdict, steps = _advice(bundle, signed)
+    with drawing():
+        grounds = list(_grounds(bundle, intervals))
+    content = [
+        tag("h1", f"Model {path.name}"),
+        tag(
+            "div",
+            tag("h2", verdict),
+            tag("ul", (tag("li", s) for s in steps)),
+            kind=f"advice {level}",
+        ),
+        facts(_validation(bundle.validation, intervals)) if bundle.validation else None,
+        _prescription(signed) if signed else None,
+        grounds,
+        section("The model", facts(_about(bundle))),
+    ]
+    figures = bundle_figures(bundle) | {
+        "intervals": intervals,
+        "advice": {"level": level, "verdict": verdict, "steps": steps},
+        "order": order_figures(signed) if signed else None,
+        "warnings": bundle.grounds.warnings if bundle.grounds else (),
+        "grounds": _grounds_figures(bundle.grounds) if bundle.grounds else None,
+    }
+    return page(f"Model {path.name}", content), figures
+
+
+def _advice(bundle: Bundle, signed: orders.Signed | None) -> tuple[str, str, list[str]]:
+    """How pressing it is, the verdict, and why with what to do next."""
+    found, grounds = bundle.validation, bundle.grounds
+    if found is None:
+        why = "It has not been validated on this person, so nothing shows that it works."
+        how = "Record cued trials, and give them to volition train with --from and this file."
+        return "urgent", "Not fit for therapy", [why, how]
+    suspects = [check for check in grounds.checks if check.suspect] if grounds else []
+    doubts = [f"{_sentence(c.finding)} {_CHECKS.get(c.name, ('', ''))[1]}" for c in suspects]
+    if not found.fit_for_therapy:
+        how = "Check the electrodes over the motor area, record more trials, and train again."
+        if bundle.decoder == TIMER:
+            how = "Train with another decoder."
+        return "urgent", "Not fit for therapy", [*map(_sentence, found.reasons), *doubts, how]
+    if doubts:
+        how = (
+            "Stimulation that follows anything but the attempt is not this therapy. Watch a new "
+            "calibration, train again, and compare before you use this model."
+        )
+        return "soon", "Passes validation, but may not be reading the attempt", [*doubts, how]
+    steps = ["On trials that it had not seen, it fired clearly more in attempts than at rest."]
+    if (fewest := min(found.trials.values(), default=0)) < _ENOUGH_TRIALS:
+        steps.append(f"A class has only {fewest} trials; {_ENOUGH_TRIALS} give steadier figures.")
+    if signed is None:
+        return "fine", "Fit for therapy", [*steps, "Next, sign a dose with volition prescribe."]
+    if signed.order.lapses_s <= time.time():
+        return (
+            "soon",
+            "Fit for therapy, but its prescription has lapsed",
+            [*steps, "Prescribe again."],
+        )
+    return (
+        "fine",
+        "Fit for therapy",
+        [*steps, "If the device lacks it, send it with volition push."],
+    )
+
+
+def _intervals(found: Validation) -> dict[str, list[float]]:
+    counts = [count for count in found.trials.values() if count > 0]
+    rests = found.trials.get("rest", 0)
+    # A mean of the classes' shares is about as steady as one share of this many trials.
+    effective = len(counts) ** 2 / sum(1 / count for count in counts) if counts else 0
+    return {
+        name: _wilson(share, trials)
+        for name, share, trials in (
+            ("hit_rate", found.hit_rate, sum(counts) - rests),
+            ("false_trigger_rate", found.false_trigger_rate, rests),
+            ("balanced_accuracy", found.balanced_accuracy, effective),
+        )
+        if share is not None and 0 <= share <= 1 and trials > 0
+    }
+
+
+def _wilson(share: float, trials: float) -> list[float]:
+    """The 95% interval. SciPy's takes only whole counts."""
+    weight = stats.norm.ppf(0.975) ** 2 / trials
+    centre, reach = share + weight / 2, math.sqrt(weight * (share * (1 - share) + weight / 4))
+    low, high = (float((centre + sign * reach) / (1 + weight)) for sign in (-1, 1))
+    return [max(0.0, min(low, share)), min(1.0, max(high, share))]
+
+
+def _validation(found: Validation, intervals: dict[str, list[float]]) -> list[tuple[str, Content]]:
+    def share(name: str, of: str) -> Content:
+        if name not in intervals:
+            return "Not measured: there were no such trials."
+        low, high = intervals[name]
+        words = f"{of} (95% interval {100 * low:.0f} to {high:.0%})."
+        return [tag("b", f"{getattr(found, name):.0%}"), words]
+
+    rests = found.trials.get("rest", 0)
+    per_minute, latency_s = found.false_triggers_per_minute, found.median_latency_s
+    often = "" if per_minute is None else f" That is {per_minute:.1f} a minute of rest."
+    luck = (
+        f" Chance is {1 / max(1, len(found.trials)):.0%}, and p = {found.p_value:.2g}. "
+        f"Therapy needs {LOWEST_ACCURACY:.0%}, and p of {HIGHEST_P:g} or less."
+    )
+    latency = "Not measured: there was no hit."
+    if latency_s is not None:
+        latency = f"{latency_s:.1f} s from the start of an attempt, median."
+    return [
+        ("Hits", share("hit_rate", f" of {sum(found.trials.values()) - rests} attempts")),
+        ("False triggers", [share("false_trigger_rate", f" of {rests} rest periods"), often]),
+        ("Time to trigger", latency),
+        ("Trial accuracy", [share("balanced_accuracy", ""), luck]),
+        ("Measured on", "Calibration trials, each held out in turn. Another day may be worse."),
+    ]
+
+
+def _prescription(signed: orders.Signed) -> Html:
+    lines = order_text(signed.order).replace("\n    ", " ").splitlines()
+    words = f"Signed with key {signed.key}. Whether that key is trusted is for the device to say."
+    return section("Prescription", (tag("p", line.strip()) for line in lines), note(words))
+
+
+def _grounds(bundle: Bundle, intervals: dict[str, list[float]]) -> Iterator[Html]:
+    if (grounds := bundle.grounds) is None:
+        why = "This file does not hold them. Train again to get them."
+        if bundle.validation is None:
+            why = "They come from a validation on one person, and this model has had none."
+        elif bundle.decoder == TIMER:
+            why = "A timer does not read the EEG."
+        missing = (
+            "Missing: the trade between hits and false triggers, the scalp pattern, and the checks "
+            f"for eyes, muscle and the cue. {why}"
+        )
+        yield section("What it rests on", tag("p", missing, kind="banner"))
+        return
+    yield section("Hits against false triggers", model_plots.trade(bundle, grounds, intervals))
+    results: dict[bool | None, Content] = {
+        True: tag("b", "Warning", kind="soon"),
+        False: "No sign",
+        None: "Not checked",
+    }
+    rows = [
+        (_CHECKS.get(c.name, (c.name,))[0], results[c.suspect], _sentence(c.finding))
+        for c in grounds.checks
+    ]
+    yield section(
+        "What it rests on",
+        table(("Could it be", "Result", "Finding"), rows),
+        note("These are signs, not proof. Electrodes over the motor area alone can hide a cause."),
+        model_plots.patterns(bundle, grounds),
+        model_plots.responses(bundle, grounds),
+    )
+
+
+def _about(bundle: Bundle) -> list[tuple[str, str]]:
+    chain = bundle.detector.chain
+    bands = ", ".join(f"{band.low_hz:g}-{band.high_hz:g}" for band in chain.bands)
+    window_s = chain.window_samples / chain.rate_hz
+    return [
+        ("Decoder", f"{bundle.decoder}, on the last {window_s:.2g} s at {bands} Hz"),
+        ("Electrodes", f"{' '.join(chain.channels)}, at {chain.rate_hz:g} Hz"),
+        ("Classes", bundle.class_spec),
+        ("Trained on", ", ".join(bundle.trained_on) or "Not recorded"),
+        ("Written by", f"Volition {bundle.software}"),
+    ]
+
+
+def _grounds_figures(grounds: Grounds) -> dict[str, Any]:
+    def plain(values: Floats) -> Any:
+        return np.where(np.isfinite(values), values.astype(float).round(4), np.array(None)).tolist()
+
+    columns = ("threshold", "hit_rate", "false_trigger_rate")
+    return {
+        "checks": [asdict(check) for check in grounds.checks],
+        "trade": dict(zip(columns, plain(grounds.trade.T), strict=True)),
+        "patterns": {name: plain(each) for name, each in grounds.patterns.items()},
+        "times_s": plain(grounds.times_s),
+        "responses": plain(grounds.responses),
+    }
+
+
+def _sentence(words: str) -> str:
+    return f"{words[:1].upper()}{words[1:]}."
