@@ -9,8 +9,9 @@ from typing import Any
 
 from ..errors import InputError
 from ..typed import Table, read_toml
+from .connectivity import Connectivity
 from .dose import Dose, Train
-from .protocols import ADJUSTABLE, PROTOCOLS, Protocol, adjusted
+from .protocols import ADJUSTABLE, PROTOCOLS, Protocol, adjusted, feeding_back
 from .schema import require
 
 MOST_SESSIONS_PER_DAY = 6
@@ -29,6 +30,8 @@ _KEYS = (
     "trial",
     "calibration",
     "stimulation",
+    "connectivity",
+    "tracing",
 )
 
 
@@ -51,6 +54,8 @@ class Prescription:
     calibrate_every_days: int | None = None
     look: str = "calm"
     joint_range_deg: float | None = None  # the screen's target is 80% of it
+    connectivity: Connectivity | None = None  # for that protocol, whose dose has no trains
+    tracing: bool = False  # offer the tracing task after each session
 
     def __post_init__(self) -> None:
         for key, value, known in (
@@ -64,7 +69,13 @@ class Prescription:
             f"sessions_per_day is {self.sessions_per_day}, "
             f"but must be 1 to {MOST_SESSIONS_PER_DAY}",
         )
-        require(self.dose.trains, "no class stimulates")
+        if PROTOCOLS[self.protocol].connectivity:
+            require(self.connectivity, "connectivity needs its settings")
+            require(not self.dose.trains, "connectivity never stimulates")
+            require(not self.calibrate_every_days, "connectivity takes no [calibration] table")
+        else:
+            require(self.dose.trains, "no class stimulates")
+            require(not self.connectivity, f"{self.protocol} takes no [connectivity] table")
         muscle = self.muscle or ""
         require(len(muscle) <= 60 and muscle.isprintable(), "muscle must be up to 60 letters")
 
@@ -77,10 +88,15 @@ class Prescription:
 
     def adjusted_protocol(self) -> Protocol:
         changes = {k: int(v) if k == "block_attempts" else v for k, v in self.trial.items()}
-        return adjusted(self.protocol, changes | ({"help": True} if self.help else {}))
+        protocol = adjusted(self.protocol, changes | ({"help": True} if self.help else {}))
+        return feeding_back(self.connectivity) if self.connectivity else protocol
 
     def exceeds(self, other: "Prescription") -> list[str]:
         """Each way in which this gives more stimulation than `other`, or gives it elsewhere."""
+        if not self.dose.trains:
+            return []
+        if not other.dose.trains:
+            return [f"stimulation in place of {other.protocol}"]
         amounts = [
             ("sessions_per_day", self.sessions_per_day, other.sessions_per_day),
             ("trials_per_session", self.dose.trials_per_session, other.dose.trials_per_session),
@@ -130,25 +146,25 @@ def read_prescription(path: Path, attempts: Sequence[str]) -> Typed:
     """`attempts` are the model's classes that may stimulate."""
     top = read_toml(path, "a prescription")
     top.allow(_KEYS)
-    dose, stimulation = top.table("dose"), top.table("stimulation")
+    protocol, dose = top.get("protocol", str).strip().lower(), top.table("dose")
     dose.allow(("trials_per_session", "sessions_per_day"))
     trial, calibration = (top.table(name, required=False) for name in ("trial", "calibration"))
     trial.allow((*ADJUSTABLE, "help"))
     calibration.allow(("every_days",))
     timings = [key for key in ADJUSTABLE if key in trial.keys()]  # noqa: SIM118
-    names = {name.casefold(): name for name in attempts}
-    named = stimulation.keys()
-    if not named or not names.keys() >= set(named):
+    given, listens = {*top.keys(), *dose.keys()}, protocol == "connectivity"
+    if listens and given & {"stimulation", "trials_per_session"}:
         raise InputError(
-            f"{stimulation.where}: names {', '.join(named) or 'no class'}, but the "
-            f"model can trigger on {', '.join(attempts)}. Write [stimulation.{attempts[0]}]."
+            f"{path}: connectivity never stimulates. "
+            "Leave out [stimulation] and trials_per_session."
         )
-    trains = {names[key]: _train(stimulation.table(key)) for key in named}
+    trains = {} if listens else _trains(top.table("stimulation"), attempts)
+    fed_back = top.table("connectivity", required=False)
     try:
         check_patient(patient := top.get("patient", str).strip())
         prescription = Prescription(
-            protocol=top.get("protocol", str).strip().lower(),
-            dose=Dose(dose.get("trials_per_session", int), trains),
+            protocol=protocol,
+            dose=Dose(1 if listens else dose.get("trials_per_session", int), trains),
             sessions_per_day=dose.get("sessions_per_day", int),
             muscle=top.get("muscle", str, "").strip() or None,
             affected_side=top.get("affected_side", str, "").strip().lower() or None,
@@ -159,10 +175,37 @@ def read_prescription(path: Path, attempts: Sequence[str]) -> Typed:
             calibrate_every_days=calibration.get("every_days", int) if calibration.keys() else None,
             look=top.get("look", str, LOOKS[0]).strip().lower(),
             joint_range_deg=top.get("joint_range_deg", float, 0.0) or None,
+            connectivity=_connectivity(fed_back) if listens or "connectivity" in given else None,
+            tracing=top.get("tracing", bool, False),
         )
     except ValueError as problem:
         raise InputError(f"{path}: {problem}.") from None
     return Typed(patient, top.get("valid_until", datetime.date), prescription)
+
+
+def _connectivity(table: Table) -> Connectivity:
+    usual = Connectivity()
+    table.allow([each.name for each in fields(usual)])
+    pairs = table.get("pairs", list, list(usual.pairs))
+    require(all(type(pair) is str for pair in pairs), 'pairs must be text, as in ["C3-C4"]')
+    return Connectivity(
+        tuple(pairs),
+        table.get("frequency_hz", float, usual.frequency_hz),
+        table.get("measure", str, usual.measure).strip().lower(),
+        table.get("baseline_s", int, usual.baseline_s),
+        table.get("feedback_s", int, usual.feedback_s),
+    )
+
+
+def _trains(stimulation: Table, attempts: Sequence[str]) -> dict[str, Train]:
+    names = {name.casefold(): name for name in attempts}
+    named = stimulation.keys()
+    if not named or not names.keys() >= set(named):
+        raise InputError(
+            f"{stimulation.where}: names {', '.join(named) or 'no class'}, but the "
+            f"model can trigger on {', '.join(attempts)}. Write [stimulation.{attempts[0]}]."
+        )
+    return {names[key]: _train(stimulation.table(key)) for key in named}
 
 
 def _train(table: Table) -> Train:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from .connectivity import Connectivity
 from .schema import require
 from .trigger import REST
 
@@ -41,12 +42,14 @@ class Protocol:
     help: bool = False  # stimulate even when nothing has fired
     graded: bool = False  # strength follows the decoder's confidence
     lasts_s: float | None = None  # for a protocol with no cues and no stimulation
+    connectivity: Connectivity | None = None  # what a sound feeds back
 
     def __post_init__(self) -> None:
         for key, (low, high) in ADJUSTABLE.items():
             value = getattr(self, key)
             require(low <= value <= high, f"{key} is {value:g}, but must be {low:g} to {high:g}")
         require(1 <= self.attempts <= 500, "there must be 1 to 500 attempts")
+        require(not self.connectivity or (self.lasts_s and not self.cued), "feedback has no trials")
         require(
             self.prepare_s >= -self.armed_s[0], f"prepare_s must be at least {-self.armed_s[0]:g}"
         )
@@ -68,6 +71,11 @@ class Protocol:
         return ",".join(("{}@{:g}:{:g}".format(REST, *self.armed_s), *moves))
 
 
+def feeding_back(settings: Connectivity) -> Protocol:
+    lasts_s = float(settings.baseline_s + settings.feedback_s)
+    return Protocol("connectivity", cued=False, lasts_s=lasts_s, connectivity=settings)
+
+
 PROTOCOLS = {
     each.name: each
     for each in (
@@ -85,6 +93,7 @@ PROTOCOLS = {
         ),
         Protocol("left-right", sides=("left", "right"), act_s=4.0, block_attempts=20, graded=True),
         Protocol("rest", cued=False, lasts_s=120.0),
+        feeding_back(Connectivity()),
     )
 }
 # Nothing is stimulated, and every trial runs to its end.

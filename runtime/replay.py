@@ -1,7 +1,7 @@
 """Recomputes a session's decisions from its own bundle, samples and notices."""
 
 from collections import deque
-from dataclasses import dataclass, fields
+from dataclasses import astuple, dataclass, fields, replace
 from functools import partial
 from itertools import zip_longest
 
@@ -40,12 +40,14 @@ def replay(session: Session) -> tuple[Tally, Difference | None]:
         agrees = logged.shape == found.shape and np.abs(found - logged).max() <= TOLERANCE
         return logged if agrees else found
 
-    if header.bundle:
+    fed_back = header.therapy.protocol.connectivity
+    if header.bundle and not fed_back:
         bundle = parse_bundle(header.bundle, f"the bundle in {where}")
         detector = bundle.detector
         checked = partial(decode, load_decoder(bundle, f"the bundle in {where}"))
     else:
-        detector = monitor(header.channels, header.rate_hz, header.sides, header.quality)
+        channels = fed_back.electrodes if fed_back else header.channels
+        detector = monitor(channels, header.rate_hz, header.sides, header.quality)
         checked = None
     detector.chain.check_rate(header.rate_hz, where)
     columns = pick(detector.chain.channels, header.channels, where)
@@ -57,12 +59,22 @@ def replay(session: Session) -> tuple[Tally, Difference | None]:
         logged_outputs.extend(each.probabilities for each in entry.decisions if each.probabilities)
         decisions = step(entry.samples_uv[:, columns], entry.notices)
         for logged, replayed in zip_longest(entry.decisions, decisions):
-            if logged != replayed:
+            if logged != replayed and not _only_last_digits(logged, replayed):
                 return tally, _difference(logged, replayed)
         if entry.stimulated and not (decisions and decisions[-1].pulses):
             return tally, Difference(step.tick, "stimulated", "True", "False")
         tally.add(entry)
     return tally, None
+
+
+def _only_last_digits(logged: Decision | None, replayed: Decision | None) -> bool:
+    """Whether they differ only as two processors' readings may. No threshold rests on those."""
+    if not (logged and logged.reading and replayed and replayed.reading):
+        return False
+    values = zip(astuple(logged.reading), astuple(replayed.reading), strict=True)
+    return replace(replayed, reading=logged.reading) == logged and all(
+        a is b if None in (a, b) else abs(a - b) <= TOLERANCE for a, b in values
+    )
 
 
 def _difference(logged: Decision | None, replayed: Decision | None) -> Difference:

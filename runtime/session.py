@@ -19,6 +19,7 @@ from .dose import Dose
 from .quality import QualityLimits
 from .schema import pack, require, unpack
 from .step import Decision, Notice, Therapy
+from .tracing import Tracing
 
 MAGIC = b"VOLITION SESSION"
 FORMAT_VERSION = 1
@@ -35,8 +36,8 @@ class Header:
     rate_hz: float
     stimulator: str
     protocol: str
-    dose: Dose | None  # None for a calibration,
-    bundle: bytes  # and then this is empty; otherwise the whole file
+    dose: Dose | None  # None for a calibration, and for connectivity feedback
+    bundle: bytes  # the whole file; empty with neither a dose nor prescribed feedback
     classes: str | None  # which of its events are which class, as typed after --classes
     patient: str | None = None  # from the prescription
     therapy: Therapy = field(default_factory=Therapy)
@@ -72,6 +73,7 @@ class Entry:
     joint: Joint | None = None
     shown: tuple[Shown, ...] = ()
     answers: dict[str, int] = field(default_factory=dict)  # the patient's, after the end
+    tracing: Tracing | None = None  # likewise
 
 
 def frame(record: Header | Entry) -> bytes:

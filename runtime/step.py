@@ -6,7 +6,7 @@ Running, decoding, evaluating and replaying all call this one step.
 import enum
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..arrays import Floats
 from ..hw.source import TICKS_PER_S, tick_end
 from ..hw.stimulator import LEASE_S, Pulses
 from .chain import Chain
+from .connectivity import Feedback, Reading
 from .dose import Dose, Trains
 from .protocols import PROTOCOLS, Protocol
 from .quality import QualityLimits
@@ -96,6 +97,7 @@ class Decision:
     problems: dict[str, str] = field(default_factory=dict)  # by electrode, "stream" or "decoder"
     cue: Cue | None = None
     ended: TrialEnd | None = None
+    reading: Reading | None = None  # each second, in the connectivity protocol
 
     @property
     def time_s(self) -> float:
@@ -126,7 +128,9 @@ class Step:
         self._protocol = therapy.protocol
         self.window = Window(detector.chain, detector.quality, rate_hz)
         self._trigger = Trigger(detector.trigger, detector.classes)
-        self._trains = Trains(dose)
+        fed_back = self._protocol.connectivity
+        self._feedback = fed_back and Feedback(fed_back, detector.chain.channels, rate_hz)
+        self._trains = Trains(None if fed_back else dose)
         # Only a side that would be stimulated is asked for.
         self._sides = [name for name in detector.attempts if not dose or name in dose.trains]
         self._trials = Trials(self._protocol, self._sides, therapy.seed, decoding=bool(decoder))
@@ -183,6 +187,10 @@ class Step:
             decisions.append(self._decide(raw_uv, gap=start < self._gap_until, stale=stale))
             if self._follow and not (stale or decisions[-1].probabilities):
                 self._follow(self.window.signal)
+            if self._feedback:
+                running = self._trials.phase is Phase.FREE and not self._stopped
+                reading = self._feedback.advance(raw_uv, running=running, clean=self.window.clean)
+                decisions[-1] = replace(decisions[-1], reading=reading)
             start = end
         self._pending_uv = pending_uv
         return decisions

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..hw.source import TICKS_PER_S
+from .connectivity import Readings
 from .scoreboard import Scoreboard
 from .session import Entry
 from .spread import Spread
 from .step import State
+from .tracing import Tracing
 
 BUDGET_MS = 50.0
 
@@ -25,6 +27,8 @@ class Tally:
     board: Scoreboard = field(default_factory=Scoreboard)
     cue_delays: Spread = field(default_factory=Spread)
     answers: dict[str, int] = field(default_factory=dict)
+    tracing: Tracing | None = None
+    readings: Readings = field(default_factory=Readings)
     _latencies: Spread = field(default_factory=Spread)
     _last_train: int = 0
 
@@ -33,7 +37,10 @@ class Tally:
         for shown in entry.shown:
             self.cue_delays.add(shown.delay_ms)
         self.answers |= entry.answers
+        self.tracing = entry.tracing or self.tracing
         for decision in entry.decisions:
+            if decision.reading:
+                self.readings.add(decision.reading)
             if decision.ended:
                 self.board.add(decision.ended)
             self.bad_signal_ticks += decision.state is State.BAD_SIGNAL
@@ -59,6 +66,8 @@ class Tally:
             "trial_results": self.board.figures(),
             "cue_delay_ms": self.cue_delays.figures(),
             "answers": self.answers,
+            "tracing": self.tracing.figures() if self.tracing else None,
+            "connectivity": self.readings.figures(),
             "bad_signal_s": self.bad_signal_ticks / TICKS_PER_S,
             "problems_s": {name: ticks / TICKS_PER_S for name, ticks in self.problems.items()},
             "stop_reason": self.stop_reason,

@@ -116,3 +116,23 @@ def prescribe(sim_bundle, key, tmp_path, capsys):
         return signed
 
     return sign
+
+
+@pytest.fixture
+def listen_to(sim_bundle, key, tmp_path, capsys):
+    """Signs a connectivity prescription, given the lines of its table. Gives the path."""
+    numbers = itertools.count()
+
+    def sign(table="baseline_s = 10\nfeedback_s = 10", top=""):
+        typed = tmp_path / f"listen{next(numbers)}.toml"
+        typed.write_text(
+            f'patient = "p-017"\nprotocol = "connectivity"\nvalid_until = 2099-03-31\n{top}\n'
+            f"[dose]\nsessions_per_day = 1\n[connectivity]\n{table}\n"
+        )
+        signed = typed.with_suffix(".vol")
+        status = main(list(map(str, ("prescribe", sim_bundle, typed, "--key", key, "-o", signed))))
+        assert status == 0, capsys.readouterr().err
+        capsys.readouterr()
+        return signed
+
+    return sign

@@ -24,7 +24,7 @@ from ..runtime.guard.client import Guarded
 from ..runtime.loop import Loop
 from ..runtime.monitor import monitor
 from ..runtime.prescription import Prescription
-from ..runtime.protocols import PROTOCOLS, Protocol, calibration
+from ..runtime.protocols import PROTOCOLS, Protocol, calibration, feeding_back
 from ..runtime.recorder import Recorder
 from ..runtime.session import Header
 from ..runtime.step import Decoder, Step, Therapy
@@ -73,8 +73,12 @@ def open_session(plan: Plan) -> Iterator[OpenSession]:
         if bundle and content.decoder:
             detector = bundle.detector
         else:
+            watched = source.channels
+            if fed_back := protocol.connectivity:
+                fed_back.check_channels(source.channels, opened.name)
+                watched = fed_back.electrodes  # one that is in no pair must not silence the sound
             try:
-                detector = monitor(source.channels, source.rate_hz, content.sides, None)
+                detector = monitor(watched, source.rate_hz, content.sides, None)
             except ValueError as problem:
                 raise InputError(f"{opened.name}: cannot be recorded: {problem}.") from None
         columns = pick(detector.chain.channels, source.channels, opened.name)
@@ -120,8 +124,12 @@ def open_session(plan: Plan) -> Iterator[OpenSession]:
         )
         loop = Loop(step, source, columns, stimulator, Recorder(plan.output, header), read_joint)
         loop.watchers += watchers
+        prescription = content.prescription
+        tracing = plan.tracing or bool(
+            prescription and prescription.tracing and not plan.calibration
+        )
         yield OpenSession(
-            loop, header, detector, wiring, content.prescription, content.permit, not plan.fast
+            loop, header, detector, wiring, prescription, content.permit, not plan.fast, tracing
         )
 
 
@@ -138,27 +146,31 @@ def _therapy(plan: Plan, wiring: Wiring, held: contextlib.ExitStack) -> _Content
         if plan.device:
             leave = held.enter_context(permit(plan.device, signed))
     bundle = parse_bundle(file, where)
-    decoder = load_decoder(bundle, where, plan.engine)
-    if not bundle.fit_for_therapy:
-        warn([f"{where} is not fit for therapy; its triggers may mean nothing"])
-
     prescription = signed.order.prescription if signed else None
     if prescription is None:
         protocol, dose = (
             PROTOCOLS[plan.protocol or "self-paced"],
             practice_dose(bundle.detector.classes),
         )
+        protocol = feeding_back(plan.connectivity) if plan.connectivity else protocol
         dose = replace(dose, trials_per_session=plan.attempts or dose.trials_per_session)
-    elif plan.protocol not in (None, prescription.protocol) or plan.attempts:
+    elif plan.protocol not in (None, prescription.protocol) or plan.attempts or plan.connectivity:
         raise InputError(
             f"the prescription fixes the protocol ({prescription.protocol}) and the dose. "
-            "Leave out --protocol and --attempts."
+            "Leave out --protocol, its options and --attempts."
         )
     else:
         protocol, dose = (
             prescription.adjusted_protocol(),
             leave.dose if leave else prescription.dose,
         )
+    patient = signed.order.patient if signed else None
+    if protocol.connectivity:  # with no dose, no stimulator is opened
+        kept = file if prescription else b""  # so that a report knows what was prescribed
+        return _Content(protocol, protocol.sides, None, prescription, patient, kept, permit=leave)
+    decoder = load_decoder(bundle, where, plan.engine)
+    if not bundle.fit_for_therapy:
+        warn([f"{where} is not fit for therapy; its triggers may mean nothing"])
     if problem := check_graded(wiring, protocol):
         raise InputError(f"{problem}.")
     return _Content(
@@ -166,7 +178,7 @@ def _therapy(plan: Plan, wiring: Wiring, held: contextlib.ExitStack) -> _Content
         tuple(name for name in bundle.detector.attempts if name in dose.trains),
         bundle,
         prescription,
-        signed.order.patient if signed else None,
+        patient,
         file,
         decoder,
         dose,
@@ -183,6 +195,7 @@ def _calibration(plan: Plan, held: contextlib.ExitStack) -> _Content:
         patient = plan.device.settings().patient
     if plan.protocol:
         protocol = calibration(plan.protocol, plan.attempts)
+        protocol = feeding_back(plan.connectivity) if plan.connectivity else protocol
         return _Content(protocol, protocol.sides, patient=patient)
     assert plan.device
     order = active_order(plan.device, plan.device.state()).order

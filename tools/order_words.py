@@ -38,11 +38,22 @@ def order_text(order: Order) -> str:
         for name, train in dose.trains.items()
     ]
     days = prescription.calibrate_every_days
-    trains = dose.trials_per_session * prescription.sessions_per_day
-    minutes = trains * max(train.duration_s for train in dose.trains.values()) / 60
+    sessions = f"{prescription.sessions_per_day} session(s) a day"
+    if fed_back := prescription.connectivity:
+        lines += [
+            f"  Nothing is stimulated. A sound follows {fed_back.measure} at "
+            f"{fed_back.frequency_hz:g} Hz between {', '.join(fed_back.pairs)},",
+            f"    for {fed_back.feedback_s} s after {fed_back.baseline_s} s of rest; {sessions}.",
+        ]
+    else:
+        trains = dose.trials_per_session * prescription.sessions_per_day
+        minutes = trains * max(train.duration_s for train in dose.trains.values()) / 60
+        lines.append(
+            f"  At most {dose.trials_per_session} trains a session and {sessions}: "
+            f"{minutes:.1f} minutes of stimulation a day."
+        )
     lines += [
-        f"  At most {dose.trials_per_session} trains a session and {prescription.sessions_per_day} "
-        f"session(s) a day: {minutes:.1f} minutes of stimulation a day.",
+        *(["  The tracing task is offered after each session."] * prescription.tracing),
         *(["  Help is on: an attempt that does not fire is stimulated too."] * prescription.help),
         *(f"  Each trial's {key} is {value:g}." for key, value in prescription.trial.items()),
         *([f"  A calibration is due every {days} day(s)."] if days else []),

@@ -115,7 +115,7 @@ async def _linger(screen: Screen) -> None:
     while (sitting := sittings.sitting) and not (sitting.dismissed or sittings.quitting.is_set()):
         now_s = time.monotonic()
         seen_s = now_s if screen.pages else seen_s
-        answered = len(sitting.session.loop.tally.answers) == 2
+        answered = len(sitting.session.loop.tally.answers) == 2 and not sitting.awaits_tracing
         asked_s = now_s if sitting.awaits_answers and not answered else asked_s
         if now_s - seen_s > _NO_PAGE_S or now_s - asked_s > _READING_S:
             return

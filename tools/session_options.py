@@ -1,10 +1,12 @@
 """What `run` and `record` share: their options, and how they report."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
+from ..runtime.connectivity import MEASURES, RANGES, Connectivity
 from .console import Result, say, warn
 from .options import check_output, names, number
 
@@ -29,7 +31,32 @@ def add_session_options(parser: ArgumentParser) -> None:
     add("--duration", type=number(float, 0.05, 86400), metavar="SECONDS", help="stop after this")
     add("--screen", action="store_true", help="serve the patient's screen, and wait for Start")
     add("--screen-port", type=number(int, 0, 65535), metavar="N", help="default: any free port")
+    add("--tracing", action="store_true", help="offer the tracing task on the screen afterwards")
     add("-o", "--output", type=Path, required=True, metavar="X.session", help="a new file")
+
+    add, usual = (
+        parser.add_argument_group("with --protocol connectivity").add_argument,
+        Connectivity(),
+    )
+    add("--pairs", type=names, metavar="A-B,C-D", help=f"default: {','.join(usual.pairs)}")
+    add("--measure", choices=MEASURES, help=f"default: {usual.measure}")
+    for key, (low, high) in RANGES.items():
+        value = getattr(usual, key)
+        kind = number(type(value), low, high)
+        add(f"--{key.replace('_', '-')}", type=kind, metavar="N", help=f"default: {value:g}")
+
+
+def _connectivity(arguments: Namespace) -> Connectivity | None:
+    keys = (each.name for each in fields(Connectivity))
+    given = {key: value for key in keys if (value := getattr(arguments, key)) is not None}
+    if not given:
+        return None
+    if arguments.protocol != "connectivity":
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --protocol connectivity.")
+    try:
+        return Connectivity(**given)
+    except ValueError as problem:
+        raise InputError(f"--pairs: {problem}.") from None
 
 
 def session_plan(arguments: Namespace, **own: Any) -> "Plan":
@@ -40,6 +67,10 @@ def session_plan(arguments: Namespace, **own: Any) -> "Plan":
         raise InputError("--screen is for a person, who cannot follow --fast. Leave one out.")
     if arguments.screen_port is not None and not arguments.screen:
         raise InputError("--screen-port needs --screen.")
+    if arguments.tracing and not arguments.screen:
+        raise InputError("--tracing needs --screen.")
+    if arguments.attempts and arguments.protocol == "connectivity":
+        raise InputError("connectivity has no attempts. Set its length with --feedback-s.")
     if not arguments.output.exists():  # the recorder refuses one that does, with no race
         check_output(arguments.output)
     shared = ("source", "output", "protocol", "electrodes", "fast", "joint", "lsl_out", "attempts")
@@ -47,6 +78,8 @@ def session_plan(arguments: Namespace, **own: Any) -> "Plan":
         **{key: getattr(arguments, key) for key in shared},
         seed=arguments.seed,
         waits=arguments.screen,
+        connectivity=_connectivity(arguments),
+        tracing=arguments.tracing,
         duration_s=arguments.duration,
         device=open_device(arguments.root) if arguments.root else None,
         **own,
@@ -63,11 +96,10 @@ def session_result(plan: "Plan", tally: "Tally") -> Result:
                 "Close other programs, and set a USB dongle's latency timer to 1 ms"
             ]
         )
+    unwired = plan.calibration or plan.protocol == "connectivity" or tally.readings.last
     if tally.fault:
-        say(
-            f"volition: {'recording' if plan.calibration else 'stimulation'} stopped: {tally.fault}"
-        )
-    stimulator = "none" if plan.calibration else plan.stimulator
+        say(f"volition: {'recording' if unwired else 'stimulation'} stopped: {tally.fault}")
+    stimulator = "none" if unwired else plan.stimulator
     words = {"none": "no stimulation", "sim": "simulated stimulator"}.get(stimulator, stimulator)
     figures = {"session": str(plan.output), "stimulator": stimulator, **tally.figures()}
     text = f"Wrote {plan.output} ({words})\n{tally_text(tally)}"

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..hw.outputs import Wiring
+from ..runtime.connectivity import Connectivity
 from ..runtime.device.folder import Device
 from .devices import is_live
 from .stimulators import check_arming
@@ -30,6 +31,8 @@ class Plan:
     attempts: int | None = None  # without a prescription
     seed: int | None = None  # of the order of trials; by default, random for a person
     waits: bool = False  # for the patient's Start
+    connectivity: Connectivity | None = None  # for that protocol, without a prescription
+    tracing: bool = False  # offer that task, whatever the prescription says
 
 
 def with_settings(plan: Plan) -> tuple[Plan, Wiring]:

@@ -62,6 +62,9 @@ def describe(decision: Decision, classes: Sequence[str], tally: Tally) -> str:
         )
         detail = f"{name} [{'#' * round(level * _BAR):.<{_BAR}}] {level:4.0%}"
     doing = _instruction(decision.cue) or decision.state
+    if (reading := tally.readings.last) and reading.index is not None and not detail:
+        doing = "baseline" if reading.baseline is None else "feedback"
+        detail = f"index {reading.index:.2f} [{'#' * round(reading.volume * _BAR):.<{_BAR}}]"
     return (
         f"{clock(decision.time_s)}  {doing:16}  {detail:25}  "
         f"trains {tally.stimulations}  late {tally.missed_deadlines}"

@@ -91,7 +91,7 @@ def tally_text(tally: Tally) -> str:
         ("Sample to command", latency),
         ("Missed deadlines", f"{tally.missed_deadlines} (the budget is {BUDGET_MS:g} ms)"),
     ]
-    rows[2:2] = _trial_rows(figures["trial_results"])
+    rows[2:2] = _trial_rows(figures["trial_results"]) + _skill_rows(tally)
     if figures["cue_delay_ms"]["p50"] is not None:
         rows.append(
             (
@@ -103,6 +103,20 @@ def tally_text(tally: Tally) -> str:
         worst = sorted(problems, key=problems.get, reverse=True)[:6]
         rows.append(("Bad signal", ", ".join(f"{name} {problems[name]:.1f} s" for name in worst)))
     return table([*rows, ("Ended by", tally.fault or tally.stop_reason.replace("_", " "))])
+
+
+def _skill_rows(tally: Tally) -> list[tuple[str, str]]:
+    rows = []
+    if found := tally.readings.figures():
+        words = "{mean:.2f}, against {baseline:.2f} at rest; above it {share_above:.0%} of the time"
+        rows.append(("Connectivity", words.format(**found) + " (chance gives about half)"))
+    elif tally.readings.last:
+        clean_s = tally.readings.baseline_s
+        rows.append(("Connectivity", f"no feedback: only {clean_s} s of clean baseline"))
+    if tally.tracing:
+        words = "area {area:.4f} in {time_s:.1f} s; their product is {area_time:.3f}"
+        rows.append(("Tracing", words.format(**tally.tracing.figures())))
+    return rows
 
 
 def _trial_rows(found: dict[str, Any]) -> list[tuple[str, str]]:

@@ -142,7 +142,10 @@ def _try_model(signed: Signed, settings: Settings) -> float:
     bundle = parse_bundle(signed.order.bundle, "the bundle")
     if not bundle.fit_for_therapy:
         raise RefusedError("the model is not fit for therapy. Train again.")
-    if settings.electrodes:
+    prescription = signed.order.prescription
+    if settings.electrodes and prescription and prescription.connectivity:
+        prescription.connectivity.check_channels(settings.electrodes.split(","), "the device's cap")
+    elif settings.electrodes:
         pick(bundle.detector.chain.channels, settings.electrodes.split(","), "the device's cap")
     return probe(signed.order.bundle)
 

@@ -35,6 +35,8 @@ def spent_today(state: State) -> list[Spent]:
 def next_session(prescription: Prescription, state: State) -> tuple[int, bool]:
     """The trains that the next session may give, and whether it finishes one that was cut short."""
     today, each_session = spent_today(state), prescription.dose.trials_per_session
+    if not prescription.dose.trains:  # there is no dose to use up
+        return each_session, False
     left_today = prescription.sessions_per_day * each_session - sum(each.trains for each in today)
     last = state.spent[-1] if state.spent else None
     resumes = last is not None and last in today and last.resumable and last.trains < each_session
@@ -57,10 +59,11 @@ def permit(device: Device, signed: Signed | None = None) -> Iterator[Permit]:
                 raise RefusedError("a session is running already.")
             trains, resumes = next_session(prescription, state)
             state = _with_crash_noted(device, state)
-            _check_rested(prescription.dose, state)
             before, earlier = state.spent, state.spent[-1].trains if resumes else 0
             others = before[-_KEPT_SESSIONS : -1 if resumes else None]
-            device.save(replace(state, spent=(*others, Spent(state.clock, earlier + trains))))
+            if prescription.dose.trains:  # or else not even a crash may touch the count
+                _check_rested(prescription.dose, state)
+                device.save(replace(state, spent=(*others, Spent(state.clock, earlier + trains))))
 
         given = Permit(device, signed, replace(prescription.dose, trials_per_session=trains))
         try:

@@ -10,10 +10,12 @@ import numpy as np
 from ...hw.source import TICKS_PER_S
 from ..session import Entry, Shown, frame
 from ..step import Decision
+from ..tracing import Tracing
 from ..trials import Phase, Result
 from .history import Day
 from .supervision import OpenSession
 
+STRONG = 2
 _CUES = (Phase.PREPARE, Phase.ACT)
 _KEPT_CUES = 4
 
@@ -35,6 +37,9 @@ class Sitting:
     suspended: bool = False
     fault_seen: bool = False
     dismissed: bool = False  # the patient has seen how it ended
+    volume: float | None = None  # of the connectivity sound; None without a clean signal
+    tracing_skipped: bool = False
+    traces_refused: int = 0
     _cues_s: dict[int, float] = field(default_factory=dict)  # by tick, until they are shown
 
     @property
@@ -47,7 +52,8 @@ class Sitting:
 
     @property
     def calibration(self) -> bool:
-        return self.session.header.dose is None
+        header = self.session.header
+        return header.dose is None and not header.therapy.protocol.connectivity
 
     @property
     def unused(self) -> bool:
@@ -55,6 +61,12 @@ class Sitting:
         return self.attended and not (
             self.started or self.trains or self.session.loop.tally.stimulations
         )
+
+    @property
+    def awaits_tracing(self) -> bool:
+        tally = self.session.loop.tally
+        declined = self.tracing_skipped or tally.answers.get("pain") == STRONG
+        return self.session.tracing and self.awaits_answers and not (declined or tally.tracing)
 
     @property
     def lasted_s(self) -> float:
@@ -70,6 +82,10 @@ class Sitting:
                 self.trains = decision.pulses.train
             for where, problem in decision.problems.items():
                 self.problem_ticks[where] = problem, decision.tick
+            if reading := decision.reading:
+                self.volume = None if reading.index is None else reading.volume
+            elif self.volume is not None and (decision.problems or not _free(decision)):
+                self.volume = None  # at once, and not at the end of the second
             if cue is None or cue.phase is Phase.FITTING:
                 continue
             self.started_tick = self.started_tick or decision.tick
@@ -91,15 +107,19 @@ class Sitting:
         attempts, hits = loop.tally.board.figures()["attempts"], loop.tally.board.score
         return Day("", int(self.started), attempts, hits, self.trains, loop.step.tests)
 
-    def log_answers(self, answers: dict[str, int]) -> None:
+    def log_answers(self, answers: dict[str, int], tracing: Tracing | None = None) -> None:
         """Blocks. A log that could not be written may end in half a record, and is left alone."""
         if str(self.path) in (self.fault or ""):
             return
         nothing = np.empty((0, len(self.session.header.channels)), np.float32)
         with open(os.open(self.path, os.O_WRONLY | os.O_APPEND | _BINARY), "ab") as file:
-            file.write(frame(Entry(nothing, answers=answers)))
+            file.write(frame(Entry(nothing, answers=answers, tracing=tracing)))
             file.flush()
             os.fsync(file.fileno())
+
+
+def _free(decision: Decision) -> bool:
+    return decision.cue is not None and decision.cue.phase is Phase.FREE
 
 
 _BINARY = getattr(os, "O_BINARY", 0)

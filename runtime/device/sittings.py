@@ -11,14 +11,14 @@ from typing import Protocol
 
 from ...errors import VolitionError
 from ..session import Entry
+from ..tracing import Tracing
 from .checks import RefusedError
 from .folder import Device
 from .history import note_answers, note_calibration, note_therapy
 from .install import suspend
-from .sitting import Sitting
+from .sitting import STRONG, Sitting
 from .supervision import OpenSession
 
-STRONG = 2
 PAIN = "the patient reported strong pain"
 log = logging.getLogger(__name__)
 
@@ -105,6 +105,14 @@ class Sittings:
                     await asyncio.to_thread(note_answers, self.device, name, known | answers)
             known |= answers
 
+    async def note_tracing(self, tracing: Tracing) -> None:
+        """Only the first that is whole counts, so that it is not the best of many."""
+        async with self._answering:
+            if (sitting := self.sitting) and sitting.awaits_tracing:
+                with _logged("the tracing"):
+                    await asyncio.to_thread(sitting.log_answers, {}, tracing)
+                sitting.session.loop.tally.tracing = tracing
+
     async def release(self) -> None:
         """Waits no longer for answers."""
         async with self._answering:
@@ -162,7 +170,8 @@ class Sittings:
         sitting.fault = self.last_fault
         with _logged("the history"):
             await asyncio.to_thread(self._note, sitting)
-        sitting.awaits_answers = sitting.attended and not (sitting.unused or sitting.calibration)
+        asks = sitting.session.tracing or not sitting.calibration
+        sitting.awaits_answers = sitting.attended and asks and not sitting.unused
         if not sitting.awaits_answers:
             with _logged("the session's filing"):
                 await asyncio.to_thread(self._put_away, sitting)

@@ -31,6 +31,7 @@ class OpenSession:
     prescription: Prescription | None
     permit: Permit | None  # None only with the simulated stimulator
     paced: bool = True  # one that is not would starve the computer at real-time priority
+    tracing: bool = False  # the screen offers that task afterwards
 
     async def run(
         self, duration_s: float | None = None, watch: Callable[[Entry], None] | None = None
@@ -41,7 +42,8 @@ class OpenSession:
     async def _run(self, duration_s: float | None, watch: Callable[[Entry], None] | None) -> Tally:
         if self.permit is None:
             return await self.loop.run(duration_s, watch)
-        self.permit.trains_given = self.permit.dose.trials_per_session  # unless we learn better
+        if self.permit.dose.trains:
+            self.permit.trains_given = self.permit.dose.trials_per_session  # unless we learn better
         started = False
 
         def note_start(entry: Entry) -> None:

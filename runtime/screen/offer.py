@@ -49,7 +49,7 @@ def _offer(device: Device) -> Offer:
         next_session(prescription, state)
     except RefusedError:
         blocked = "dose_done"
-    rest_s = max(train.min_rest_s for train in prescription.dose.trains.values())
+    rest_s = max((train.min_rest_s for train in prescription.dose.trains.values()), default=0)
     if state.spent and state.clock.since(state.spent[-1].ended or state.spent[-1].at) < rest_s:
         blocked = blocked or "resting"
     # One that was given up comes back tomorrow, and does not stand in the way of today's therapy.

@@ -10,8 +10,9 @@ from typing import Any
 
 from ...errors import VolitionError
 from ...hw.source import TICKS_PER_S
-from ..device.sitting import Sitting
-from ..device.sittings import STRONG, Sittings
+from .. import tracing
+from ..device.sitting import STRONG, Sitting
+from ..device.sittings import Sittings
 from ..session import Entry
 from ..step import MOST_TESTS, Notice
 from . import views
@@ -30,6 +31,7 @@ log = logging.getLogger(__name__)
 class Page:
     alive_s: float = field(default_factory=time.monotonic)
     news: asyncio.Event = field(default_factory=asyncio.Event)
+    trace: tuple[int, ...] = ()  # the parts that have come so far
 
     @property
     def silent(self) -> bool:
@@ -129,6 +131,9 @@ class Screen:
             return
         elif word == "answer":
             self._take_answers(message)
+        elif word in ("trace", "skip"):
+            if sitting and sitting.awaits_tracing:
+                self._take_trace(page, sitting, message)
         elif word == "home" or (word == "begin" and self.once):
             self._go_home()
         elif word == "begin":
@@ -242,6 +247,20 @@ class Screen:
                 answers.pop("pain", None)
             self._answers |= answers
 
+    def _take_trace(self, page: Page, sitting: Sitting, message: dict[str, Any]) -> None:
+        points, page.trace = page.trace, ()
+        if message["do"] == "skip":
+            sitting.tracing_skipped = True
+            return
+        try:
+            points = tracing.joined(points, message.get("first"), message.get("points"))
+            if "time_ms" in message:  # the last part
+                self._spawn(self.sittings.note_tracing(tracing.measure(points, message["time_ms"])))
+            else:
+                page.trace = points
+        except ValueError:
+            sitting.traces_refused += "time_ms" in message
+
     async def _save_answers(self) -> None:
         while answers := dict(self._answers):
             await self.sittings.answer(answers)
@@ -302,7 +321,8 @@ class Screen:
         wiring = sitting.session.wiring
         own = wiring.kind != "sim" and wiring.traits.reports_stop
         fitted = own or wiring.stop_switch_pin is not None
-        return self._switch if fitted and sitting.attended and not sitting.calibration else "none"
+        stimulates = sitting.session.header.dose is not None
+        return self._switch if fitted and sitting.attended and stimulates else "none"
 
     def _tests_left(self, sitting: Sitting) -> int:
         if (

@@ -11,6 +11,7 @@ from ..device.sitting import Sitting
 from ..device.supervision import OpenSession
 from ..prescription import Prescription
 from ..step import Decision
+from ..tracing import path_points
 from ..trials import Result
 
 View = dict[str, Any]
@@ -101,6 +102,7 @@ def live(sitting: Sitting, decision: Decision) -> View:
         "done": done,
         "total": total,
         "joint": _joint(sitting),
+        "feedback": _feedback(sitting),
     }
 
 
@@ -118,7 +120,24 @@ def summary(sitting: Sitting) -> View:
         "asked": sitting.awaits_answers,
         "answered": tally.answers.keys() >= {"pain", "tired"},
         "suspended": sitting.suspended,
+        "tracing": _tracing(sitting),
+        "traced": tally.tracing is not None,
         "days": [{key: day[key] for key in day if key != "tests"} for day in days],
+    }
+
+
+def _tracing(sitting: Sitting) -> View | None:
+    if not sitting.awaits_tracing:
+        return None
+    return {"path": path_points(), "refused": sitting.traces_refused}
+
+
+def _feedback(sitting: Sitting) -> View | None:
+    if (settings := sitting.session.header.therapy.protocol.connectivity) is None:
+        return None
+    return {
+        "baseline_share": sitting.session.loop.tally.readings.baseline_s / settings.baseline_s,
+        "volume": sitting.volume and round(sitting.volume, 3),
     }
 
 

@@ -1,4 +1,4 @@
-"""Make a calibration or resting recording, with cues. Nothing is stimulated.
+"""Make a calibration or resting recording, or give connectivity feedback. Nothing is stimulated.
 
 The session knows its own classes, so `volition train X.session -o M.vol` is enough.
 """

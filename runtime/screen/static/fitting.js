@@ -20,7 +20,7 @@ export function forgetFitting() {
 }
 
 function stepsOf(view) {
-  const stimulates = !view.calibration && view.protocol !== "rest";
+  const stimulates = !view.calibration && view.protocol !== "rest" && !view.feedback;
   return [
     "cap",
     ...(stimulates ? ["skin", "pads", "seat"] : []),
@@ -100,6 +100,6 @@ export function fittingScreen(view, send) {
   // The device gives no train on a bad signal, so say why nothing would happen.
   if (capSlipped() && !view.stimulating) return capScreen(false);
   if (step === "test" && (view.tested || view.tests_left > 0)) return testScreen(view, send);
-  const text = view.protocol === "rest" ? words.readyToRest : words.ready;
+  const text = { rest: words.readyToRest, connectivity: words.readyToListen }[view.protocol] ?? words.ready;
   return screen("start", () => card(meadow(0, 0), text, [button("go large", "play", words.start, () => send("start"))]));
 }

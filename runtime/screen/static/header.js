@@ -26,7 +26,7 @@ export function header(node) {
   const show = slot(node);
   return (view) => {
     const fitting = view?.stage === "fitting" && fittingProgress(view);
-    const counts = view?.stage === "running" && view.protocol !== "rest" && [view.score, view.streak, view.done, view.total];
+    const counts = view?.stage === "running" && view.protocol !== "rest" && !view.feedback && [view.score, view.streak, view.done, view.total];
     const code = view?.stage === "home" && view.pairing_code;
     show(JSON.stringify([fitting, counts, code, view?.simulated]), () =>
       [

@@ -16,8 +16,14 @@ const TUNES = {
 };
 const STEP_S = 0.13;
 const RING_S = 0.4;
+const HUM = [C5 / 2, G4, E5]; // high enough for a tablet's speaker
+const HUM_GAIN = 0.12; // of each note, at full volume
+const GLIDE_S = 0.12;
+const HUM_LEASE_S = 1;
 
-let context;
+let context, hum;
+
+export const soundIsAwake = () => context?.state === "running";
 
 /** Browsers allow sound only after a touch. */
 export function wakeSound() {
@@ -26,7 +32,7 @@ export function wakeSound() {
 }
 
 function play(tune, look) {
-  if (context?.state !== "running") return;
+  if (!soundIsAwake()) return;
   TUNES[tune].forEach((frequency, n) => {
     const start = context.currentTime + n * STEP_S;
     const tone = new OscillatorNode(context, { frequency, type: look === "playful" ? "triangle" : "sine" });
@@ -40,12 +46,31 @@ function play(tune, look) {
   });
 }
 
+/** The connectivity sound. It fades unless it is renewed, since a hidden page draws no frames. */
+function setHum(volume) {
+  if (!soundIsAwake() || !(hum || volume)) return;
+  if (!hum) {
+    hum = new GainNode(context, { gain: 0 });
+    hum.connect(context.destination);
+    for (const frequency of HUM) {
+      const tone = new OscillatorNode(context, { frequency });
+      tone.connect(hum);
+      tone.start();
+    }
+  }
+  const now = context.currentTime;
+  hum.gain.cancelScheduledValues(now);
+  hum.gain.setTargetAtTime(HUM_GAIN * volume, now, GLIDE_S);
+  hum.gain.setTargetAtTime(0, now + HUM_LEASE_S, GLIDE_S);
+}
+
 function tuneFor(before, view) {
   if (!inSession(before)) return null;
   if (!view || view.stage === "fault") return "attention";
   if (before.stage !== "running") return null;
   if (view.stage === "summary") return "end";
   if (view.score > before.score) return "hit";
+  if (before.feedback?.baseline_share < 1 && view.feedback?.baseline_share >= 1) return "neutral";
   if (view.phase === before.phase) return null;
   if (view.phase === "prepare") return "prepare";
   if (view.phase === "act") return view.label === "rest" ? "rest" : "attempt";
@@ -58,4 +83,5 @@ function tuneFor(before, view) {
 export function sound(before, view) {
   const tune = tuneFor(before, view);
   if (tune) play(tune, before.look);
+  setHum((view?.stage === "running" && view.phase === "free" && view.feedback?.volume) || 0);
 }

@@ -4,6 +4,7 @@ import { button } from "./buttons.js";
 import { card, screen } from "./card.js";
 import { bar, div, html } from "./dom.js";
 import { emblem, icon } from "./icons.js";
+import { tracingScreen } from "./tracing.js";
 import { words } from "./words.js";
 
 const QUESTIONS = { pain: ["happy", "uneasy", "hurting"], tired: ["full", "half", "empty"] };
@@ -63,15 +64,18 @@ function chart(days) {
   return [html("h2", {}, words.summary.days), div("days", columns)];
 }
 
-function results({ summary, best_streak, calibration }, finish) {
+function results({ summary, best_streak, calibration, protocol }, finish) {
   // No praise for a score that luck would explain.
   const earned = summary.attempts ? calibration || summary.above_chance : summary.stimulations > 0;
   const title = html("h1", {}, earned && icon("star"), earned ? words.summary.title : words.summary.plainTitle);
   const streak = earned && best_streak > 1 && html("p", { class: "best" }, icon("flame"), words.summary.bestStreak(best_streak));
+  const traced = summary.traced && html("p", { class: "best" }, icon("check"), words.tracing.saved);
+  // The chart counts hits or trains, and connectivity has neither.
+  const charted = summary.days?.length && protocol !== "connectivity";
   return div(
     "split",
-    div("art sheet", title, today(summary, calibration), streak),
-    div("panel", summary.days?.length ? div("art sheet chart", chart(summary.days)) : div("art", emblem("check")), div("actions", finish)),
+    div("art sheet", title, today(summary, calibration), streak, traced),
+    div("panel", charted ? div("art sheet chart", chart(summary.days)) : div("art", emblem("check")), div("actions", finish)),
   );
 }
 
@@ -81,6 +85,8 @@ export function summaryScreen(view, send) {
   const asking = summary.asked && !summary.answered;
   const name = asking && Object.keys(QUESTIONS).find((each) => !answered.has(each));
   if (name) return screen(name, () => question(name, send));
-  if (summary.suspended) return screen("suspended", () => card(emblem("phone", "alert"), words.summary.suspended, [finish()]));
+  const advice = view.protocol === "connectivity" ? words.blocked.suspended : words.summary.suspended; // it has no pads
+  if (summary.suspended) return screen("suspended", () => card(emblem("phone", "alert"), advice, [finish()]));
+  if (summary.tracing) return tracingScreen(view, send);
   return screen("summary", () => results(view, finish()), summary);
 }

@@ -5,6 +5,7 @@ import { card, screen } from "./card.js";
 import { cueOf } from "./cue.js";
 import { bar, div, elapsed, html, setText, slot } from "./dom.js";
 import { capSlipped } from "./electrodes.js";
+import { feedbackScreen } from "./feedback.js";
 import { capScreen } from "./fitting.js";
 import { game, meadow } from "./game.js";
 import { emblem } from "./icons.js";
@@ -71,6 +72,7 @@ export function runningScreen(view, send) {
   }
   // Never over a cue or a train. The device holds the next trial until the signal is clean.
   if (capSlipped() && !isCue(view) && !view.stimulating) return capScreen(false);
+  if (view.feedback) return feedbackScreen(view);
   if (view.protocol === "rest") return screen("eyes-closed", () => countdown(emblem("asleep"), words.eyesClosed, []));
   return screen("trial", () => trial(view), view.protocol, view.muscle, view.side);
 }

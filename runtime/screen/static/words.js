@@ -102,6 +102,7 @@ export const words = {
   },
   ready: ["All set!", ""],
   readyToRest: ["All set!", "Close your eyes until the chime."],
+  readyToListen: ["All set!", "Turn the sound on."],
 
   // How a prescription names the muscles that have a picture. Any other gets the neutral one.
   muscles: {
@@ -139,6 +140,27 @@ export const words = {
   break: ["Take a break", "Breathe slowly."],
   eyesClosed: ["Close your eyes", "Open them at the chime."],
   timeLeft: "Time left",
+  feedback: {
+    baseline: ["Sit still", "Just rest. The sound comes later."],
+    measured: "Rest so far",
+    listen: ["Make it louder", "Stay still. Let the sound grow."],
+    unclear: ["Hold still…", "Waiting for a clear signal."],
+    mute: ["No sound yet", "Touch the screen."],
+  },
+  tracing: {
+    title: "Trace the line",
+    path: "A wavy line, from a dot on the left to the finish on the right",
+    hands: {
+      left: "Left hand. Start at the dot.",
+      right: "Right hand. Start at the dot.",
+      same: "Same hand as always. Start at the dot.",
+    },
+    follow: "Stay close to the line.",
+    lifted: "Go on from the dot.",
+    again: "Once more. Follow every bend.",
+    skip: "Skip",
+    saved: "Line traced",
+  },
 
   pain: { title: "Any pain?", answers: ["None", "A little", "A lot"] },
   tired: { title: "Are you tired?", answers: ["No", "A little", "Very"] },

@@ -7,6 +7,8 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
+from volition.runtime.tracing import path_points
+
 pytestmark = pytest.mark.xdist_group("page-states")
 
 SIZES = {"kiosk": (800, 480), "tablet": (1180, 820), "upright": (820, 1180)}
@@ -55,6 +57,13 @@ def summary(days=6, **changes):
     return {"stage": "summary", "look": "calm", "best_streak": 7, "summary": figures | changes}
 
 
+def listening(volume, baseline_share=1):
+    return RUNNING | {
+        "protocol": "connectivity", "phase": "free", "label": None, "can_weaken": False,
+        "feedback": {"baseline_share": baseline_share, "volume": volume},
+    }  # fmt: skip
+
+
 def states():
     """Each is a name, the screen expected, a view, and perhaps a button to press on the way."""
     yield "home", "home", HOME | {"pairing_code": "20406080", "simulated": True}
@@ -98,6 +107,9 @@ def states():
         yield f"rest-{result}", "trial", feedback | {"result": result, "label": "rest"}
     free = RUNNING | {"phase": "free", "label": None}
     yield "free", "trial", free | UNKNOWN | {"score": 120, "done": 120, "total": 200}
+    yield "baseline", "baseline", listening(0.0, baseline_share=0.4)
+    yield "listening", "listening", listening(0.7)
+    yield "listening-unclear", "listening", listening(None)
     yield "eyes-closed", "eyes-closed", free | {"protocol": "rest", "can_weaken": False}
     slipped = RUNNING | {"phase": "relax", "electrodes": cap(C4="flat"), "signal_ok": False}
     yield "slipping", "trial", slipped
@@ -113,6 +125,9 @@ def states():
     yield "summary-free", "summary", summary(1, attempts=0, above_chance=None)
     yield "summary-calibration", "summary", summary(hits=0, stimulations=0) | {"calibration": True}
     yield "suspended", "suspended", summary(suspended=True)
+    for refused, name in enumerate(("tracing", "tracing-again")):
+        yield name, "tracing", summary(tracing={"path": path_points(), "refused": refused})
+    yield "summary-traced", "summary", summary(traced=True)
 
 
 MISFITS = """() => {
@@ -237,6 +252,43 @@ def test_rest_and_attempt_cues_are_the_same_notes_at_the_same_level(script, page
     assert attempt != rest
     assert sorted(attempt) == sorted(rest)
     assert notes(RUNNING | {"protocol": "rest", "phase": "free"}, summary())
+
+
+LISTEN = """const {connect} = AudioNode.prototype;
+AudioNode.prototype.connect = function (to) {
+  if (to instanceof AudioDestinationNode) {
+    connect.call(this, window.ear ??= new AnalyserNode(to.context, {fftSize: 8192}));
+  }
+  return connect.call(this, to);
+};
+window.loudness = () => {
+  const wave = new Float32Array(8192);
+  window.ear?.getFloatTimeDomainData(wave);
+  return Math.sqrt(wave.reduce((sum, each) => sum + each * each, 0) / wave.length);
+};"""
+
+
+def test_what_reaches_the_speaker_follows_the_volume_and_dies_without_views(script, page):
+    page.add_init_script(LISTEN)
+    script.open()
+    script.show(listening(1.0))
+    assert page.inner_text("h1") == "No sound yet"
+    page.tap("header")
+    full = 0.12 * 1.5**0.5  # the RMS of three sines
+
+    def settles(view, volume):
+        def heard():
+            if view:
+                script.show(view)
+            return page.evaluate("loudness()") == pytest.approx(volume * full, abs=0.02 * full)
+
+        script.until(lambda: heard() and heard() and heard())
+
+    for quiet in (listening(None), listening(1.0) | {"phase": "paused"}, None):
+        settles(listening(1.0), 1)
+        settles(quiet, 0)
+    settles(listening(0.4), 0.4)
+    assert page.inner_text("h1") == "Make it louder"
 
 
 @pytest.mark.parametrize("how", ["key", "button"])
