@@ -74,6 +74,8 @@ def _answer_text(answer: dict[str, Any]) -> str:
 
 def status_text(status: dict[str, Any]) -> str:
     ready = "in a session" if status["in_session"] else "allowed"
+    if status.get("feedback_only"):
+        ready = f"none prescribed, only connectivity feedback: {ready}"
     receipt = status["last_receipt"]
     rows = [
         ("Patient", status["patient"]),

@@ -25,16 +25,19 @@ def status(device: Device) -> dict[str, Any]:
         with contextlib.suppress(VolitionError):  # a full disk must not hide the status
             device.save(state)  # so that an expiry, once seen, is kept
     lapses_s = hindrance = None
-    history, calibration_due = read_history(device), False
+    history, calibration_due, feedback_only = read_history(device), False, False
     try:
         signed = active_order(device, state)
         lapses_s = min(signed.order.lapses_s, state.not_after_s or signed.order.lapses_s)
         calibration_due = history.calibration_due(signed.order, state.clock.wall_s)
+        feedback_only = bool(signed.order.prescription and signed.order.prescription.connectivity)
         check_use(signed, device, state)
         if signed.order.prescription and not running:
             next_session(signed.order.prescription, state)
     except VolitionError as refusal:
         hindrance = str(refusal)
+    # Feedback spends no dose, so only the history counts its sessions.
+    today = history.day(state.clock.wall_s).sessions if feedback_only else len(spent_today(state))
     receipts = sorted(device.receipts.glob("*.json"))
     return {
         "patient": settings.patient,
@@ -45,8 +48,9 @@ def status(device: Device) -> dict[str, Any]:
         "suspended": state.suspended,
         "can_stimulate": hindrance is None,
         "why_not": hindrance,
+        "feedback_only": feedback_only,
         "in_session": running,
-        "sessions_today": len(spent_today(state)),
+        "sessions_today": today,
         "sessions_stored": len(list(device.sessions.glob("*.session"))),
         "answers": [asdict(each) for each in history.answers],
         "calibrated_at": history.calibrated_s and local(history.calibrated_s),

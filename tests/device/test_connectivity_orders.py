@@ -6,14 +6,17 @@ from volition.errors import InputError
 from volition.hw.emulators.port import Port
 from volition.hw.emulators.rehastim2 import RehaStim2Emulator
 from volition.runtime.device.checks import RefusedError
+from volition.runtime.device.history import Day, note_therapy
 from volition.runtime.device.install import install, rollback
 from volition.runtime.device.permit import permit
+from volition.runtime.device.status import status
 from volition.runtime.orders import verify
 from volition.runtime.prescription import read_prescription
 from volition.runtime.replay import replay
 from volition.runtime.session import Session
 from volition.tools import opening
 from volition.tools.cli import main
+from volition.tools.order_words import status_text
 
 pytestmark = pytest.mark.usefixtures("no_probe")
 
@@ -31,6 +34,14 @@ def test_it_neither_spends_nor_restores_the_dose_or_the_rest(device, prescribe, 
     put(prescribe(min_rest_s=600).read_bytes())
     with pytest.raises(RefusedError, match="still resting"), permit(device):
         pass
+
+
+def test_the_status_says_that_nothing_stimulates_and_counts_the_session(device, listen_to, put):
+    put(listen_to().read_bytes())
+    note_therapy(device, Day("", sessions=1))
+    words = status_text(status(device))
+    assert "only connectivity feedback" in words
+    assert "1 today" in words
 
 
 def test_rollback_never_brings_stimulation_back(device, prescribe, listen_to, put):
