@@ -120,11 +120,12 @@ def _named_channels(wanted: Sequence[str]) -> list[str]:
 
 def _row(cells: dict[str, str], folder: Path) -> Row:
     patient, side = identity(text_in(cells, "patient")), text_in(cells, "affected_side")
-    require(side.casefold() in _SIDES, f"affected_side is {side!r}, but must be left or right")
+    word = side.casefold().rstrip(".")
+    require(word in _SIDES, f"affected_side is {side!r}, but must be left or right")
     score = number_in(cells, "score", HIGHEST_SCORE)
     require(name := cells.get("recording", "").replace("\\", "/"), "recording is missing")
     # A name that was copied from a Mac may keep its accents as separate characters.
     paths = [folder / name, folder / unicodedata.normalize("NFD", name)]
     found = [each for each in paths if os.path.isfile(each)]
     require(found, f"there is no file {paths[0]!s:.300} (paths start at the table's folder)")
-    return Row(patient, found[0], _SIDES[side.casefold()], score)
+    return Row(patient, found[0], _SIDES[word], score)

@@ -160,7 +160,7 @@ def test_a_dead_electrode_is_named_as_worn(fitted, clinic):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_table_as_a_spreadsheet_saves_it(clinic, encoding):
     text = (clinic / "scores.csv").read_text(encoding="utf-8")
-    text = text.replace(",", ";").replace(".0", ",0").replace("left", "L").replace("_s", " S")
+    text = text.replace(",", ";").replace(".0", ",0").replace("left", "L.").replace("_s", " S")
     (clinic / "saved.csv").write_bytes(f"Ward 3;;;\r\n\r\n{text}\r\n;;;".encode(encoding))
     assert read_scores(clinic / "saved.csv") == read_scores(clinic / "scores.csv")
 
