@@ -1,6 +1,6 @@
 """How often each check on a model warns for real people, and how long the checks take.
 
-python -m benchmarks.grounds [--plant eyes|muscle|cue] [--gain G]
+python -m benchmarks.grounds [--plant eyes|muscle|cue] [--gain G] [--wide]
 """
 
 import argparse
@@ -18,13 +18,14 @@ from volition.models.plan import Options
 from .physionet import MOVE, people, runs
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from confounds import CONFOUNDS, planted
+from confounds import CONFOUNDS, WIDE, planted
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--plant", choices=CONFOUNDS, help="add this to every attempt")
     parser.add_argument("--gain", type=float, default=1.0, help="times its size in the tests")
+    parser.add_argument("--wide", action="store_true", help="use the bands of --plant eyes")
     arguments = parser.parse_args()
     checks_s, trainings_s, results = [], [], []
 
@@ -35,7 +36,7 @@ def main() -> None:
         return grounds
 
     for person in people():
-        own, options = runs(person, 3, 7), Options()
+        own, options = runs(person, 3, 7), WIDE if arguments.wide else Options()
         if arguments.plant:
             own = [planted(each, arguments.plant, ("T1", "T2"), arguments.gain) for each in own]
             options = CONFOUNDS[arguments.plant][2]

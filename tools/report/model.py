@@ -183,7 +183,10 @@ def _grounds(bundle: Bundle, intervals: dict[str, list[float]]) -> Iterator[Html
     yield section(
         "What it rests on",
         table(("Could it be", "Result", "Finding"), rows),
-        note("These are signs, not proof. Electrodes over the motor area alone can hide a cause."),
+        note(
+            "No sign does not clear a model: the checks can miss a cause, above all with "
+            "electrodes only over the motor area. Watch the patient's eyes and jaw in calibration."
+        ),
         model_plots.patterns(bundle, grounds),
         model_plots.responses(bundle, grounds),
     )

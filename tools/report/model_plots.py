@@ -33,20 +33,21 @@ def trade(bundle: Bundle, grounds: Grounds, intervals: dict[str, list[float]]) -
         x, y = 100 * (found.false_trigger_rate or 0), 100 * (found.hit_rate or 0)
         curve.plot(100 * np.array(intervals["false_trigger_rate"]), (y, y), "k", linewidth=0.8)
         curve.plot((x, x), 100 * np.array(intervals["hit_rate"]), "k", linewidth=0.8)
-        curve.plot(x, y, "k+", label="Validated, with 95% intervals", zorder=5)
+        curve.plot(x, y, "k+", label="To expect, with 95% intervals", zorder=5)
     curve.set(xlabel="Rest periods that fire, %", ylabel="Attempts that fire, %")
     curve.set(xlim=(-3, 100), ylim=(-3, 103))
     curve.legend(loc="lower right", fontsize=8)
     levels.plot(thresholds, hits, color=BLUE, label="Attempts")
     levels.plot(thresholds, falses, "--", color=RED, label="Rest periods")
     levels.axvline(threshold, color=ORANGE, label=f"Chosen: {threshold:.2f}")
-    levels.set(xlabel="Threshold", title="Share that fires, %")
+    levels.set(xlabel="Threshold", ylabel="Share that fires, %")
+    levels.tick_params(labelleft=True)
     levels.legend(fontsize=8)
     caption = (
-        "The nearer the top left corner, the better. A higher threshold gives fewer false triggers "
-        "and fewer hits; train's --max-false-rate moves the choice. The curve is from held-out "
-        "output, but the dot was picked on it and so flatters. Expect the cross, for which the "
-        "setting was also chosen without the trials that it is scored on."
+        "The nearer the top left corner, the better. Expect the black cross: it shows the figures "
+        "above. The orange dot was picked as the best on these same trials, and so flatters. "
+        "The lines can turn back, since after an early trigger the model must return to rest "
+        "before it fires again. To move the choice, train with another --max-false-rate."
     )
     return picture(figure, "The trade", caption)
 
@@ -94,6 +95,7 @@ def responses(bundle: Bundle, grounds: Grounds) -> Html:
         axes.axvspan(0, EARLY_S, color=PALE, linewidth=0, zorder=0)
         caption = (
             "The mean held-out output. In attempts it should climb after the shaded strip and stay "
-            "up. A jump within the strip is too soon for an attempt, and points to the cue."
+            "up. A jump within the strip is too soon for an attempt, and points to the cue. "
+            "Where rest follows straight on from an attempt, its line starts high and should fall."
         )
     return picture(figure, "When it answers", caption)
