@@ -1,6 +1,6 @@
 """Plain features of the raw EEG beside a model's held-out output, whatever its decoder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,12 +28,12 @@ class Evidence:
     """Clean windows that end within a trial. An electrode that the model ignores is all zero."""
 
     channels: tuple[str, ...]
-    features_uv: dict[str, Floats]  # (windows, channels): a band's amplitude, or the slow wave
+    features_uv: Mapping[str, Floats]  # (windows, channels): a band's amplitude, or the slow wave
     outputs: Floats  # (windows, attempt classes)
     attempts: Ints  # (attempt classes,): the label of each
     trials: Ints  # (windows,): the trial that each lies in
     labels: Ints  # (trials,)
-    patterns: dict[str, Floats]  # (attempt classes, channels): rank correlation with the output
+    patterns: Mapping[str, Floats]  # (attempt classes, channels): rank correlation with output
 
 
 def gather(recordings: Sequence[Recording], dataset: Dataset, held_out: Floats) -> Evidence:

@@ -184,7 +184,7 @@ def fit(
         frequency_hz=FREQUENCIES_HZ[frequency],
         over_epochs=over_epochs,
         connections=tuple(
-            Connection(*names[pair], float(weight))
+            Connection(names[pair][0], names[pair][1], float(weight))
             for pair, weight in zip(line.pairs.tolist(), line.weights, strict=True)
         ),
         intercept=line.intercept,
