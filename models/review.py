@@ -91,6 +91,7 @@ class Review:
     validation: Validation | None
     figures: dict[str, Any]  # the tally's
     active_s: float  # from the patient's Start
+    decoded_s: float  # of that time: the rest went on trains, wash-out, pauses and bad signal
     bad_signal_s: float  # of that time
     problems_s: dict[tuple[str, str], float]  # likewise, by electrode and problem
     trials: tuple[TrialRow, ...]  # cued, or else marked in the file or simulation that was played
@@ -124,7 +125,9 @@ def review(session: Session) -> tuple[Review, Recording]:
     if header.therapy.protocol.cued:
         trials = [_cued(each) for each in seen.ended]
     else:
-        trials = _marked(recording, trace, seen.triggers) if bundle else []
+        trials = (
+            _marked(recording, trace, seen.triggers) if bundle and not header.allocation else []
+        )
     found = Review(
         name=where,
         header=replace(header, bundle=b"", allocation=b""),
@@ -132,10 +135,11 @@ def review(session: Session) -> tuple[Review, Recording]:
         blinded=bool(header.allocation),
         prescription=order.prescription if order else None,
         lapses_s=order.lapses_s if order else None,
-        decoder=bundle.decoder if bundle else None,
+        decoder=bundle.decoder if bundle and header.dose else None,
         validation=bundle.validation if bundle else None,
         figures=seen.tally.figures(),
         active_s=seen.active_ticks / TICKS_PER_S,
+        decoded_s=int(np.isfinite(trace.evidence).sum()) / TICKS_PER_S,
         bad_signal_s=seen.bad_ticks / TICKS_PER_S,
         problems_s={key: ticks / TICKS_PER_S for key, ticks in seen.problems.items()},
         trials=tuple(_with_effects(each, trains, trace) for each in trials),

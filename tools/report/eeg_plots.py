@@ -116,7 +116,7 @@ def _spectrum(live: Recording, classes: Classes | None, behind: str) -> Html:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axes.yaxis.set_minor_formatter(NullFormatter())  # the usual labels need maths text
     axes.set(xlim=(1, 45), xlabel="Hz", ylabel="µV² per Hz")
-    axes.legend(axes.lines, [line.get_label() for line in axes.lines])
+    axes.legend(axes.lines, [str(line.get_label()) for line in axes.lines])
     caption = (
         "Look for a bump in the shaded alpha band. More power below 8 Hz on one side is common "
         f"over a stroke; a curve that stays high above 30 Hz suggests tense muscles. {behind}"

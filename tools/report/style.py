@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 BLUE, ORANGE, GREEN, RED, GREY, PALE = (
     "#0b6aa8",
@@ -33,4 +34,4 @@ def drawing() -> Iterator[None]:
 
 
 def new_figure(height_in: float) -> Figure:
-    return Figure((_WIDTH_IN, height_in), layout="constrained")
+    return Figure((_WIDTH_IN, height_in), layout=ConstrainedLayoutEngine(h_pad=0.08))

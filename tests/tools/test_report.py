@@ -1,0 +1,251 @@
+"""Reports on the simulated patient. Logs are edited to set dates, answers and faults."""
+
+import base64
+import json
+import re
+from dataclasses import replace
+from datetime import date, datetime, timedelta
+from html.parser import HTMLParser
+
+import numpy as np
+import pytest
+from scipy import stats
+from sim_files import PRESCRIPTION
+
+from volition.models.review import review
+from volition.runtime.session import PREAMBLE, Entry, Session, frame
+from volition.runtime.step import Decision, State
+from volition.runtime.trials import Result
+from volition.tools.cli import main
+from volition.tools.report.trends import trends
+
+pytestmark = pytest.mark.xdist_group("report")
+NOTHING = np.empty((0, 16), np.float32)
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.links, self.text = set(), [], ""
+        self.feed(path.read_text(encoding="utf-8"))
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for key, value in attributes if key in ("src", "href")]
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.fixture(scope="module")
+def cued(sim_bundle, key, tmp_path_factory):
+    """Twelve prescribed attempts and as many rest trials, with a joint sensor."""
+    folder = tmp_path_factory.mktemp("cued")
+    text = PRESCRIPTION.replace("self-paced", "wrist-erd").replace("= 100", "= 12")
+    (folder / "rx").write_text(text + "[trial]\nrests_per_attempt = 1\nact_s = 3\nrelax_s = 1\n")
+    signed, path = folder / "s.vol", folder / "a.session"
+    for words in (
+        ("prescribe", sim_bundle, folder / "rx", "--key", key, "-o", signed),
+        ("run", signed, "--source", "sim:skill=1", "--joint", "sim", "--fast", "-o", path),
+    ):
+        assert main(list(map(str, words))) == 0
+    return Session(path), list(Session(path).entries())
+
+
+@pytest.fixture
+def save(cued, tmp_path):
+    """Writes the cued session again, with changes. By default its EEG is blank, to save time."""
+    session, own = cued
+
+    def write(name, days_ago=0, entries=None, change=lambda entry: entry, answers=None, **header):
+        entries = (
+            [replace(each, samples_uv=NOTHING) for each in own] if entries is None else entries
+        )
+        started = datetime.now().astimezone() - timedelta(days_ago)
+        header = replace(session.header, started_at=started.isoformat(), **header)
+        records = [header, *map(change, entries), *[Entry(NOTHING, answers=answers or {})]]
+        path = tmp_path / name
+        path.parent.mkdir(exist_ok=True)
+        path.write_bytes(PREAMBLE + b"".join(map(frame, records)))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def report(tmp_path, capsys):
+    def run(*words, status=0):
+        output = tmp_path / "r.html"
+        capsys.readouterr()
+        assert main(["report", *map(str, words), "-o", str(output), "--json"]) == status
+        figures = json.loads(capsys.readouterr().out)
+        return figures, Page(output) if output.exists() else None
+
+    return run
+
+
+def actions(figures):
+    return [each["action"] for each in figures["advice"]]
+
+
+def with_decisions(change):
+    return lambda entry: replace(entry, decisions=tuple(map(change, entry.decisions)))
+
+
+def test_a_session_is_reported_as_its_log_has_it(cued, report):
+    session, entries = cued
+    figures, page = report(session.path)
+    ended = [d.ended for entry in entries for d in entry.decisions if d.ended]
+    attempts = [each for each in ended if each.label == "move" and each.result != "bad signal"]
+    hits = [each.trigger_s for each in attempts if each.trigger_s is not None]
+    assert (figures["hits"]["count"], figures["hits"]["of"]) == (len(hits), len(attempts))
+    assert figures["latency_s"]["median"] == pytest.approx(np.median(hits))
+    rests = figures["rest_trials_fired"]
+    counts = [
+        [len(hits), len(attempts) - len(hits)],
+        [rests["count"], rests["of"] - rests["count"]],
+    ]
+    assert figures["p_value"] == pytest.approx(stats.fisher_exact(counts, "greater").pvalue)
+    assert figures["hits"]["interval"][0] > rests["rate"]
+
+    dose = figures["dose"]
+    assert (dose["trains"], dose["peak_ma"]) == (len(hits), 18)
+    assert dose["stimulated_s"] == pytest.approx(2 * len(hits))
+    assert dose["charge_mc"] == pytest.approx(len(hits) * 18 * 150e-6 * 40 * (2 - 0.3 / 2))
+    assert figures["joint"]["range_deg"] > 5
+    assert actions(figures) == ["nothing"]
+    assert f"Yes. It fired on {len(hits)} of {len(attempts)} attempts" in page.text
+    assert "Not real therapy" in page.text
+    assert len(page.links) >= 4
+    assert all(link.startswith("data:image/") for link in page.links)
+
+
+def test_each_hit_is_paired_with_its_own_train(cued):
+    own, _ = review(cued[0])
+    earned = [each for each in own.trials if each.train]
+    assert [each.train for each in earned] == list(own.trains)
+    assert all(each.train.start_s == pytest.approx(each.go_s + each.latency_s) for each in earned)
+
+
+def test_a_played_file_is_scored_against_its_own_events(sim_bundle, sim_edf, tmp_path):
+    path = tmp_path / "f.session"
+    words = ("run", sim_bundle, "--source", f"file:{sim_edf}", "--fast", "--duration", 80)
+    assert main([*map(str, words), "-o", str(path)]) == 0
+    own, recording = review(Session(path))
+    moves = [each for each in recording.events if each.label == "move"]
+    caught = [e for e in moves if any(0 <= t - e.onset_s < e.duration_s for t, _ in own.triggers)]
+    assert len(caught) >= 4
+    assert sum(each.fired and not each.is_rest for each in own.trials) == len(caught)
+
+
+def test_sessions_are_counted_against_the_days_prescribed(save, report, tmp_path):
+    for number, days_ago in enumerate((9, 9, 8, 6)):
+        save(f"week/{number}.session", days_ago)
+    (tmp_path / "week/copy.session").write_bytes((tmp_path / "week/3.session").read_bytes())
+    (tmp_path / "week/junk.session").write_text("junk")
+    figures, page = report(tmp_path / "week")
+    kept = figures["adherence"]
+    assert (kept["sessions_done"], kept["sessions_prescribed"], kept["days_since_last"]) == (
+        4,
+        18,
+        6,
+    )
+    assert actions(figures) == ["call"]
+    assert len(figures["left_out"]) == 2
+    assert "junk.session: not a Volition session" in page.text
+    period = (str(date.today() - timedelta(n)) for n in (8, 7))
+    figures, _ = report(tmp_path / "week", "--since", next(period), "--until", next(period))
+    assert len(figures["sessions"]) == 1
+
+
+def test_a_caseload_puts_pain_first_and_names_what_each_patient_needs(save, report, tmp_path):
+    def always_fires(decision):
+        ended = decision.ended and replace(decision.ended, result=Result.HIT, trigger_s=1.0)
+        return replace(decision, ended=ended)
+
+    def loose(decision):
+        return replace(decision, problems={"C3": "flat"}) if decision.tick % 5 == 0 else decision
+
+    save("all/1.session", patient="a-well", answers={"pain": 0, "tired": 0})
+    save("all/2.session", patient="b-loose", change=with_decisions(loose))
+    save("all/3.session", patient="c-timer", change=with_decisions(always_fires))
+    save("all/4.session", patient="d-pain", answers={"pain": 2})
+    figures, page = report(tmp_path / "all")
+    assert [(each["patient"], actions(each)) for each in figures["patients"]] == [
+        ("d-pain", ["call"]),
+        ("c-timer", ["retrain"]),
+        ("b-loose", ["refit"]),
+        ("a-well", ["nothing"]),
+    ]
+    assert "Refit C3. C3 was flat for 20% of the time." in page.text
+    assert "No better than chance." in page.text
+
+
+@pytest.mark.parametrize(
+    ("kind", "action"), [("empty", "repeat"), ("cut", "check_device"), ("all bad", "refit")]
+)
+def test_a_session_that_went_wrong_still_has_its_page(cued, save, report, kind, action):
+    railed = np.full((12, 16), 187_500, np.float32)
+    bad = (Decision(n + 1, State.BAD_SIGNAL, problems={"C4": "railed"}) for n in range(200))
+    entries = {
+        "empty": [],
+        "cut": cued[1][:300],
+        "all bad": [*(Entry(railed, decisions=(each,)) for each in bad), cued[1][-1]],
+    }
+    path = save("x.session", entries=entries[kind])
+    if kind == "cut":
+        path.write_bytes(path.read_bytes()[:-500])
+    figures, page = report(path)
+    assert action in actions(figures)
+    assert "Yes." not in page.text
+    assert not re.search(r"\bnan\b|None%", page.text)
+
+
+def test_names_stay_text(cued, save, report):
+    evil = "<script>alert(1)</script>$\\x$&amp;\"'"
+    last = replace(cued[1][-1], fault=evil)
+    change = with_decisions(lambda each: replace(each, problems={evil: evil}))
+    path = save("<b onclick=x>.session", entries=[*cued[1][:99], last], change=change, patient=evil)
+    _, page = report(path)
+    assert page.text.count(evil) >= 4
+    assert "<b onclick=x>.session" in page.text
+    assert "script" not in page.tags
+    assert not any(b"<script" in base64.b64decode(link.partition(",")[2]) for link in page.links)
+
+
+def test_a_blinded_page_does_not_depend_on_the_eeg_or_the_allocation(cued, save, report):
+    """The two groups' logs differ only there, so nothing on the page can tell them apart."""
+    seen = []
+    for allocation, sign in ((b"one", 1), (b"other", 0)):
+        entries = [replace(each, samples_uv=sign * each.samples_uv) for each in cued[1]]
+        figures, page = report(save("b.session", entries=entries, allocation=allocation))
+        figures["sessions"][0].pop("started_at")
+        seen.append((figures, re.sub(r"\d\d:\d\d", "", page.text), page.links))
+    assert seen[0] == seen[1]
+    assert "Blinded study" in seen[0][1]
+
+
+def test_the_page_never_replaces_another_file(cued, report, tmp_path, sim_edf):
+    assert "volition biomarkers" in report(sim_edf, status=2)[0]["error"]
+    (tmp_path / "r.html").write_text("<!doctype html>notes")
+    assert "would be lost" in report(cued[0].path, status=2)[0]["error"]
+    assert (tmp_path / "r.html").read_text() == "<!doctype html>notes"
+
+
+def test_a_trend_is_called_only_when_it_is_there():
+    def changes(values):
+        blank = {"hits": {"of": 0}, "rest_trials_fired": {"of": 0}, "latency_s": {"median": None}}
+        blank |= dict.fromkeys(("joint", "tracing", "connectivity")) | {"kind": "rest"}
+        days = [
+            blank | {"started_at": f"2026-03-{n + 1:02}", "eeg": dict(enumerate(row))}
+            for n, row in enumerate(values)
+        ]
+        return [(each["change"], each["per_week"]) for each in trends(days)]
+
+    rng = np.random.default_rng(0)
+    rising, noise = changes(rng.normal(size=(14, 2)) + np.outer(np.arange(14), (1, 0)))
+    assert rising == ("rising", pytest.approx(7, abs=1))
+    assert noise[0] == "unclear"
+    assert changes(np.arange(4.0)[:, None])[0][0] == "too few days"
+    fooled = [any(c != "unclear" for c, _ in changes(rng.normal(size=(10, 8)))) for _ in range(40)]
+    assert np.mean(fooled) <= 0.1
