@@ -4,15 +4,15 @@ import contextlib
 import os
 import secrets
 import stat
+from io import BufferedReader
 from pathlib import Path
-from typing import BinaryIO
 
 from .errors import FaultError, InputError
 
 MIB = 2**20
 
 
-def open_input(path: Path) -> BinaryIO:
+def open_input(path: Path) -> BufferedReader:
     """Open an ordinary file. A pipe or a device is refused, since it could block for ever."""
     try:
         if not stat.S_ISREG(path.stat().st_mode):
@@ -26,12 +26,16 @@ def open_input(path: Path) -> BinaryIO:
 def read_limited(path: Path, limit_bytes: int, what: str) -> bytes:
     with open_input(path) as file:
         size = os.fstat(file.fileno()).st_size
-        if size > limit_bytes:
-            raise InputError(
-                f"{path}: {size / MIB:.1f} MiB is too large for {what}; "
-                f"the limit is {limit_bytes / MIB:g} MiB"
-            )
+        check_length(path, size, limit_bytes, what)
         return file.read(size)
+
+
+def check_length(path: Path, size_bytes: int, limit_bytes: int, what: str) -> None:
+    if size_bytes > limit_bytes:
+        raise InputError(
+            f"{path}: {size_bytes / MIB:.1f} MiB is too large for {what}; "
+            f"the limit is {limit_bytes / MIB:g} MiB"
+        )
 
 
 def write_atomically(path: Path, data: bytes, *, private: bool = False) -> None:

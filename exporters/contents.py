@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from ..arrays import Floats
 from ..hw.source import TICKS_PER_S, Event
-from ..models.edf import GAP_LABEL, STIMULATION_LABEL
+from ..models.formats.contents import GAP_LABEL, STIMULATION_LABEL
 from ..models.recording import Recording
 from ..models.review import Review, TrainRow
 from ..runtime.trials import Result
@@ -61,7 +61,7 @@ def train_event(train: TrainRow) -> Event:
 
 
 def marks(recording: Recording) -> list[Event]:
-    """Gaps and trains, under labels that MNE leaves out and `models.edf` reads back."""
+    """Gaps and trains, under labels that MNE leaves out and `models.formats` reads back."""
     gaps = {
         at_s: Event(at_s, max(0.0, min(1 / TICKS_PER_S, recording.duration_s - at_s)), GAP_LABEL)
         for at_s in recording.gaps_s

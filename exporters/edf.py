@@ -1,4 +1,4 @@
-"""A recording as EDF+, which `models.edf` reads back."""
+"""A recording as EDF+, which `models.formats` reads back."""
 
 import math
 import re
@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..hw.source import Event
-from ..models.edf import PADDING_LABEL
+from ..models.formats.contents import PADDING_LABEL
 from ..models.recording import Recording
 from .contents import JOINT_CHANNEL, marks
 

@@ -129,6 +129,13 @@ def open_brainflow(spec: str, electrodes: Sequence[str] | None = None) -> Source
     return _Board(shim, where, name, layout, rows, file_samples)
 
 
+def describe_board(wanted: str) -> dict[str, Any]:
+    """Which rows of a board's data are what. No board is opened."""
+    brainflow = _load()
+    _, board_id = _find_board(brainflow, wanted, "--board")
+    return dict(brainflow.BoardShim.get_board_descr(board_id))
+
+
 def _load() -> Any:
     """BrainFlow's board module, with its native library loaded and its log off."""
     require_extra("brainflow", "brainflow")

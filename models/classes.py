@@ -22,6 +22,7 @@ SHORTEST_REST_S = 1.0
 ROUNDING_S = 0.1  # files often round durations, so that neighbours overlap a little
 
 _ANY_TIME = "*"
+_BRAINVISION_TYPES = ("Stimulus", "Response", "Comment", "Event")
 _CSV_COLUMNS = ("time_s", "trigger")
 _EXAMPLES = "Examples: rest=T0,move=T1+T2 or rest=*,move=onset@-0.5:0.5"
 _LABELS_SHOWN = 20
@@ -77,7 +78,8 @@ def parse_classes(spec: str) -> Classes:
 def check_labels(recordings: Sequence[Recording], classes: Classes) -> None:
     """Refuse a label that is in none of the recordings."""
     found = Counter(event.label.strip() for recording in recordings for event in recording.events)
-    missing = [m.label for markers in classes.markers for m in markers if m.label not in found]
+    known = {spelling for label in found for spelling in _spellings(label)}
+    missing = [m.label for markers in classes.markers for m in markers if m.label not in known]
     if not missing:
         return
     listed = [f"{label!r} ({count})" for label, count in found.most_common(_LABELS_SHOWN)]
@@ -90,7 +92,7 @@ def check_labels(recordings: Sequence[Recording], classes: Classes) -> None:
     elif found:
         remedy = "Use these labels in --classes."
     else:
-        remedy = "Use a recording with its cues marked as events."
+        remedy = "Use a recording with its cues marked as events, or give them with --events."
     raise InputError(
         f"{', '.join(recording.name for recording in recordings)}: no event is labelled "
         f"{' or '.join(map(repr, missing))}. Found: {', '.join(listed) or 'no events'}. {remedy}"
@@ -178,6 +180,14 @@ def _refuse_repeats(kind: str, words: Sequence[str]) -> None:
             raise ValueError(f"the {kind} {word!r} is given more than once")
 
 
+def _spellings(label: str) -> list[str]:
+    """BrainVision's `Stimulus/S  1` may also be typed as `Stimulus/S1`, `S  1` or `S1`."""
+    kind, slash, own = label.strip().partition("/")
+    if not slash or kind not in _BRAINVISION_TYPES:
+        return [label.strip()]
+    return [start + end for start in (f"{kind}/", "") for end in (own, own.replace(" ", ""))]
+
+
 def _marked_trials(recording: Recording, classes: Classes) -> Iterator[Trial]:
     owners = {
         marker.label: (index, marker)
@@ -185,9 +195,10 @@ def _marked_trials(recording: Recording, classes: Classes) -> Iterator[Trial]:
         for marker in markers
     }
     for event in recording.events:
-        if event.label.strip() not in owners:
+        label = next((each for each in _spellings(event.label) if each in owners), None)
+        if label is None:
             continue
-        index, marker = owners[event.label.strip()]
+        index, marker = owners[label]
         start_s, end_s = marker.around_s or (0.0, event.duration_s)
         if end_s <= start_s:
             raise InputError(

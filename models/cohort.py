@@ -6,7 +6,11 @@ from pathlib import Path
 
 from ..errors import InputError
 
-USUAL_FILES = ("*.edf", "*.bdf", "*.session")
+USUAL_FILES = ("*.edf", "*.bdf", "*.gdf", "*.vhdr", "*.set", "*.fif", "*.xdf", "*.session")
+# Never recordings, whatever --match says: tables about one, and the parts that a header names.
+_COMPANIONS = (
+    "*_events.csv", "*_events.tsv", "*_channels.tsv", "*_eeg.json", "*.vmrk", "*.eeg", "*.fdt",
+)  # fmt: skip
 
 
 def find_cohort(folder: Path, patterns: Sequence[str]) -> dict[str, list[Path]]:
@@ -19,7 +23,8 @@ def find_cohort(folder: Path, patterns: Sequence[str]) -> dict[str, list[Path]]:
         person.name: [
             path
             for path in sorted(person.rglob("*"))
-            if path.is_file() and _shown(path, folder) and matches(path, patterns)
+            if path.is_file() and _shown(path, folder)
+            if matches(path, patterns) and not matches(path, _COMPANIONS)
         ]
         for person in people
     }
@@ -27,7 +32,8 @@ def find_cohort(folder: Path, patterns: Sequence[str]) -> dict[str, list[Path]]:
     if not cohort:
         raise InputError(
             f"{folder}: none of its {len(people)} sub-folders has a file like "
-            f"{' or '.join(patterns)}. Give each person a sub-folder, and check --match."
+            f"{' or '.join(patterns)}. Give each person a sub-folder, and check --match: "
+            'text files are taken only if named, as in --match "*.csv".'
         )
     return cohort
 

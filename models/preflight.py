@@ -37,6 +37,7 @@ def preflight(recording: Recording, spec: str | None) -> tuple[dict[str, int] | 
     warnings = [f"{recording.name}: {warning}" for warning in recording.warnings]
     trials = None
     try:
+        recording.check_has_eeg()
         check_rate(recording)
         pick(recording.channels, recording.channels, recording.name)
         warnings += _signal_warnings(recording)

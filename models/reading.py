@@ -1,6 +1,7 @@
 """Opens any file that can serve as a recording. Its kind is told from its first bytes."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,11 @@ from ..hw.source import TICKS_PER_S, Event
 from ..runtime import bundle, orders, session
 from ..runtime.step import Notice
 from ..runtime.trials import Result
-from .edf import read_edf
+from .formats.assembly import assemble
+from .formats.clock import Clock
+from .formats.dispatch import header_of, read_contents
+from .formats.event_table import read_events
+from .formats.facts import Facts
 from .recording import Recording
 
 
@@ -29,11 +34,31 @@ def file_kind(path: Path) -> str:
     )
 
 
-def read_recording(path: Path) -> Recording:
+def read_recording(path: Path, facts: Facts | None = None) -> Recording:
+    recording = read_whatever(path, facts or Facts())
+    recording.check_has_eeg()
+    return recording
+
+
+def read_whatever(path: Path, facts: Facts) -> Recording:
+    """Even a file with no EEG channel."""
     kind = file_kind(path)
     if kind == "bundle":
         raise InputError(f"{path}: this is a bundle, not EEG. Name a recording or a session.")
-    return session_recording(session.Session(path)) if kind == "session" else read_edf(path)
+    if kind == "recording":
+        path = header_of(path)
+        return assemble(path, read_contents(path, facts), facts)
+    return with_events(session_recording(session.Session(path)), facts)
+
+
+def with_events(logged: Recording, facts: Facts) -> Recording:
+    """A session says everything else about itself, but may be given other events."""
+    if facts.events is None:
+        return logged
+    notes = list(logged.warnings)
+    events = read_events(facts.events, Clock.steady(), logged.rate_hz, logged.duration_s, notes)
+    events.sort(key=lambda event: event.onset_s)
+    return replace(logged, events=tuple(events), classes=None, warnings=tuple(notes))
 
 
 def session_recording(

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ..arrays import Floats
+from ..errors import InputError
 from ..hw.electrodes import pick
 from ..hw.source import Event
 
@@ -35,6 +36,14 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return len(self.samples_uv) / self.rate_hz
+
+    def check_has_eeg(self) -> None:
+        if not self.channels:
+            raise InputError(
+                f"{self.name}: {'; '.join(('has no usable EEG channel', *self.warnings))}. "
+                f"Found: {', '.join(self.other_channels)}. Export the EEG in uV, or say what a "
+                "channel is with --unit, or with --electrodes OLD=NEW."
+            )
 
     def with_channels(self, channels: Sequence[str]) -> "Recording":
         columns = pick(channels, self.channels, self.name)

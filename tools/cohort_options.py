@@ -3,6 +3,7 @@
 from argparse import ArgumentParser
 from pathlib import Path
 
+from .file_options import add_file_options
 from .model_options import add_model_options
 from .options import CLASSES_HELP, number
 
@@ -19,6 +20,7 @@ def add_cohort_options(parser: ArgumentParser) -> None:
         help='train only on files like "*R03.edf"; may be repeated',
     )
     add_model_options(parser)
+    add_file_options(parser, events=False)
     where = parser.add_mutually_exclusive_group().add_argument
     where("--jobs", type=number(int, 1, 1024), default=1, metavar="N", help="processes to use")
     where("--dask", metavar="ADDRESS", help="a Dask scheduler, whose workers will get the EEG")

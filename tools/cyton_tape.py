@@ -9,6 +9,7 @@ from ..arrays import Floats
 from ..hw.board_inputs import UNUSED, name_inputs
 from ..hw.patient import MONTAGE_16, Patient, PatientTape
 from ..hw.player import RecordedTape, Tape
+from ..models.formats.facts import Facts
 from .inputs import open_recording
 
 MONTAGE_8 = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
@@ -16,7 +17,9 @@ _REACH = 24  # samples of the slower rate, on each side
 _KERNEL_VALUES = 2**18  # worked on at once, to bound the memory
 
 
-def cyton_tape(play: Path | None, electrodes: Sequence[str] | None, daisy: bool) -> Tape:
+def cyton_tape(
+    play: Path | None, electrodes: Sequence[str] | None, daisy: bool, facts: Facts | None = None
+) -> Tape:
     """One channel for each of the board's inputs, unused ones included."""
     usual, rate_hz = (MONTAGE_16, 125.0) if daisy else (MONTAGE_8, 250.0)
     inputs = name_inputs(electrodes or usual, [len(usual)], "the emulated board")
@@ -24,7 +27,7 @@ def cyton_tape(play: Path | None, electrodes: Sequence[str] | None, daisy: bool)
     channels = tuple(names.get(index, UNUSED) for index in range(len(usual)))
     if play is None:
         return PatientTape(Patient(day=1), channels, rate_hz)  # day 0 is for calibration
-    recording = open_recording(play).with_channels(list(inputs))
+    recording = open_recording(play, facts).with_channels(list(inputs))
     used_uv = resample(recording.samples_uv, recording.rate_hz, rate_hz)
     samples_uv = np.zeros((len(used_uv), len(channels)), np.float32)
     samples_uv[:, list(names)] = used_uv

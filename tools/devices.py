@@ -12,6 +12,7 @@ from ..hw.patient import MONTAGE_16, Patient, PatientTape, parse_patient
 from ..hw.player import Player, RecordedTape
 from ..hw.source import Source
 from ..hw.stimulator import Pulses
+from ..models.formats.facts import Facts
 from ..runtime.bundle import Bundle
 from ..runtime.protocols import Protocol
 from ..runtime.session import Entry
@@ -47,14 +48,17 @@ def open_source(
     calibration: bool,
     fast: bool,
     electrodes: Sequence[str] | None,
+    facts: Facts,
 ) -> OpenSource:
     kind, _, detail = spec.partition(":")
-    if kind in ("file", "sim") and electrodes:
+    if kind != "file" and facts != Facts(electrodes=facts.electrodes):
+        raise InputError(f"--rate, --unit, --events and the like describe a file, not {spec}.")
+    if kind == "sim" and electrodes:
         raise InputError(f"--electrodes names a board's inputs, and {spec} has its own names.")
     if kind == "file" and detail:
         from .inputs import open_recording  # a device at home never loads the readers
 
-        recording = open_recording(Path(detail).expanduser())
+        recording = open_recording(Path(detail).expanduser(), facts)
         if recording.stimulated_s:
             warn(
                 [

@@ -5,14 +5,15 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..models.classes import Classes, parse_classes
+from ..models.formats.facts import Facts
 from ..models.reading import read_recording
 from ..models.recording import Recording
 from ..progress import progress
 from .console import warn
 
 
-def open_recording(path: Path) -> Recording:
-    recording = read_recording(path)
+def open_recording(path: Path, facts: Facts | None = None) -> Recording:
+    recording = read_recording(path, facts)
     warn(f"{recording.name}: {warning}" for warning in recording.warnings)
     return recording
 
@@ -34,12 +35,12 @@ def classes_of(
 
 
 def open_cohort(
-    files: Mapping[str, Sequence[Path]], channels: Sequence[str] | None
+    files: Mapping[str, Sequence[Path]], channels: Sequence[str] | None, facts: Facts
 ) -> dict[str, list[Recording]]:
     """With only these channels, or else those that every file has, so that many people fit."""
     people = {}
     for name, paths in progress(files.items(), "Reading"):
-        opened = map(open_recording, paths)
+        opened = (open_recording(path, facts) for path in paths)
         people[name] = [each.with_channels(channels) if channels else each for each in opened]
     everything = [each for recordings in people.values() for each in recordings]
     common = [c for c in everything[0].channels if all(c in each.channels for each in everything)]

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
+from ..models.formats.facts import Facts
 from ..models.preflight import preflight
-from ..models.reading import file_kind, read_recording, session_recording
+from ..models.reading import file_kind, read_whatever, session_recording, with_events
 from ..models.recording import Recording
 from ..runtime import orders
 from ..runtime.bundle import parse_bundle, read_bundle_bytes
@@ -21,14 +22,14 @@ from .order_words import order_figures, order_text
 from .summaries import bundle_figures, bundle_text, tally_text
 
 
-def inspect_file(path: Path, class_spec: str | None) -> Result:
+def inspect_file(path: Path, class_spec: str | None, told: Facts) -> Result:
     kind = file_kind(path)
     if kind == "bundle":
         found = _bundle(path)
     elif kind == "session":
-        found = _session(Session(path), class_spec)
+        found = _session(Session(path), class_spec, told)
     else:
-        found = _recording(read_recording(path), class_spec)
+        found = _recording(read_whatever(path, told), class_spec)
     return Result({"kind": kind, **found.figures}, f"{path}: a {kind}\n{found.text}")
 
 
@@ -46,11 +47,11 @@ def _bundle(path: Path) -> Result:
     return Result(bundle_figures(bundle) | figures, "\n".join([bundle_text(bundle), *lines]))
 
 
-def _session(session: Session, class_spec: str | None) -> Result:
+def _session(session: Session, class_spec: str | None, told: Facts) -> Result:
     header, tally = session.header, Tally()
     for entry in session.entries():
         tally.add(entry)
-    eeg = _recording(session_recording(session), class_spec)
+    eeg = _recording(with_events(session_recording(session), told), class_spec)
     facts = {
         "started_at": header.started_at,
         "source": header.source,
@@ -87,7 +88,7 @@ def _recording(recording: Recording, class_spec: str | None) -> Result:
         ("Channels", f"{len(recording.channels)}: {' '.join(recording.channels)}"),
         ("Not EEG", ", ".join(recording.other_channels)),
         ("Spread", f"{min(spread):.1f} to {max(spread):.1f} µV, as unfiltered standard deviations"),
-        ("Events", ", ".join(f"{label} ({count})" for label, count in labels) or "none"),
+        ("Events", ", ".join(f"{label:.60} ({count})" for label, count in labels) or "none"),
         ("Gaps", str(len(recording.gaps_s) or "")),
         ("Trials", ", ".join(f"{count} {name}" for name, count in (trials or {}).items())),
     ]

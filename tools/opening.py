@@ -68,6 +68,7 @@ def open_session(plan: Plan) -> Iterator[OpenSession]:
             calibration=plan.calibration,
             fast=plan.fast,
             electrodes=plan.electrodes,
+            facts=plan.facts,
         )
         source = held.enter_context(contextlib.closing(opened.source))
         if bundle and content.decoder:

@@ -9,6 +9,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..hw.electrodes import electrode_name, position
 from ..models.biomarkers.connectivity import FEWEST_CHANNELS, MOST_CHANNELS, aligned
+from ..models.formats.facts import Facts
 from ..models.motor_score import HIGHEST_SCORE, Example, check_cohort, features
 from ..models.reading import read_recording
 from ..models.recording import Recording
@@ -60,14 +61,14 @@ def read_scores(path: Path) -> list[Row]:
     return rows
 
 
-def shared_channels(rows: Sequence[Row], wanted: Sequence[str] | None) -> list[str]:
+def shared_channels(rows: Sequence[Row], wanted: Sequence[str] | None, facts: Facts) -> list[str]:
     """The electrodes that work in every recording, once the sides are flipped."""
     if wanted:
         return _named_channels(wanted)
     shared: list[str] = []
     seen: set[str] = set()
     for row in progress(rows, "Reading"):
-        own = aligned(read_recording(row.recording), row.affected_side).channels
+        own = aligned(read_recording(row.recording, facts), row.affected_side).channels
         shared = [name for name in shared or sorted(own) if name in own]
         seen.update(own)
         if len(shared) < FEWEST_CHANNELS:
@@ -80,12 +81,14 @@ def shared_channels(rows: Sequence[Row], wanted: Sequence[str] | None) -> list[s
     return shared
 
 
-def measure_rows(rows: Sequence[Row], channels: Sequence[str], over_epochs: str) -> list[Example]:
+def measure_rows(
+    rows: Sequence[Row], channels: Sequence[str], over_epochs: str, facts: Facts
+) -> list[Example]:
     """One recording is in memory at a time."""
     examples = []
     seen: dict[str, Path] = {}
     for row in progress(rows, "Measuring"):
-        recording = open_resting(row.recording)
+        recording = open_resting(row.recording, facts)
         values, _ = features(recording, row.affected_side, channels, over_epochs)
         # A copy under another name would let the validation see the patient it leaves out.
         mark = recording.fingerprint(sorted(aligned(recording, None).channels))
@@ -96,9 +99,9 @@ def measure_rows(rows: Sequence[Row], channels: Sequence[str], over_epochs: str)
     return examples
 
 
-def open_resting(path: Path) -> Recording:
+def open_resting(path: Path, facts: Facts | None = None) -> Recording:
     """Warns of a task: its EEG is unlike that of closed eyes, and would shift an estimate."""
-    recording = open_recording(path)
+    recording = open_recording(path, facts)
     if recording.classes:
         warn([f"{path}: a cued session, not the rest protocol. Only its rest trials are measured"])
     elif len(recording.events) > 1:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from ..errors import InputError
 from ..runtime.connectivity import MEASURES, RANGES, Connectivity
 from .console import Result, say, warn
+from .file_options import add_file_options, file_facts
 from .options import check_output, names, number
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ def add_session_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
     sources = "file:PATH, sim, cyton:PORT, brainflow:BOARD[:PORT] or lsl:NAME"
     add("--source", required=True, help=sources)
-    add("--electrodes", type=names, metavar="A,B", help="a board's inputs in order; - if unused")
+    add("--electrodes", type=names, metavar="A,B", help="a board's or file's inputs; - if unused")
     add("--joint", metavar="SENSORS", help="log a joint's angle: board, lsl:A,board or lsl:A,lsl:B")
     add("--lsl-out", metavar="NAME", help="publish markers and decisions to the network")
     add("--root", type=Path, metavar="DIR", help="the device whose settings and limits apply")
@@ -33,6 +34,7 @@ def add_session_options(parser: ArgumentParser) -> None:
     add("--screen-port", type=number(int, 0, 65535), metavar="N", help="default: any free port")
     add("--tracing", action="store_true", help="offer the tracing task on the screen afterwards")
     add("-o", "--output", type=Path, required=True, metavar="X.session", help="a new file")
+    add_file_options(parser, electrodes=False)
 
     add, usual = (
         parser.add_argument_group("with --protocol connectivity").add_argument,
@@ -76,6 +78,7 @@ def session_plan(arguments: Namespace, **own: Any) -> "Plan":
     shared = ("source", "output", "protocol", "electrodes", "fast", "joint", "lsl_out", "attempts")
     return Plan(
         **{key: getattr(arguments, key) for key in shared},
+        facts=file_facts(arguments),
         seed=arguments.seed,
         waits=arguments.screen,
         connectivity=_connectivity(arguments),

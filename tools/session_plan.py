@@ -1,11 +1,12 @@
 """What a session is to be, and the pairings of source and stimulator that are refused outright."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..errors import InputError
 from ..hw.outputs import Wiring
+from ..models.formats.facts import Facts
 from ..runtime.connectivity import Connectivity
 from ..runtime.device.folder import Device
 from .devices import is_live
@@ -20,6 +21,7 @@ class Plan:
     stimulator: str = "sim"
     protocol: str | None = None
     electrodes: Sequence[str] | None = None
+    facts: Facts = field(default_factory=Facts)  # about a file source
     fast: bool = False
     duration_s: float | None = None
     engine: str = "onnx"

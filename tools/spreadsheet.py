@@ -4,50 +4,31 @@ import csv
 import io
 import math
 import re
-import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import MIB, read_limited
+from ..files import MIB
 from ..runtime.schema import require
-from ..typed import decode_text
+from ..tables import UNKNOWN, find_rows
 from .console import warn
 
 _NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "-", "?")
 
 
 def read_rows(
     path: Path, wanted: Sequence[str], aliases: Mapping[str, str]
 ) -> list[tuple[int, list[str]]]:
-    """From the headings on, with line numbers. The separator is the one that yields them."""
-    data = read_limited(path, MIB, "a table of patients")
-    if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-        raise InputError(f"{path}: this is a workbook. Save the sheet as CSV.")
-    text, missing = decode_text(data), list(wanted)
-    if not text.isascii() and b"\0" not in data and "\ufffd" in data.decode(errors="replace"):
-        warn([f"{path} is read as Windows-1252. If letters come out wrong, save it as CSV UTF-8"])
-    text = unicodedata.normalize("NFKC", text)
-    for separator in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-        try:
-            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
-        except csv.Error:
-            continue
-        rows = [(line, row) for line, row in rows if any(row)]
-        for at, (line, row) in enumerate(rows[:10]):  # a title may come first
-            words = (re.sub(r"[\W_]+", "_", cell.casefold()).strip("_") for cell in row)
-            headings = [aliases.get(each, each) for each in words]
-            if twice := [name for name in wanted if headings.count(name) > 1]:
-                raise InputError(f"{path}: two columns give {twice[0]}. Keep one.")
-            missing = min(missing, [name for name in wanted if name not in headings], key=len)
-            if not missing:
-                return [(line, headings), *rows[at + 1 :]]
-    raise InputError(
-        f"{path}: no column {', '.join(missing)}. Its headings must include {', '.join(wanted)}."
-    )
+    """From the headings on, with line numbers."""
+    spellings = {name: [name, *(a for a in aliases if aliases[a] == name)] for name in wanted}
+    notes: list[str] = []
+    (line, keys), *rows = find_rows(path, "a table of patients", MIB, spellings, notes)
+    warn(notes)
+    headings = [aliases.get(key, key) for key in keys]
+    if twice := [name for name in wanted if headings.count(name) > 1]:
+        raise InputError(f"{path}: two columns give {twice[0]}. Keep one.")
+    return [(line, headings), *rows]
 
 
 def cells_of(headings: Sequence[str], row: Sequence[str]) -> dict[str, str]:
@@ -57,7 +38,7 @@ def cells_of(headings: Sequence[str], row: Sequence[str]) -> dict[str, str]:
 
 def text_in(cells: Mapping[str, str], column: str) -> str:
     cell = " ".join(cells.get(column, "").removeprefix("'").split())
-    require(cell.casefold() not in _UNKNOWN, f"{column} is missing")
+    require(cell.casefold() not in UNKNOWN, f"{column} is missing")
     require(cell.isprintable(), f"{column} holds a hidden character")
     require(len(cell) <= 64, f"{column} is over 64 letters long")
     return cell

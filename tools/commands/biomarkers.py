@@ -11,8 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from ...files import write_atomically
+from ...models.formats.facts import Facts
 from ...runtime.prescription import SIDES
 from ..console import Result, say, warn
+from ..file_options import add_file_options, facts_for
 from ..options import CLASSES_HELP, check_output
 
 EXAMPLE = "volition biomarkers S042R03.edf --classes rest=T0,left=T1,right=T2 -o markers.csv"
@@ -33,6 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         help="the side of the weak limb; default: as in a session's prescription",
     )
     add("-o", "--output", type=Path, metavar="X.csv", help="default: standard output")
+    add_file_options(parser)
 
 
 def run(arguments: Namespace) -> Result:
@@ -40,8 +43,10 @@ def run(arguments: Namespace) -> Result:
 
     if arguments.output:
         check_output(arguments.output, f"{_BOM}{HEAD[0]},{HEAD[1]}".encode())
+    paths = arguments.recordings
     each_file = [
-        _measure(path, arguments.classes, arguments.affected_side) for path in arguments.recordings
+        _measure(path, facts, arguments.classes, arguments.affected_side)
+        for path, facts in zip(paths, facts_for(arguments, len(paths)), strict=True)
     ]
     rows = [row for own in each_file for row in _rows(own)]
     text = csv_text(HEAD, rows)
@@ -55,12 +60,12 @@ def run(arguments: Namespace) -> Result:
     )
 
 
-def _measure(path: Path, spec: str | None, side: str | None) -> dict[str, Any]:
+def _measure(path: Path, facts: Facts, spec: str | None, side: str | None) -> dict[str, Any]:
     from ...models.biomarkers.findings import Measure, Omission
     from ...models.biomarkers.sites import OPPOSITE
     from ...models.biomarkers.survey import survey
     from ...models.classes import check_any_label, find_trials, parse_classes
-    from ...models.reading import file_kind, read_recording
+    from ...models.reading import file_kind, read_recording, with_events
     from ...models.review import review
     from ...runtime.session import Session
 
@@ -68,6 +73,7 @@ def _measure(path: Path, spec: str | None, side: str | None) -> dict[str, Any]:
     warnings = []
     if file_kind(path) == "session":
         reviewed, recording = review(Session(path))
+        recording = with_events(recording, facts)
         prescribed = reviewed.prescription.affected_side if reviewed.prescription else None
         if side and prescribed and side != prescribed:
             warnings.append(f"its prescription gives the affected side as {prescribed}")
@@ -75,7 +81,7 @@ def _measure(path: Path, spec: str | None, side: str | None) -> dict[str, Any]:
         if reviewed.blinded and reviewed.kind == "therapy":
             warnings.append("blinded therapy: these figures may show the group. Not for assessors")
     else:
-        recording = read_recording(path)
+        recording = read_recording(path, facts)
     if classes:
         warnings += [each.removeprefix(f"{path}: ") for each in check_any_label(recording, classes)]
         find_trials(recording, classes)  # a mistake in --classes is an error, not an omission

@@ -14,6 +14,7 @@ from ...files import write_atomically
 from ...models.decoders import find_recipe
 from ..cohort_options import add_cohort_options
 from ..console import Result, table, warn
+from ..file_options import file_facts
 from ..model_options import model_options
 from ..options import check_output, names
 
@@ -88,7 +89,7 @@ def _people(arguments: Namespace) -> list["Person"]:
         f"{name} lacks a file to train or to test on" for name in sorted({*files, *tests} - {*both})
     )
     calibration, test = (
-        open_cohort({name: paths[name] for name in both}, arguments.channels)
+        open_cohort({name: paths[name] for name in both}, arguments.channels, file_facts(arguments))
         for paths in (earlier, tests)
     )
     return [Person(name, calibration[name], test[name]) for name in both]

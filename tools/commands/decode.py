@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ...runtime.engine import ENGINES, load_decoder
 from ..console import Result
+from ..file_options import add_file_options, file_facts
 from ..options import number
 
 EXAMPLE = "volition decode m.vol S042R11.edf > output.csv"
@@ -28,6 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="samples fed at a time, which never changes the output",
     )
+    add_file_options(parser)
 
 
 def run(arguments: Namespace) -> Result:
@@ -37,7 +39,7 @@ def run(arguments: Namespace) -> Result:
 
     bundle = read_bundle(arguments.bundle)
     decoder = load_decoder(bundle, str(arguments.bundle), arguments.engine)
-    recording = open_recording(arguments.recording)
+    recording = open_recording(arguments.recording, file_facts(arguments))
     decisions = detect(bundle.detector, decoder, recording, arguments.chunk)
     classes = bundle.detector.classes
     columns = ("time_s", *classes, "trigger")

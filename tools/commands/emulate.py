@@ -23,6 +23,7 @@ from typing import Any, TextIO
 from ...errors import InputError
 from ...hw.emulators.port import PORT_FAULTS, Emulator, Port
 from ..console import Result, say, table
+from ..file_options import add_file_options, file_facts
 from ..options import check_output, names, number
 
 EXAMPLE = "volition emulate rehastim2 --link /tmp/stim --fault electrode@60"
@@ -48,6 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--log", type=Path, metavar="FILE", help="every event, as JSON lines")
     add("--play", type=Path, metavar="REC", help="cyton: a recording, not a simulated patient")
     add("--electrodes", type=names, metavar="A,B", help="cyton: the channel on each input")
+    add_file_options(parser, electrodes=False, events=False)
     add("--daisy", action="store_true", help="cyton: 16 inputs at 125 Hz")
 
 
@@ -94,7 +96,9 @@ def _emulator(arguments: Namespace) -> tuple[Emulator, tuple[str, ...]]:
         from ...hw.emulators.cyton import CytonEmulator
         from ..cyton_tape import cyton_tape
 
-        tape = cyton_tape(arguments.play, arguments.electrodes, arguments.daisy)
+        tape = cyton_tape(
+            arguments.play, arguments.electrodes, arguments.daisy, file_facts(arguments)
+        )
         return CytonEmulator(tape, arguments.daisy), tape.channels
     if arguments.play or arguments.electrodes or arguments.daisy:
         raise InputError("--play, --electrodes and --daisy go only with cyton. Leave them out.")

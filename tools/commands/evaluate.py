@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..console import Result, warn
+from ..file_options import add_file_options, facts_for
 from ..options import CLASSES_HELP
 
 EXAMPLE = "volition evaluate m.vol S042R11.edf"
@@ -16,6 +17,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("bundle", type=Path, metavar="M.vol")
     add("recordings", type=Path, nargs="+", metavar="REC")
     add("--classes", metavar="SPEC", help=f"{CLASSES_HELP}; default: as in training")
+    add_file_options(parser)
 
 
 def run(arguments: Namespace) -> Result:
@@ -30,8 +32,9 @@ def run(arguments: Namespace) -> Result:
     bundle = read_bundle(arguments.bundle)
     detector, decoder = bundle.detector, load_decoder(bundle, str(arguments.bundle))
     results, each_file, warnings = [], [], []
-    for path in arguments.recordings:
-        recording = open_recording(path)
+    paths = arguments.recordings
+    for path, facts in zip(paths, facts_for(arguments, len(paths)), strict=True):
+        recording = open_recording(path, facts)
         classes = parse_classes(arguments.classes or recording.classes or bundle.class_spec)
         if set(classes.names) != set(detector.classes):
             raise InputError(

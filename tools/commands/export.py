@@ -135,7 +135,7 @@ def _bids(arguments: Namespace, found: Review, held: Contents) -> dict[str, Any]
     from ...exporters import bids
 
     with open_input(arguments.session) as file:
-        session = hashlib.file_digest(file, "sha256").hexdigest()[:12]  # type: ignore[arg-type]
+        session = hashlib.file_digest(file, "sha256").hexdigest()[:12]
     if not (code := arguments.subject or found.header.patient):
         code = f"unknown{session}"
         warn([f"{found.name}: names no patient, so it gets a subject of its own; see --subject"])

@@ -4,6 +4,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ..console import Result
+from ..file_options import add_file_options, file_facts
 from ..options import CLASSES_HELP
 
 EXAMPLE = "volition inspect S042R03.edf --classes rest=T0,move=T1+T2"
@@ -12,9 +13,10 @@ EXAMPLE = "volition inspect S042R03.edf --classes rest=T0,move=T1+T2"
 def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE")
     parser.add_argument("--classes", metavar="SPEC", help=f"count the trials: {CLASSES_HELP}")
+    add_file_options(parser)
 
 
 def run(arguments: Namespace) -> Result:
     from ..inspection import inspect_file
 
-    return inspect_file(arguments.file, arguments.classes)
+    return inspect_file(arguments.file, arguments.classes, file_facts(arguments))

@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ...errors import require_extra
 from ..console import Result, amount, table
+from ..file_options import add_file_options, file_facts
 from ..options import check_output, names, number
 
 EXAMPLE = (
@@ -36,6 +37,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("recordings", type=Path, nargs="+", metavar="REC")
     add("--affected-side", choices=("left", "right"), required=True, help="of the weak limb")
     for each in (fit, apply):
+        add_file_options(each, events=False)
         each.add_argument(
             "--json", action="store_true", default=SUPPRESS, help="print one JSON object"
         )
@@ -52,8 +54,8 @@ def _fit(arguments: Namespace) -> Result:
 
     check_output(arguments.output, FILE_START)
     rows = read_scores(arguments.table)
-    channels = shared_channels(rows, arguments.channels)
-    examples = measure_rows(rows, channels, arguments.over_epochs)
+    channels = shared_channels(rows, arguments.channels, file_facts(arguments))
+    examples = measure_rows(rows, channels, arguments.over_epochs, file_facts(arguments))
     fitted = fit(examples, channels, arguments.over_epochs, arguments.permutations, arguments.seed)
     write_estimator(arguments.output, fitted)
 
@@ -88,7 +90,8 @@ def _apply(arguments: Namespace) -> Result:
     estimator = read_estimator(arguments.estimator)
     lines, estimates = [("Recording", "Estimate", "Epochs", "")], []
     for path in arguments.recordings:
-        found = estimate(estimator, open_resting(path), arguments.affected_side)
+        recording = open_resting(path, file_facts(arguments))
+        found = estimate(estimator, recording, arguments.affected_side)
         estimates.append({"recording": str(path), **asdict(found)})
         notes = [] if found.significant else ["not significant"]
         notes += [] if found.in_range else ["outside the scores fitted on"]

@@ -10,6 +10,7 @@ from ...files import write_atomically
 from ...models.decoders import DECODERS, find_recipe
 from ..cohort_options import add_cohort_options
 from ..console import Result, warn
+from ..file_options import file_facts
 from ..model_options import model_options
 from ..options import check_output
 
@@ -34,7 +35,8 @@ def run(arguments: Namespace) -> Result:
     from ..summaries import bundle_figures, bundle_text
 
     check_output(arguments.output, replaces=MAGIC)
-    people = open_cohort(find_cohort(arguments.folder, arguments.match), arguments.channels)
+    files = find_cohort(arguments.folder, arguments.match)
+    people = open_cohort(files, arguments.channels, file_facts(arguments))
     everything = [each for recordings in people.values() for each in recordings]
     classes = classes_of(everything, arguments.classes)
     with workers(arguments.jobs, arguments.dask):

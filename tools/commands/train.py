@@ -13,6 +13,7 @@ from ...errors import InputError
 from ...files import write_atomically
 from ...models.decoders import DECODERS, find_recipe
 from ..console import Result, percent, table, warn
+from ..file_options import add_file_options, facts_for
 from ..model_options import add_cleaning_options, add_model_options, model_options
 from ..options import CLASSES_HELP, check_output
 
@@ -32,6 +33,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--unlabelled", action="store_true", help="only re-centre --from on this EEG")
     add_model_options(parser)
     add_cleaning_options(parser)
+    add_file_options(parser)
     add("--tflite", action="store_true", help="put a TFLite model in the bundle as well")
     add("-o", "--output", type=Path, required=True, metavar="M.vol")
 
@@ -49,7 +51,8 @@ def run(arguments: Namespace) -> Result:
     prior = read_bundle(arguments.prior) if arguments.prior else None
     if arguments.tflite:
         check_tflite(prior.decoder if prior else arguments.decoder or "lda")
-    recordings = [open_recording(path) for path in arguments.recordings]
+    facts = facts_for(arguments, len(arguments.recordings))
+    recordings = list(map(open_recording, arguments.recordings, facts))
     options = model_options(arguments, arguments.decoder)
     if not arguments.unlabelled:
         classes = classes_of(recordings, arguments.classes, prior.class_spec if prior else None)

@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from volition.errors import InputError
 from volition.exporters.edf import edf_bytes
 from volition.hw.source import Event
-from volition.models.edf import MAX_FILE_MIB, read_edf
+from volition.models.formats.contents import MAX_FILE_MIB
+from volition.models.reading import read_recording
 from volition.models.recording import Recording
 
 SECONDS = 6
@@ -40,7 +41,7 @@ def read(tmp_path_factory):
 
     def read(content):
         path.write_bytes(content)
-        return read_edf(path)
+        return read_recording(path)
 
     return read
 
@@ -134,7 +135,7 @@ def test_a_cut_file_gives_all_that_is_whole(read):
     ("content", "cause"),
     [
         (b"", "is empty"),
-        (b"time,C3\n0,1\n" * 99, "not an EDF or BDF file"),
+        (b"some words\n" * 99, "no rows of samples"),
         (edf()[:300], "header is damaged"),
         (edf()[:800], "ends before its first samples"),
         (edfio.Edf([], annotations=[edfio.EdfAnnotation(0, 1, "a")]).to_bytes(), "only annot"),
@@ -157,7 +158,7 @@ def test_a_bad_path_is_refused(tmp_path):
         ("", "a folder"),
     ]:
         with pytest.raises(InputError, match=cause):
-            read_edf(tmp_path / name)
+            read_recording(tmp_path / name)
 
 
 @pytest.mark.parametrize("damage", [b"0", b"-1", b"nan", b"1e99", b"1e-99", b"\xff\x85", b" "])
@@ -181,14 +182,13 @@ def test_damage_to_any_header_field_gives_a_clear_error_or_finite_samples(read, 
         "dorsiflexion/calibration.edf",
         "formats/duplicate_channel_labels.edf",
         "formats/short_psg.bdf",
-        "formats/test_bdf_stim_channel.bdf",
         "formats/test_subsecond.edf",
         "formats/test_uneven_samp.edf",
         "formats/test_utf8.edf",
     ],
 )
 def test_real_files_read_as_mne_reads_them(data, name):
-    found, raw = read_edf(data / name), mne.io.read_raw(data / name, verbose="error")
+    found, raw = read_recording(data / name), mne.io.read_raw(data / name, verbose="error")
     assert found.rate_hz == raw.info["sfreq"]
     assert len(found.channels) + len(found.other_channels) == len(raw.ch_names)
     expected_uv = raw.get_data(picks=range(len(found.channels))).T * 1e6

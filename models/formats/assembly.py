@@ -1,0 +1,126 @@
+"""Makes a recording of a file's contents, by the same rules whatever the format."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ...files import MIB
+from ...hw.source import Event
+from ...tables import find_rows
+from ..recording import Emg, Recording
+from .channels import choose_eeg, kind_of, microvolts, renamed
+from .contents import (
+    EEG,
+    EMG,
+    GAP_LABEL,
+    OTHER,
+    PADDING_LABEL,
+    STIMULATION_LABEL,
+    TRIGGER,
+    Contents,
+    Signal,
+    check_events,
+    check_rate,
+)
+from .event_table import read_events, table_beside
+from .facts import UV_PER_UNIT, Facts
+from .markers import trigger_events
+
+_OWN_LABELS = (GAP_LABEL, STIMULATION_LABEL, PADDING_LABEL)
+
+
+def assemble(path: Path, contents: Contents, facts: Facts) -> Recording:
+    notes: list[str] = []
+    signals = renamed(_typed_by_bids(contents.signals, path, notes), facts, path)
+    eeg = choose_eeg(signals, facts, path, notes)
+    if not signals:
+        raise InputError(f"{path}: has no signals. Give the file that has the EEG.")
+    rate_hz = (eeg[0][1] if eeg else signals[0]).rate_hz
+    check_rate(path, rate_hz)
+    if facts.rate_hz and facts.rate_hz != rate_hz:
+        notes.append(f"states its own rate, {rate_hz:g} Hz, so --rate is not used")
+    if eeg:
+        samples_uv = microvolts(eeg, facts, path, notes)
+    else:  # it can still be described
+        samples_uv = np.empty((0 if signals[0].unfit else len(signals[0].load()), 0), np.float32)
+    if eeg and len(samples_uv) == 0:
+        raise InputError(f"{path}: ends before its first samples. Copy or record it again.")
+    notes += contents.notes
+
+    events = list(contents.events)
+    if table := facts.events or table_beside(path):
+        if not facts.events:
+            notes.append(f"its events are taken from {table.name}")
+        events = [event for event in events if event.label in _OWN_LABELS]
+        listed = read_events(table, contents.clock, rate_hz, len(samples_uv) / rate_hz, notes)
+        marked = {event.label for event in events}
+        events += [event for event in listed if event.label not in marked]
+    else:
+        for signal in signals:
+            if kind_of(signal) == TRIGGER and not signal.unfit:
+                events += _new(trigger_events(signal, path, notes), events, rate_hz)
+    check_events(path, len(events))
+    events.sort(key=lambda event: event.onset_s)
+
+    gaps, trains, paddings = ([e for e in events if e.label == own] for own in _OWN_LABELS)
+    for padding in paddings:
+        if 0 < padding.onset_s * rate_hz < len(samples_uv) <= round(_end_s(padding) * rate_hz):
+            samples_uv = samples_uv[: round(padding.onset_s * rate_hz)]
+    chosen = {signal for _, signal in eeg}
+    return Recording(
+        name=str(path),
+        rate_hz=rate_hz,
+        channels=tuple(name for name, _ in eeg),
+        samples_uv=samples_uv,
+        events=tuple(event for event in events if event.label not in _OWN_LABELS),
+        gaps_s=tuple(sorted({*contents.clock.gaps_s, *(gap.onset_s for gap in gaps)})),
+        stimulated_s=tuple((train.onset_s, _end_s(train)) for train in trains),
+        other_channels=tuple(signal.label for signal in signals if signal not in chosen),
+        warnings=tuple(notes),
+        emg=tuple(_emg(signal, facts) for signal in signals if _is_emg(signal)),
+    )
+
+
+def _typed_by_bids(signals: Sequence[Signal], path: Path, notes: list[str]) -> Sequence[Signal]:
+    """BIDS says what each channel is in a table beside the recording."""
+    table = path.with_name(f"{path.stem.removesuffix('_eeg')}_channels.tsv")
+    if not path.stem.endswith("_eeg") or not table.is_file():
+        return signals
+    wanted = {"name": ("name",), "type": ("type",)}
+    (_, headings), *rows = find_rows(table, "a table of channels", MIB, wanted, notes)
+    listed = [dict(zip(headings, row, strict=False)) for _, row in rows]
+    kinds = {"eeg": EEG, "emg": EMG, "trig": TRIGGER}
+    changes = {
+        each.get("name"): (kinds.get(each.get("type", "").casefold(), OTHER), each.get("status"))
+        for each in listed
+    }
+
+    def typed(signal: Signal) -> Signal:
+        kind, status = changes.get(signal.label, (signal.kind, None))
+        unfit = f"marked bad in {table.name}" if status == "bad" else signal.unfit
+        return replace(signal, kind=kind, unfit=unfit)
+
+    return [typed(signal) for signal in signals]
+
+
+def _new(found: Sequence[Event], known: Sequence[Event], rate_hz: float) -> list[Event]:
+    """Some recorders write each cue both as an annotation and on a trigger channel."""
+    seen = {(e.label, round(e.onset_s * rate_hz) + near) for e in known for near in (-1, 0, 1)}
+    return [event for event in found if (event.label, round(event.onset_s * rate_hz)) not in seen]
+
+
+def _is_emg(signal: Signal) -> bool:
+    return kind_of(signal) == EMG and signal.unit in ("", *UV_PER_UNIT) and not signal.unfit
+
+
+def _emg(signal: Signal, facts: Facts) -> Emg:
+    with np.errstate(over="ignore", invalid="ignore"):
+        samples_uv = signal.load() * UV_PER_UNIT[signal.unit or facts.unit or "uv"]
+        return Emg(signal.label, signal.rate_hz, samples_uv.astype(np.float32))
+
+
+def _end_s(event: Event) -> float:
+    return round(event.onset_s + event.duration_s, 9)

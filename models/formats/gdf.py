@@ -1,0 +1,58 @@
+"""What MNE's reader of GDF leaves undone: units that it does not know, and files cut short."""
+
+import contextlib
+import shutil
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from .facts import unit_key
+
+_BLOCK = 256  # bytes of header for the file, and as many again for each signal
+_UNIT_CODES = {4256: "v", 4274: "mv", 4275: "uv", 4276: "nv"}
+_TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
+
+
+def stated_units(path: Path) -> list[str]:
+    header, count, old = _header(path)
+    size = 8 if old else 6
+    first = _BLOCK + 96 * count
+    texts = (header[at : at + size] for at in range(first, first + size * count, size))
+    units = [unit_key(text.decode("latin-1").strip("\0")) for text in texts]
+    if old:
+        return units
+    codes = np.frombuffer(header, "<u2", count, _BLOCK + 102 * count).tolist()
+    return [_UNIT_CODES.get(code, unit) for code, unit in zip(codes, units, strict=True)]
+
+
+@contextlib.contextmanager
+def whole_records(path: Path) -> Iterator[Path]:
+    """The file itself, or if it was cut short, a passing copy that ends at a whole record."""
+    header, count, old = _header(path)
+    start = int.from_bytes(header[184:186], "little") * _BLOCK
+    start = int.from_bytes(header[184:192], "little") if old else start
+    samples, types = np.frombuffer(header, "<u4", 2 * count, _BLOCK + 216 * count).reshape(2, -1)
+    record_bytes = sum(int(n) * _TYPE_BYTES[kind] for n, kind in zip(samples, types, strict=True))
+    records = (path.stat().st_size - start) // record_bytes
+    if 0 <= int.from_bytes(header[236:244], "little", signed=True) <= records:
+        yield path
+        return
+    with tempfile.TemporaryDirectory() as folder:
+        copy = shutil.copyfile(path, Path(folder, "whole.gdf"))
+        with copy.open("r+b") as file:
+            file.seek(236)
+            file.write(records.to_bytes(8, "little"))
+            file.seek(start + records * record_bytes)
+            file.write(bytes(8))  # where the table of events was to go
+            file.truncate()
+        yield copy
+
+
+def _header(path: Path) -> tuple[bytes, int, bool]:
+    """The header, how many signals it has, and whether it is of version 1."""
+    with path.open("rb") as file:
+        fixed = file.read(_BLOCK)
+        count = int.from_bytes(fixed[252:254], "little")
+        return fixed + file.read(_BLOCK * count), count, fixed[4:8] < b"1.90"

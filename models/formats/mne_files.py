@@ -1,0 +1,167 @@
+"""Reads GDF, BrainVision, EEGLAB and FIF through MNE."""
+
+import contextlib
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError, require_extra
+from ...hw.source import Event
+from .contents import (
+    EEG,
+    EMG,
+    GAP_LABEL,
+    OTHER,
+    PADDING_LABEL,
+    STIMULATION_LABEL,
+    TRIGGER,
+    Contents,
+    Signal,
+    check_events,
+    check_rate,
+    check_size,
+)
+from .gdf import stated_units, whole_records
+
+_SUFFIXES = {"GDF": ".gdf", "BrainVision": ".vhdr", "EEGLAB": ".set", "FIF": ".fif"}
+_KINDS = {"eeg": EEG, "emg": EMG, "stim": TRIGGER}
+_BLOCK_VALUES = 2**22
+_SEAM = re.compile(r"New Segment/.*|(BAD |EDGE )?boundary|BAD_ACQ_SKIP", re.IGNORECASE)
+_OWN = {f"Comment/{label}": label for label in (GAP_LABEL, PADDING_LABEL, STIMULATION_LABEL)}
+_CUT = "the file was cut short or never closed"
+# What MNE warns of that matters here. The rest is about file names, filters and head shapes.
+_WARNINGS = {
+    r"Omitted (\d+) annotation": r"left out \1 event(s) outside the recording",
+    r"Invalid tag with only|FIF tag directory missing": _CUT,
+    r"MarkerFile.* not found": "its .vmrk file of markers is missing",
+    r"Channel names are not unique": "channels that share a name have a number added",
+}
+
+
+def read_with_mne(path: Path, kind: str) -> Contents:
+    require_extra("train", "mne")
+    if path.suffix.casefold() != _SUFFIXES[kind] and kind != "FIF":
+        raise InputError(f"{path}: this is {kind}, whose name must end in {_SUFFIXES[kind]}.")
+    notes: list[str] = []
+    whole = whole_records(path) if kind == "GDF" else contextlib.nullcontext(path)
+    with _explained(path, kind, notes), whole as readable:
+        raw = _open(readable, kind)
+        rate_hz = round(float(raw.info["sfreq"]), 6)
+        if kind == "FIF":  # its rate is a float32
+            rate_hz = round(rate_hz, 3)
+        check_rate(path, rate_hz)
+        check_size(path, len(raw.ch_names), raw.n_times)
+        check_events(path, len(raw.annotations))
+        values = _whole_samples(raw)
+        units = _gdf_units(path, raw) if kind == "GDF" else {}
+        cut = readable != path or values.shape[1] < raw.n_times or _ends_mid_sample(raw, kind)
+    if cut or _CUT in notes:
+        notes = [note for note in notes if note != _CUT]
+        notes.append(f"{_CUT}; read the {values.shape[1] / rate_hz:g} s that are whole")
+    if readable != path:
+        notes.append("GDF keeps its events at the end, so they are lost. Give them with --events")
+    signals = [
+        Signal(
+            name,
+            rate_hz,
+            values[at].view,
+            units.get(at, "v"),
+            _KINDS.get(channel_type, OTHER),
+            "marked bad in the file" if name in raw.info["bads"] else "",
+        )
+        for at, (name, channel_type) in enumerate(
+            zip(raw.ch_names, raw.get_channel_types(), strict=True)
+        )
+    ]
+    events = [e for e in _events(raw, rate_hz) if e.onset_s < values.shape[1] / rate_hz]
+    return Contents(signals, events, notes=list(dict.fromkeys(notes)))
+
+
+@contextlib.contextmanager
+def _explained(path: Path, kind: str, notes: list[str]) -> Iterator[None]:
+    import mne
+
+    try:
+        # MNE logs to standard output, which would spoil --json.
+        with (
+            warnings.catch_warnings(record=True, action="always") as caught,
+            mne.use_log_level("warning"),
+            contextlib.redirect_stdout(io.StringIO()),
+        ):
+            yield
+    except InputError:
+        raise
+    except FileNotFoundError as problem:
+        raise InputError(
+            f"{path}: a file that goes with it is missing ({problem.filename or problem}). "
+            "Keep a recording's files together, under their first names."
+        ) from None
+    except Exception as problem:  # a damaged file can make a reader raise nearly anything
+        cause = " ".join(str(problem).split())[:200] or type(problem).__name__
+        raise InputError(
+            f"{path}: cannot be read as continuous {kind} ({cause}). Copy or export it again."
+        ) from None
+    for warning in caught or ():
+        for pattern, words in _WARNINGS.items():
+            if match := re.search(pattern, str(warning.message)):
+                notes.append(match.expand(words))
+
+
+def _open(path: Path, kind: str) -> Any:
+    import mne
+
+    if kind == "GDF":
+        return mne.io.read_raw_gdf(path)
+    if kind == "BrainVision":
+        return mne.io.read_raw_brainvision(path)
+    return mne.io.read_raw_eeglab(path) if kind == "EEGLAB" else mne.io.read_raw_fif(path)
+
+
+def _whole_samples(raw: Any) -> Floats:
+    """(channels, samples), float32. Past the end of a cut file, smaller blocks are tried."""
+    values = np.empty((len(raw.ch_names), raw.n_times), np.float32)
+    done, block = 0, max(1, _BLOCK_VALUES // len(values))
+    while done < raw.n_times and block:
+        end = min(done + block, raw.n_times)
+        try:
+            values[:, done:end] = raw.get_data(start=done, stop=end)
+            done = end
+        except (ValueError, RuntimeError, AssertionError, AttributeError, EOFError):
+            block = (end - done) // 2
+    return values[:, :done]
+
+
+def _ends_mid_sample(raw: Any, kind: str) -> bool:
+    """BrainVision's header need not say how long the recording is."""
+    if kind != "BrainVision" or raw.orig_format not in ("short", "int", "single"):
+        return False
+    sample_bytes = len(raw.ch_names) * (2 if raw.orig_format == "short" else 4)
+    size = Path(raw.filenames[0]).stat().st_size
+    return bool(0 < size - raw.n_times * sample_bytes < sample_bytes)
+
+
+def _gdf_units(path: Path, raw: Any) -> dict[int, str]:
+    """MNE leaves a channel unscaled if it does not know the unit, yet calls the result volts."""
+    scales = raw._raw_extras[0]["units"]
+    return {at: unit for at, unit in enumerate(stated_units(path)) if scales[at] == 1}
+
+
+def _events(raw: Any, rate_hz: float) -> Iterator[Event]:
+    found = raw.annotations
+    for onset_s, duration_s, label in zip(
+        found.onset - raw.first_time, found.duration, map(str, found.description), strict=True
+    ):
+        onset_s = round(float(onset_s), 9)
+        if _SEAM.fullmatch(label):
+            yield from [Event(onset_s, 0.0, GAP_LABEL)] if onset_s * rate_hz > 1 else []
+        else:  # a marker is one sample long, where the format has no shorter
+            held = duration_s * rate_hz > 1.5
+            yield Event(
+                onset_s, round(float(duration_s), 9) if held else 0.0, _OWN.get(label, label)
+            )
