@@ -8,6 +8,7 @@ from itertools import zip_longest
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import InputError
 from ..hw.electrodes import pick
 from ..progress import progress
 from .bundle import parse_bundle
@@ -50,6 +51,9 @@ def replay(session: Session) -> tuple[Tally, Difference | None]:
         detector = monitor(channels, header.rate_hz, header.sides, header.quality)
         checked = None
     detector.chain.check_rate(header.rate_hz, where)
+    cued = [name for name in detector.attempts if not header.dose or name in header.dose.trains]
+    if header.therapy.protocol.cued and not cued:
+        raise InputError(f"{where}: its dose names no class of its model. Copy the file again.")
     columns = pick(detector.chain.channels, header.channels, where)
     blind = blind_in_session(header.allocation, header.protocol, where)
     step = Step(detector, checked, header.rate_hz, header.dose, header.therapy, blind)

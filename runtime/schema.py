@@ -15,6 +15,7 @@ import numpy as np
 T = TypeVar("T")
 _Reader = Callable[[Any], Any]
 _DTYPES = ("<f4", "<f8")
+_LARGEST_NUMBER = 1e100  # so that even its square is finite
 _MOST_ITEMS = 100_000  # in one list or map, so that a short file cannot claim a huge one
 
 
@@ -75,7 +76,7 @@ def _reader(kind: Any) -> _Reader:
     if issubclass(kind, enum.Enum):
         return lambda plain: kind(_typed(str, plain))
     if kind is float:
-        return lambda plain: float(plain) if type(plain) is int else _typed(float, plain)
+        return _number
     return functools.partial(_typed, kind)
 
 
@@ -83,6 +84,12 @@ def _typed(kind: type, plain: Any) -> Any:
     if type(plain) is not kind:
         raise ValueError(f"expected {kind.__name__}, found {type(plain).__name__}")
     return plain
+
+
+def _number(plain: Any) -> float:
+    value = float(plain) if type(plain) is int else _typed(float, plain)
+    require(abs(value) < _LARGEST_NUMBER, "a number is not finite, or is far too large")
+    return value
 
 
 def _array(plain: Any) -> Any:

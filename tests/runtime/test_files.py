@@ -46,6 +46,8 @@ def nan_resampler(plain):
         (other_filter, "fails its self-test"),
         (nan_resampler, "not finite"),
         (lambda plain: plain.update(limit=1), "unknown field 'limit'.*newer"),
+        (lambda plain: plain["validation"].update(p_value=np.nan), "p_value: .*not finite"),
+        (lambda plain: plain["detector"]["quality"].update(mains_uv=1e300), "far too large"),
         (lambda plain: plain.pop("onnx"), "onnx missing"),
         (lambda plain: plain["detector"]["trigger"].update(threshold=0), "trigger: .*threshold"),
         (lambda plain: plain["detector"].update(classes="ab"), "classes: expected list"),
