@@ -180,11 +180,18 @@ def _change(figures: Figures) -> str:
     if all(each["change"] == "too few days" for each in trends):
         return f"Too early to tell: a trend needs {FEWEST_DAYS} days of the same measure."
     clear = [
-        f"{each['measure']}: {each['change']} by about {_rounded(abs(each['per_week']))} a week."
+        f"{each['measure']}: {_direction(each)} by about {_rounded(abs(each['per_week']))} a week."
         for each in trends
         if each["change"] in ("rising", "falling")
     ]
     return " ".join(clear) or "No measure shows a clear change."
+
+
+def _direction(trend: Figures) -> str:
+    """A dip that grows is a falling number, which would read as a loss."""
+    if max(trend["values"]) < 0:
+        return "deepening" if trend["change"] == "falling" else "growing shallower"
+    return str(trend["change"])
 
 
 def _rounded(value: float) -> str:
