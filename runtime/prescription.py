@@ -9,13 +9,13 @@ from typing import Any
 
 from ..errors import InputError
 from ..typed import Table, read_toml
+from .choices import SIDES
 from .connectivity import Connectivity
 from .dose import Dose, Train
 from .protocols import ADJUSTABLE, PROTOCOLS, Protocol, adjusted, feeding_back
 from .schema import require
 
 MOST_SESSIONS_PER_DAY = 6
-SIDES = ("left", "right", "both")
 LOOKS = ("calm", "playful")
 _PATIENT = re.compile(r"[^\W_][\w.-]{0,63}")
 _KEYS = (
@@ -77,7 +77,10 @@ class Prescription:
             require(self.dose.trains, "no class stimulates")
             require(not self.connectivity, f"{self.protocol} takes no [connectivity] table")
         muscle = self.muscle or ""
-        require(len(muscle) <= 60 and muscle.isprintable(), "muscle must be up to 60 letters")
+        require(
+            len(muscle) <= 60 and muscle.isprintable(),
+            "muscle must be up to 60 letters, none hidden",
+        )
 
         for key, amount, high in (
             ("every_days", self.calibrate_every_days, 90),
@@ -144,9 +147,11 @@ class Typed:
 
 def read_prescription(path: Path, attempts: Sequence[str]) -> Typed:
     """`attempts` are the model's classes that may stimulate."""
-    top = read_toml(path, "a prescription")
+    top = read_toml(path, "a prescription", _KEYS)
     top.allow(_KEYS)
-    protocol, dose = top.get("protocol", str).strip().lower(), top.table("dose")
+    # A word processor turns a hyphen into a dash.
+    protocol = "-".join(re.findall(r"[^\W_]+", top.get("protocol", str).lower()))
+    dose = top.table("dose")
     dose.allow(("trials_per_session", "sessions_per_day"))
     trial, calibration = (top.table(name, required=False) for name in ("trial", "calibration"))
     trial.allow((*ADJUSTABLE, "help"))
@@ -166,7 +171,7 @@ def read_prescription(path: Path, attempts: Sequence[str]) -> Typed:
             protocol=protocol,
             dose=Dose(1 if listens else dose.get("trials_per_session", int), trains),
             sessions_per_day=dose.get("sessions_per_day", int),
-            muscle=top.get("muscle", str, "").strip() or None,
+            muscle=" ".join(top.get("muscle", str, "").split()) or None,
             affected_side=top.get("affected_side", str, "").strip().lower() or None,
             trial={
                 k: float(trial.get(k, int if k == "block_attempts" else float)) for k in timings

@@ -7,12 +7,13 @@ from typing import Any
 
 from ...errors import InputError
 from ...hw.outputs import Wiring
-from ...typed import read_toml
+from ...typed import plain_spec, read_toml
 from ..dose import RANGES, Dose
 from ..prescription import check_patient
 from ..schema import require
 
 FORMAT_VERSION = 1
+_GPIO_LIBRARIES = {"gpiod": "gpiod", "rpi.gpio": "RPi.GPIO"}
 _LIMITED = ("current_ma", "pulse_width_us", "frequency_hz", "duration_s")
 
 
@@ -56,7 +57,7 @@ class Settings:
         used = [pin for pin in pins if pin]
         require(all(0 < pin <= 27 for pin in used), "a GPIO number must be 1 to 27")
         require(len(set(used)) == len(used), "one GPIO pin is given two jobs")
-        require(self.gpio_library in ("gpiod", "RPi.GPIO"), "gpio_library is gpiod or RPi.GPIO")
+        require(self.gpio_library in _GPIO_LIBRARIES.values(), "gpio_library is gpiod or RPi.GPIO")
         try:
             _ = self.stimulator and self.wiring().traits
         except InputError as problem:
@@ -81,15 +82,20 @@ class Settings:
 
 
 def read_settings(path: Path) -> Settings:
-    table = read_toml(path, "a device's settings")
+    keys = ["format", *(each.name for each in fields(Settings))]
+    table = read_toml(path, "a device's settings", keys)
     if (version := table.get("format", int, FORMAT_VERSION)) != FORMAT_VERSION:
         raise InputError(f"{path}: format {version} needs a newer Volition. Upgrade it.")
-    table.allow(["format", *(each.name for each in fields(Settings))])
+    table.allow(keys)
     values: dict[str, Any] = {
         each.name: table.get(each.name, each.type)  # type: ignore[arg-type]
         for each in fields(Settings)
         if each.default is MISSING or each.name in table.keys()  # noqa: SIM118
     }
+    for key in values.keys() & {"source", "stimulator"}:
+        values[key] = plain_spec(values[key])
+    if library := values.get("gpio_library"):
+        values["gpio_library"] = _GPIO_LIBRARIES.get(library.strip().lower(), library)
     try:
         return Settings(**values)
     except ValueError as problem:

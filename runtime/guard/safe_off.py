@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...hw.outputs import Wiring, force_off
-from ...typed import decode_text
+from ...typed import decode_text, mend_line, plain_spec
 from .client import MODULE
 
 
@@ -45,16 +45,16 @@ def _from_settings(root: Path | None) -> Iterator[Wiring]:
     if root is None:
         return
     with contextlib.suppress(OSError), (root / "settings.toml").open("rb") as file:
-        lines = re.findall(
-            r"""(?m)^\s*(\w+)\s*=\s*["']?([^"'#\n]*)""", decode_text(file.read(65536))
-        )
+        text = "\n".join(map(mend_line, decode_text(file.read(65536)).split("\n")))
+        lines = re.findall(r"""(?m)^\s*["']?(\w+)["']?\s*=\s*["']?([^"'#\n]*)""", text)
         values = {key.lower(): value.strip() for key, value in lines}
-        heartbeat = values.get("heartbeat_pin", "")
+        heartbeat = values.get("heartbeat_pin", "").removesuffix(".0")
+        is_rpi = values.get("gpio_library", "").lower() == "rpi.gpio"
         if values.get("stimulator"):
             yield Wiring(
-                values["stimulator"],
+                plain_spec(values["stimulator"]),
                 heartbeat_pin=int(heartbeat) or None if heartbeat.isdecimal() else None,
-                gpio_library="RPi.GPIO" if values.get("gpio_library") == "RPi.GPIO" else "gpiod",
+                gpio_library="RPi.GPIO" if is_rpi else "gpiod",
             )
 
 
@@ -62,7 +62,9 @@ def _guards() -> Iterator[tuple[int, Wiring, str]]:
     """This user's only: another's arguments must not choose which port gets written to."""
     for process in Path("/proc").glob("[0-9]*"):
         with contextlib.suppress(OSError, ValueError, TypeError):
-            _, _, _, module, wiring, root, _ = (process / "cmdline").read_text().split("\0")
+            _, _, _, module, wiring, root, _ = os.fsdecode(
+                (process / "cmdline").read_bytes()
+            ).split("\0")
             if module == MODULE and process.stat().st_uid == os.geteuid():
                 yield int(process.name), Wiring(**json.loads(wiring)), root
 

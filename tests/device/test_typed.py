@@ -15,6 +15,7 @@ from volition.errors import InputError
 from volition.runtime.bundle import bundle_bytes, read_bundle
 from volition.runtime.device.settings import Settings, read_settings, settings_text
 from volition.runtime.dose import Dose, Train
+from volition.runtime.guard.safe_off import _from_settings
 from volition.runtime.orders import verify
 from volition.runtime.prescription import Prescription, read_prescription
 from volition.tools.cli import main
@@ -90,7 +91,7 @@ def test_every_value_has_a_range(read, name, under, low, high, over):
 @pytest.mark.parametrize(
     "changes",
     [
-        {"current_ma": "1,8"},
+        {"current_ma": "1,800"},
         {"current_ma": "18 mA"},
         {"current_ma": "18\nCurrent_mA = 8"},
         {"current_ma": "18\ncurrent_ma = 8"},
@@ -103,9 +104,85 @@ def test_what_could_be_read_two_ways_is_refused(read, changes):
         read(**changes)
 
 
-def test_a_pasted_no_break_space_is_named(read):
-    with pytest.raises(InputError, match="no-break space"):
-        read(current_ma="\xa018")
+@pytest.mark.parametrize(
+    ("plain", "typed"),
+    [
+        ('"p-017"', "\u201cp-017\u201d"),
+        ('"p-017"', "\u201ep-017\u201c  # Ann\u2019s \u201cnew\u201d code"),
+        ('"p-017"', "\xab\xa0p-017\xa0\xbb"),
+        ('"p-017"', "\u2018p-017\u2019"),
+        ('"p-017"', '"p-017\u201d'),
+        ("patient", "Prescription for Zo\xeb, week 3\n-----\n\npatient"),
+        ("patient", "tracing = FALSE\npatient"),
+        ('protocol = "self-paced"', 'Protocol = "Self-Paced"'),
+        ("self-paced", "Self \u2013 paced"),
+        ("[stimulation.move]", "[Stimulation.MOVE]"),
+        ("current_ma = 18", "Current_mA\xa0=\u202f18\u200b;"),
+        ("current_ma = 18", "current_ma = 18,0  # not 18,5"),
+        ("0.3", "0,3"),
+        ("0.3", "0,300"),
+        ("150", "150.0"),
+    ],
+)
+def test_what_has_one_meaning_reads_the_same(read, plain, typed):
+    assert plain in PRESCRIPTION
+    assert read(PRESCRIPTION.replace(plain, typed)) == read()
+
+
+def test_text_in_quotes_is_not_mended(read):
+    muscle = "Ann\u2019s \u201cwrist\u201d = 1,5;"
+    assert read(f'muscle = "{muscle}"\n{PRESCRIPTION}').prescription.muscle == muscle
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "words"),
+    [
+        ("current_ma", "1,500", "could be 1.5 or 1500"),
+        ("pulse_width_us", "1,500", "could be 1.5 or 1500"),
+        ("pulse_width_us", "1.500", "is 1.500. Give a whole number"),
+        ("trials_per_session", "1.000", "is 1.000. Give a whole number"),
+        ("channel", "1,2", "whole number"),
+        ("current_ma", "18, 5", "one plain number"),
+        ("current_ma", "18-20", "one plain number"),
+        ("current_ma", "18 mA", "number alone"),
+        ("duration_s", "500ms", "number alone"),
+        ("valid_until", "03.04.2099", "year-month-day"),
+        ("valid_until", "2099-02-30", "real date"),
+        ("current_ma", "1e999", "is 1e999"),
+        pytest.param("channel", "9" * 400, "far too large", id="huge"),
+        pytest.param("channel", "9" * 5000, "far too long", id="huger"),
+        pytest.param("channel", f"[0x{'f' * 5000}]", "is a list", id="huge in a list"),
+        pytest.param("channel", "[" * 5000, "too deeply", id="brackets"),
+        pytest.param("channel", f"1\n{'a.' * 2000}a = 1", "too deeply", id="dots"),
+    ],
+)
+def test_a_refusal_names_its_cause(read, name, value, words):
+    with pytest.raises(InputError, match=words):
+        read(**{name: value})
+
+
+@pytest.mark.parametrize(("text", "words"), [("", "no key = value"), ("{\\rtf1 ", "plain text")])
+def test_what_is_no_toml_at_all_is_named(read, text, words):
+    with pytest.raises(InputError, match=words):
+        read(text)
+
+
+@pytest.mark.parametrize("line", ["max_pulse_width_us 200", "Max pulse width: 200"])
+def test_a_mistyped_limit_is_not_taken_for_a_title(tmp_path, line):
+    (path := tmp_path / "settings.toml").write_text(f'{line}\npatient = "p"')
+    with pytest.raises(InputError, match="Write key = value"):
+        read_settings(path)
+
+
+def test_safe_off_finds_the_stimulator_in_any_settings_that_a_session_accepts(tmp_path):
+    text = (
+        "Kitchen unit\nPatient = \u201cp\u201d\nMax_Current_mA = 18,5\nheartbeat_pin = 5,0;\n"
+        "Stimulator\xa0= \u201cRelay:/dev/ttyUSB1\u201d\ngpio_library = 'rpi.gpio'\n"
+    )
+    (path := tmp_path / "settings.toml").write_text(text, "utf-16")
+    settings = read_settings(path)
+    assert (settings.max_current_ma, settings.stimulator) == (18.5, "relay:/dev/ttyUSB1")
+    assert list(_from_settings(tmp_path)) == [settings.wiring()]
 
 
 def test_settings_read_back_and_allow_no_current_until_set(tmp_path):
