@@ -17,10 +17,10 @@ def open_input(path: Path) -> BufferedReader:
     try:
         if not stat.S_ISREG(path.stat().st_mode):
             kind = "a folder" if path.is_dir() else "a pipe or a device"
-            raise InputError(f"{path}: this is {kind}; name a file")
+            raise InputError(f"{path}: this is {kind}. Name a file.")
         return path.open("rb")
     except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from error
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
 
 
 def read_limited(path: Path, limit_bytes: int, what: str) -> bytes:
@@ -34,7 +34,7 @@ def check_length(path: Path, size_bytes: int, limit_bytes: int, what: str) -> No
     if size_bytes > limit_bytes:
         raise InputError(
             f"{path}: {size_bytes / MIB:.1f} MiB is too large for {what}; "
-            f"the limit is {limit_bytes / MIB:g} MiB"
+            f"the limit is {limit_bytes / MIB:g} MiB."
         )
 
 
@@ -50,9 +50,10 @@ def write_atomically(path: Path, data: bytes, *, private: bool = False) -> None:
         draft.replace(path)
         sync_folder(path.parent)
     except OSError as error:
-        raise FaultError(
-            f"{path}: cannot be written ({error.strerror}); check the folder and its free space"
-        ) from error
+        remedy = "Check the folder and its free space."
+        if isinstance(error, PermissionError):  # Windows replaces no file that is open
+            remedy = "Close any program that has it open, and check that you may write there."
+        raise FaultError(f"{path}: cannot be written ({error.strerror}). {remedy}") from error
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

@@ -74,8 +74,10 @@ class Player:
         if self._started_s is None:
             self._started_s = time.monotonic()
         await asyncio.sleep(self._started_s + (self._tick + 1) / TICKS_PER_S - time.monotonic())
-        tick = max(self._tick + 1, int((time.monotonic() - self._started_s) * TICKS_PER_S))
-        return tick, self._started_s + tick / TICKS_PER_S
+        now_s = time.monotonic()
+        tick = max(self._tick + 1, int((now_s - self._started_s) * TICKS_PER_S))
+        # On Windows a sleep may end 16 ms early, and no sample arrives in the future.
+        return tick, min(now_s, self._started_s + tick / TICKS_PER_S)
 
     def close(self) -> None:
         """A tape holds nothing that needs releasing."""

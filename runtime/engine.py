@@ -11,12 +11,12 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError, require_extra
 from .bundle import Bundle
+from .choices import ENGINES
 from .onnx_calls import Bound, open_session
 from .step import Decoder, Detector
 from .streaming import StreamingDecoder
 from .window import Window
 
-ENGINES = ("onnx", "tflite")
 TOLERANCE = 1e-4  # on a probability, between engines or processors
 
 

@@ -5,9 +5,9 @@ import functools
 import numpy as np
 
 from ..arrays import Floats
+from .choices import MAINS_HZ as MAINS_HZ
 
 SPAN_S = 0.25
-MAINS_HZ = (50, 60)
 # All lie under half the lowest rate, so a level taken at one rate holds at any other.
 BANDS_HZ = ((4, 6), (8, 14), (16, 28), (30, 44))
 MUSCLE = len(BANDS_HZ) - 1  # the band in which muscle outweighs brain

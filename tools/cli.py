@@ -2,14 +2,18 @@
 
 import argparse
 import contextlib
+import difflib
+import glob
 import importlib
 import io
 import json
 import os
 import signal
 import sys
+import textwrap
 from collections.abc import Sequence
-from typing import NoReturn
+from pathlib import Path
+from typing import Any, NoReturn
 
 from .. import __version__
 from ..errors import InputError, VolitionError
@@ -56,7 +60,24 @@ COMMANDS = {
 _PACED = ("run", "record", "serve", "bench")
 
 
+class _Layout(argparse.HelpFormatter):
+    """Keeps paragraphs apart, and an example on one line, so that it can be pasted."""
+
+    def _fill_text(self, text: str, width: int, indent: str) -> str:
+        if text.startswith("example:"):
+            return text
+        paragraphs = (" ".join(each.split()) for each in text.split("\n\n"))
+        return "\n\n".join("\n".join(self._split_lines(each, width)) for each in paragraphs)
+
+    def _split_lines(self, text: str, width: int) -> list[str]:
+        return textwrap.wrap(text, width, break_long_words=False, break_on_hyphens=False)
+
+
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # With abbreviations, a new option could break a script.
+        super().__init__(formatter_class=_Layout, allow_abbrev=False, **options)
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
 
@@ -70,7 +91,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if words[:1] and words[0] in _PACED:  # numpy's pool of threads would spin between ticks
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        arguments = _parser(words).parse_args(words)
+        _check_command(words)
+        arguments = build_parser(words).parse_args(words)
+        _expand_wildcards(arguments)
         result: Result = arguments.run(arguments)
         if as_json:
             print(json.dumps(result.figures, allow_nan=False))
@@ -97,22 +120,38 @@ def _fail(message: str, status: int, as_json: bool) -> int:
     return status
 
 
-def _parser(words: Sequence[str]) -> argparse.ArgumentParser:
+def _check_command(words: Sequence[str]) -> None:
+    if words and not words[0].startswith("-") and words[0] not in COMMANDS:
+        near = difflib.get_close_matches(words[0].lower(), COMMANDS, 1)
+        hint = f"Did you mean {near[0]}?" if near else "See `volition --help`."
+        raise InputError(f"there is no command {words[0]!r}. {hint}")
+
+
+def _expand_wildcards(arguments: argparse.Namespace) -> None:
+    """Windows' shells pass *.edf on as it is."""
+
+    def matches(path: Path) -> list[Path]:
+        if os.path.lexists(path) or not {"*", "?"} & set(str(path)):
+            return [path]
+        pattern = str(path).replace("[", "[[]")  # a bracket is an ordinary letter there
+        return sorted(map(Path, glob.glob(pattern))) or [path]
+
+    for name in vars(arguments).keys() & {"recordings", "paths"}:
+        setattr(arguments, name, [p for each in getattr(arguments, name) for p in matches(each)])
+
+
+def build_parser(words: Sequence[str]) -> argparse.ArgumentParser:
+    """Only the command that `words` start with gets its options."""
     parser = _Parser(
         prog="volition",
         description="Brain-triggered muscle stimulation for rehabilitation at home. "
         "Research software, not a certified medical device.",
-        epilog="example: volition demo",
+        epilog="example:\n  volition demo",
     )
     parser.add_argument("--version", action="version", version=f"volition {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(
-            name,
-            help=summary,
-            formatter_class=argparse.RawDescriptionHelpFormatter,
-            allow_abbrev=False,  # or a new option could break a script
-        )
+        command = commands.add_parser(name, help=summary)
         if name in words[:1]:
             module = importlib.import_module(f".commands.{name.replace('-', '_')}", __package__)
             command.description, command.epilog = module.__doc__, f"example:\n  {module.EXAMPLE}"

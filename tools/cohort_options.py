@@ -10,7 +10,7 @@ from .options import CLASSES_HELP, number
 
 def add_cohort_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("folder", type=Path, metavar="DIR", help="with a sub-folder for each person")
+    add("folder", type=Path, metavar="DIR", help="a folder with a sub-folder for each person")
     add("--classes", metavar="SPEC", help=CLASSES_HELP)
     add(
         "--match",
@@ -22,5 +22,11 @@ def add_cohort_options(parser: ArgumentParser) -> None:
     add_model_options(parser)
     add_file_options(parser, events=False)
     where = parser.add_mutually_exclusive_group().add_argument
-    where("--jobs", type=number(int, 1, 1024), default=1, metavar="N", help="processes to use")
+    where(
+        "--jobs",
+        type=number(int, 1, 1024),
+        default=1,
+        metavar="N",
+        help="processes to use; default: 1",
+    )
     where("--dask", metavar="ADDRESS", help="a Dask scheduler, whose workers will get the EEG")

@@ -1,5 +1,6 @@
 """What a command hands back, and the small pieces of wording that commands share."""
 
+import io
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -19,6 +20,12 @@ class Result:
 def printable(text: str) -> str:
     """A label from a file must not be able to steer the terminal."""
     return _CONTROL.sub(lambda found: repr(found[0])[1:-1], text)
+
+
+def csv_on_standard_output() -> None:
+    """The same bytes on every system. Windows would send a file its own code page, and CRLF."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="\n")
 
 
 def say(text: str) -> None:

@@ -107,6 +107,6 @@ def check_strict_gpiod(library: str, system: Path) -> Finding:
 
 def _read(path: Path) -> str:
     try:
-        return path.read_text(errors="replace").strip()
+        return path.read_text("utf-8", errors="replace").strip()
     except OSError:
         return ""

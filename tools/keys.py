@@ -86,7 +86,7 @@ def _new_passphrase() -> bytes:
 
 def _ask(prompt: str) -> bytes:
     if PASSPHRASE_VARIABLE in os.environ:
-        return os.environ[PASSPHRASE_VARIABLE].encode()
+        return os.environ[PASSPHRASE_VARIABLE].encode(errors="surrogateescape")
     with contextlib.suppress(EOFError):
         if sys.stdin and sys.stdin.isatty():
             return getpass.getpass(prompt).encode()

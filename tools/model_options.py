@@ -11,32 +11,59 @@ if TYPE_CHECKING:
 
 def add_model_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--channels", type=names, metavar="A,B", help="default: all EEG in the first recording")
-    add("--bands", type=bands, metavar="LOW-HIGH,...", help="in Hz; default: the decoder's own")
-    add("--window", type=number(float, 0.2, 10), metavar="SECONDS", help="what the decoder sees")
+    add(
+        "--channels",
+        type=names,
+        metavar="A,B",
+        help="the electrodes to use; default: all EEG in the first recording",
+    )
+    add(
+        "--bands",
+        type=bands,
+        metavar="LOW-HIGH,...",
+        help="frequency bands in Hz; default: the decoder's own",
+    )
+    add(
+        "--window",
+        type=number(float, 0.2, 10),
+        metavar="SECONDS",
+        help="how much EEG the decoder sees; default: the decoder's own",
+    )
     add(
         "--set",
         type=setting,
         action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="a setting of the decoder, as in classifier=vote",
+        help="a setting of the decoder, as in classifier=vote; may be repeated",
     )
     add(
         "--max-false-rate",
         type=number(float, 0.01, 0.5),
         default=0.1,
         metavar="SHARE",
-        help="the share of rest periods that may trigger (default: 0.1)",
+        help="the share of rest periods that may trigger; default: 0.1",
     )
-    add("--seed", type=number(int, 0, 2**32 - 1), default=0, metavar="N")
+    add(
+        "--seed",
+        type=number(int, 0, 2**32 - 1),
+        default=0,
+        metavar="N",
+        help="of training; default: 0",
+    )
 
 
 def add_cleaning_options(parser: ArgumentParser) -> None:
     """For commands that train on one person at a time."""
     add = parser.add_argument
     add("--clean", choices=["faster"], help="clean outlying channels, epochs and components")
-    add("--faster", dest="clean", action="store_const", const="faster", help="--clean faster")
+    add(
+        "--faster",
+        dest="clean",
+        action="store_const",
+        const="faster",
+        help="the same as --clean faster",
+    )
 
 
 def model_options(arguments: Namespace, decoder: str | None) -> "Options":

@@ -7,12 +7,27 @@ from pathlib import Path
 from typing import TypeVar
 
 from ..errors import InputError
+from ..runtime.choices import ENGINES
 
 N = TypeVar("N", int, float)
 
 CLASSES_HELP = (
     "which events are which class, as in rest=T0,move=T1+T2 or rest=*,move=onset@-0.5:0.5"
 )
+
+SOURCES = "file:PATH, sim, cyton:PORT, brainflow:BOARD[:PORT] or lsl:NAME"
+STIMULATORS = "sim, gpio:PIN, relay:PORT, rehastim2:PORT or rehamove3:PORT"
+
+
+def add_root(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--root", type=Path, required=True, metavar="DIR", help="the device's folder"
+    )
+
+
+def add_engine(parser: argparse.ArgumentParser) -> None:
+    words = "what runs the model, where tflite needs `train --tflite`; default: %(default)s"
+    parser.add_argument("--engine", default=ENGINES[0], choices=ENGINES, help=words)
 
 
 def number(kind: type[N], low: N, high: N) -> Callable[[str], N]:

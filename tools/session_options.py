@@ -9,43 +9,84 @@ from ..errors import InputError
 from ..runtime.connectivity import MEASURES, RANGES, Connectivity
 from .console import Result, say, warn
 from .file_options import add_file_options, file_facts
-from .options import check_output, names, number
+from .options import SOURCES, check_output, names, number
 
 if TYPE_CHECKING:
     from ..runtime.tally import Tally
     from .session_plan import Plan
 
 _TOO_MANY_MISSED = 0.25  # of all ticks
+_CONNECTIVITY_HELP = {
+    "frequency_hz": "the rhythm to measure",
+    "baseline_s": "how long to measure rest first",
+    "feedback_s": "how long to give feedback",
+}
 
 
 def add_session_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    sources = "file:PATH, sim, cyton:PORT, brainflow:BOARD[:PORT] or lsl:NAME"
-    add("--source", required=True, help=sources)
+    add("--source", required=True, metavar="SOURCE", help=SOURCES)
     add("--electrodes", type=names, metavar="A,B", help="a board's or file's inputs; - if unused")
     add("--joint", metavar="SENSORS", help="log a joint's angle: board, lsl:A,board or lsl:A,lsl:B")
     add("--lsl-out", metavar="NAME", help="publish markers and decisions to the network")
-    add("--root", type=Path, metavar="DIR", help="the device whose settings and limits apply")
-    add("--attempts", type=number(int, 1, 500), metavar="N", help="end after this many")
-    add("--seed", type=number(int, 0, 2**32 - 1), metavar="N", help="of the order of trials")
+    add(
+        "--root",
+        type=Path,
+        metavar="DIR",
+        help="the device's folder, whose settings and limits apply",
+    )
+    add("--attempts", type=number(int, 1, 500), metavar="N", help="stop after this many attempts")
+    add(
+        "--seed",
+        type=number(int, 0, 2**32 - 1),
+        metavar="N",
+        help="of the order of trials; default: random for a person, else 0",
+    )
     add("--fast", action="store_true", help="do not pace a file or sim source")
-    add("--duration", type=number(float, 0.05, 86400), metavar="SECONDS", help="stop after this")
+    add(
+        "--duration",
+        type=number(float, 0.05, 86400),
+        metavar="SECONDS",
+        help="stop after this long",
+    )
     add("--screen", action="store_true", help="serve the patient's screen, and wait for Start")
-    add("--screen-port", type=number(int, 0, 65535), metavar="N", help="default: any free port")
+    add(
+        "--screen-port",
+        type=number(int, 0, 65535),
+        metavar="N",
+        help="the screen's port; default: any free port",
+    )
     add("--tracing", action="store_true", help="offer the tracing task on the screen afterwards")
-    add("-o", "--output", type=Path, required=True, metavar="X.session", help="a new file")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="X.session",
+        help="the session to write; never replaced",
+    )
     add_file_options(parser, electrodes=False)
 
     add, usual = (
         parser.add_argument_group("with --protocol connectivity").add_argument,
         Connectivity(),
     )
-    add("--pairs", type=names, metavar="A-B,C-D", help=f"default: {','.join(usual.pairs)}")
-    add("--measure", choices=MEASURES, help=f"default: {usual.measure}")
+    add(
+        "--pairs",
+        type=names,
+        metavar="A-B,C-D",
+        help=f"pairs of electrodes; default: {','.join(usual.pairs)}",
+    )
+    add("--measure", choices=MEASURES, help=f"the index to feed back; default: {usual.measure}")
     for key, (low, high) in RANGES.items():
         value = getattr(usual, key)
         kind = number(type(value), low, high)
-        add(f"--{key.replace('_', '-')}", type=kind, metavar="N", help=f"default: {value:g}")
+        add(
+            f"--{key.replace('_', '-')}",
+            type=kind,
+            metavar="N",
+            help=f"{_CONNECTIVITY_HELP[key]}; default: {value:g}",
+        )
 
 
 def _connectivity(arguments: Namespace) -> Connectivity | None:

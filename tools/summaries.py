@@ -47,11 +47,25 @@ def bundle_text(bundle: Bundle) -> str:
         *_trigger_rows(validation),
     ]
     if validation.fit_for_therapy:
-        return f"{table(rows)}\nFit for therapy."
+        return f"{table(rows)}\n{_fit_verdict(bundle)}"
     reasons = "".join(f"\n  - {reason}" for reason in validation.reasons)
     return (
         f"{table(rows)}\nNot fit for therapy:{reasons}\n"
         "Check the electrodes over the motor area, record more trials, and train again."
+    )
+
+
+def _fit_verdict(bundle: Bundle) -> str:
+    """A doubt must be where the verdict is read, and standard error may not be."""
+    doubts = [each for each in bundle.grounds.checks if each.suspect] if bundle.grounds else []
+    if not doubts:
+        return "Fit for therapy."
+    names = " and ".join(each.name for each in doubts)
+    warns = "check warns" if len(doubts) == 1 else "checks warn"
+    findings = "".join(f"\n  - {each.finding}" for each in doubts)
+    return (
+        f"Fit for therapy, but the {names} {warns}:{findings}\n"
+        "Look at its page from `volition report` before you prescribe it."
     )
 
 

@@ -1,6 +1,7 @@
 """Does one thing to each of several devices, however they are reached."""
 
 import os
+import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -31,16 +32,22 @@ def add_targets(
     add = parser.add_argument
     kinds = "ssh://[user@]host[:port], an exchange folder, or a device's own folder"
     add("targets", nargs="*" if root else "+", metavar="TARGET", help=kinds)
-    add("--ssh-config", type=Path, metavar="FILE", help="instead of ~/.ssh/config")
+    add("--ssh-config", type=Path, metavar="FILE", help="ssh's settings; default: ~/.ssh/config")
     add("--identity", type=Path, metavar="FILE", help="your private ssh key")
     parser.set_defaults(root=None, wait=0.0, patient=None)
     if root:
-        add("--root", type=Path, metavar="DIR", help="on the device: its folder")
+        add("--root", type=Path, metavar="DIR", help="the device's folder, in place of TARGET")
     if wait:
         seconds = number(float, 0, 86400)
-        add("--wait", type=seconds, default=0.0, metavar="SECONDS", help="for a folder's receipt")
+        add(
+            "--wait",
+            type=seconds,
+            default=0.0,
+            metavar="SECONDS",
+            help="how long to wait for a folder's receipt; default: 0",
+        )
     if patient:
-        add("--patient", metavar="ID", help="in a folder that serves several")
+        add("--patient", metavar="ID", help="the patient's code, in a folder that serves several")
 
 
 def for_each(arguments: Namespace, act: Callable[[Target], Outcome]) -> Result:
@@ -65,7 +72,7 @@ def for_each(arguments: Namespace, act: Callable[[Target], Outcome]) -> Result:
             why = f"its answer is damaged, or not from this version of Volition ({error})."
             figures, text = {"error": why}, ""
         if "error" in figures:
-            say(f"volition: {name}: {figures['error']}")
+            say(f"volition: {name}: {str(figures['error']).removeprefix(f'{name}: ')}")
         results.append(figures | {"target": name, "ok": "error" not in figures})
         texts += [f"{name}: {text}"] if text else []
     top = results[0] if len(results) == 1 else {}
@@ -80,6 +87,11 @@ def receipt_outcome(receipt: dict[str, Any]) -> Outcome:
     return receipt, f"{verdict}: {receipt['message']}"
 
 
+def is_address(name: str) -> bool:
+    """A scheme has two letters or more, so E://stick is a folder."""
+    return "://" in name[2:]
+
+
 def _open(name: str, arguments: Namespace) -> Target:
     from ..runtime.device.folder import Device, open_device
     from .folder_target import FolderTarget
@@ -87,7 +99,9 @@ def _open(name: str, arguments: Namespace) -> Target:
     from .ssh_target import ssh_target
 
     target: Target
-    if "://" in name:
+    if re.fullmatch("[A-Za-z]:", name) and os.name == "nt":
+        name += "/"  # or it would mean the folder last used on that drive
+    if is_address(name):
         target = ssh_target(name, arguments.ssh_config, arguments.identity)
     elif not os.path.isdir(name):
         raise InputError("no such folder. Plug the stick in, or write ssh://[user@]host[:port].")

@@ -61,7 +61,9 @@ def titration_log(
     path: Path, titration: Titration, stimulator: str
 ) -> Iterator[Callable[..., None]]:
     path.parent.mkdir(mode=0o700, exist_ok=True)
-    with open(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600), "a") as file:
+    with open(
+        os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o600), "a", encoding="utf-8"
+    ) as file:
 
         def log(**facts: object) -> None:
             at = datetime.now().astimezone().isoformat(timespec="milliseconds")

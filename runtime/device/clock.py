@@ -24,7 +24,7 @@ class Moment:
 def read_clock() -> Moment:
     boot = ""
     with contextlib.suppress(OSError):
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text("ascii").strip()
     return Moment(time.time(), boot, time.monotonic(), time.localtime().tm_gmtoff)
 
 

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import sys
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -173,10 +174,18 @@ class Device:
             return not free
 
 
+def require_linux(root: Path) -> None:
+    """macOS too lacks the guard's kind of socket, /proc and a boot's identity."""
+    if sys.platform != "linux":
+        raise InputError(
+            f"{root}: a device's folder needs Linux. Run this on the device, "
+            "or reach it with `volition push`, `pull` or `status` over ssh or an exchange folder."
+        )
+
+
 def open_device(root: Path) -> Device:
+    require_linux(root)
     device = Device(root)
-    if os.name != "posix":
-        raise InputError(f"{root}: a device's folder needs Linux. From here, use `volition push`.")
     if not os.path.exists(device.settings_path):  # which is also false without permission
         raise InputError(
             f"{root}: not a device's folder, or not this user's. Prepare it with `volition setup`."

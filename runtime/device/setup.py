@@ -7,7 +7,7 @@ from typing import Any
 from ...errors import InputError
 from ...files import write_atomically
 from .clock import read_clock
-from .folder import Device, State
+from .folder import Device, State, require_linux
 from .settings import Settings, settings_text
 
 
@@ -20,6 +20,7 @@ def set_up(
     reset_clock: bool = False,
 ) -> None:
     """Keys are fingerprints. All that is not named stays as it was."""
+    require_linux(device.root)
     fresh = not device.settings_path.exists()
     if fresh and not ("patient" in changes and trust):
         raise InputError(f"{device.root}: a new device needs --patient and --trust.")

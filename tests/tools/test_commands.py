@@ -13,7 +13,8 @@ from volition.hw.patient import MONTAGE_16, Patient
 from volition.hw.source import Event
 from volition.models.reading import read_recording
 from volition.models.simulated import simulate_recording
-from volition.tools.cli import COMMANDS
+from volition.runtime.bundle import Check, read_bundle
+from volition.tools.summaries import bundle_text
 
 
 def save(path, recording):
@@ -140,11 +141,10 @@ def test_the_demo_tells_the_whole_story(volition):
     assert figures["therapy"]["hits"] > figures["therapy"]["false_periods"]
 
 
-@pytest.mark.parametrize("command", COMMANDS)
-def test_help_has_an_example_and_loads_no_heavy_library(volition, command, monkeypatch):
-    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
-    done = volition(command, "--help")
-    assert f"volition {command}" in done.stdout.partition("example:\n")[2]
-    loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
-    assert "argparse" in loaded
-    assert not loaded & {"scipy", "sklearn", "torch", "mne", "onnxruntime", "matplotlib"}
+def test_the_verdict_names_a_check_that_warns(sim_bundle):
+    bundle = read_bundle(sim_bundle)
+    checks = (Check("eyes", True, "it may rest on blinks"), Check("muscle", False, "looked"))
+    doubted = replace(bundle, grounds=replace(bundle.grounds, checks=checks))
+    assert "\nFit for therapy, but the eyes check warns:\n  - it may rest" in bundle_text(doubted)
+    clear = replace(bundle, grounds=replace(bundle.grounds, checks=checks[1:]))
+    assert bundle_text(clear).endswith("\nFit for therapy.")

@@ -6,7 +6,7 @@ from pathlib import Path
 
 def read_text(path: Path) -> str:
     try:
-        return path.read_text(errors="replace").strip("\0 \n")
+        return path.read_text("utf-8", errors="replace").strip("\0 \n")
     except OSError:
         return ""
 

@@ -18,9 +18,16 @@ EXAMPLE = "volition allocate patients.csv -o list.csv"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("patients", type=Path, metavar="PATIENTS.csv")
-    add("--seed", type=number(int, 0, 2**64), help="keep it secret; by default it is random")
-    add("-o", "--output", type=Path, required=True, metavar="LIST.csv")
+    add("patients", type=Path, metavar="PATIENTS.csv", help="the table of patients")
+    add("--seed", type=number(int, 0, 2**64), metavar="N", help="keep it secret; default: random")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="LIST.csv",
+        help="the list to write or add to",
+    )
 
 
 def run(arguments: Namespace) -> Result:

@@ -15,21 +15,16 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from datetime import datetime
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ... import __version__
 from ...errors import InputError
 from ...files import write_atomically
-from ...runtime.bundle import read_bundle
-from ...runtime.engine import ENGINES
-from ...runtime.tally import BUDGET_MS
-from ..bench import host
-from ..bench.figures import failures
-from ..bench.measuring import Conditions, Model, measure
-from ..bench.page import PAGE_START, as_page
-from ..bench.wire import board_for
-from ..bench.words import as_text
 from ..console import Result, printable, say
-from ..options import check_output, number
+from ..options import add_engine, check_output, number
+
+if TYPE_CHECKING:
+    from ..bench.measuring import Conditions, Model
 
 EXAMPLE = "volition bench m.vol --duration 600 --load 3 --screen -o bench.html"
 
@@ -40,11 +35,28 @@ _MOST_MODELS = 32
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("bundles", nargs="*", metavar="M.vol", help=f"a bundle, or one of {', '.join(BUILT_IN)}")
+    add(
+        "bundles",
+        nargs="*",
+        metavar="M.vol",
+        help=f"a model, or one of {', '.join(BUILT_IN)}; default: those three",
+    )
     seconds = number(float, 1, 3600)
-    add("--duration", type=seconds, default=20.0, metavar="SECONDS", help="each; default: 20")
-    add("--engine", default=ENGINES[0], choices=ENGINES, help="tflite needs `train --tflite`")
-    add("--load", type=number(int, 0, 64), default=0, metavar="N", help="run N busy processes too")
+    add(
+        "--duration",
+        type=seconds,
+        default=20.0,
+        metavar="SECONDS",
+        help="for each model; default: 20",
+    )
+    add_engine(parser)
+    add(
+        "--load",
+        type=number(int, 0, 64),
+        default=0,
+        metavar="N",
+        help="busy processes to run too; default: 0",
+    )
     add("--core", type=number(int, 0, 4095), metavar="N", help="run on this core, and load others")
     add("--screen", action="store_true", help="serve the patient's screen to a client")
     add("--wire", action="store_true", help="go through an emulated Cyton and RehaMove3")
@@ -56,6 +68,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Result:
     _check_system(arguments.core)
+    from ...runtime.tally import BUDGET_MS
+    from ..bench import host
+    from ..bench.figures import failures
+    from ..bench.measuring import Conditions, measure
+    from ..bench.page import PAGE_START, as_page
+    from ..bench.words import as_text
+
     conditions = Conditions(
         duration_s=arguments.duration,
         engine=arguments.engine,
@@ -107,8 +126,12 @@ def _check_system(core: int | None) -> None:
         raise InputError(f"there is no core {core} here. Use one of {sorted(cores)}.")
 
 
-def _model(name: str, conditions: Conditions) -> Model:
+def _model(name: str, conditions: "Conditions") -> "Model":
     """What can be refused is refused now, and not after the models before it have run."""
+    from ...runtime.bundle import read_bundle
+    from ..bench.measuring import Model
+    from ..bench.wire import board_for
+
     path = _REFERENCE / f"{name}.vol" if name in BUILT_IN else Path(name)
     bundle = read_bundle(path)
     if conditions.engine == "tflite" and bundle.tflite is None:

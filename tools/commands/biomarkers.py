@@ -12,8 +12,8 @@ from typing import Any
 
 from ...files import write_atomically
 from ...models.formats.facts import Facts
-from ...runtime.prescription import SIDES
-from ..console import Result, say, warn
+from ...runtime.choices import SIDES
+from ..console import Result, csv_on_standard_output, say, warn
 from ..file_options import add_file_options, facts_for
 from ..options import CLASSES_HELP, check_output
 
@@ -27,14 +27,20 @@ _BOM = "\N{ZERO WIDTH NO-BREAK SPACE}"  # without it, Excel misreads names outsi
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("recordings", type=Path, nargs="+", metavar="REC")
+    add("recordings", type=Path, nargs="+", metavar="REC", help="recordings or sessions")
     add("--classes", metavar="SPEC", help=f"{CLASSES_HELP}; none for a session or for rest")
     add(
         "--affected-side",
         choices=SIDES,
         help="the side of the weak limb; default: as in a session's prescription",
     )
-    add("-o", "--output", type=Path, metavar="X.csv", help="default: standard output")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="X.csv",
+        help="the table to write; default: standard output",
+    )
     add_file_options(parser)
 
 
@@ -51,6 +57,7 @@ def run(arguments: Namespace) -> Result:
     rows = [row for own in each_file for row in _rows(own)]
     text = csv_text(HEAD, rows)
     if not arguments.output:
+        csv_on_standard_output()
         return Result({"recordings": each_file}, text.rstrip("\n"))
     write_atomically(arguments.output, (_BOM + text).encode())
     values, omitted = (sum(len(own[key]) for own in each_file) for key in ("measures", "left_out"))

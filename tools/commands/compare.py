@@ -22,8 +22,8 @@ if TYPE_CHECKING:
     from ..comparison import Entry, Person
 
 EXAMPLE = (
-    "volition compare people --classes rest=T0,move=T1+T2 --decoders lda,gru+prior \\\n"
-    '      --match "*R03.edf" --match "*R07.edf" --test "*R11.edf" --jobs 2 -o plot.png'
+    "volition compare people --classes rest=T0,move=T1+T2 --decoders lda,csp-svm -o plot.png\n"
+    '  volition compare people --classes rest=T0,move=T1+T2 --match "*R03.edf" --test "*R11.edf"'
 )
 _PICTURES = {".png": b"\x89PNG", ".svg": b"<?xml", ".pdf": b"%PDF"}
 
@@ -31,10 +31,22 @@ _PICTURES = {".png": b"\x89PNG", ".svg": b"<?xml", ".pdf": b"%PDF"}
 def add_arguments(parser: ArgumentParser) -> None:
     add_cohort_options(parser)
     add = parser.add_argument
-    add("--test", action="append", default=[], metavar="GLOB", help="score on files like this")
+    add(
+        "--test",
+        action="append",
+        default=[],
+        metavar="GLOB",
+        help="score on files like this; may be repeated; default: each person's last",
+    )
     quick = "lda,gaussian,bandpower,csp-svm,timer"
-    add("--decoders", type=names, default=quick, metavar="A,B", help=f"default: {quick}")
-    add("-o", "--output", type=Path, metavar="PLOT", help="a .png, .svg or .pdf file")
+    add(
+        "--decoders",
+        type=names,
+        default=quick,
+        metavar="A,B",
+        help=f"which to compare; default: {quick}",
+    )
+    add("-o", "--output", type=Path, metavar="PLOT", help="a plot to write: .png, .svg or .pdf")
 
 
 def run(arguments: Namespace) -> Result:

@@ -9,25 +9,24 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ...runtime.engine import ENGINES, load_decoder
-from ..console import Result
+from ..console import Result, csv_on_standard_output
 from ..file_options import add_file_options, file_facts
-from ..options import number
+from ..options import add_engine, number
 
 EXAMPLE = "volition decode m.vol S042R11.edf > output.csv"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("bundle", type=Path, metavar="M.vol")
-    add("recording", type=Path, metavar="REC")
-    add("--engine", default=ENGINES[0], choices=ENGINES, help="tflite needs `train --tflite`")
+    add("bundle", type=Path, metavar="M.vol", help="a model, from `train`")
+    add("recording", type=Path, metavar="REC", help="a recording or a session")
+    add_engine(parser)
     add(
         "--chunk",
         type=number(int, 1, 10**9),
         default=256,
         metavar="N",
-        help="samples fed at a time, which never changes the output",
+        help="samples fed at a time, which never changes the output; default: 256",
     )
     add_file_options(parser)
 
@@ -35,6 +34,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> Result:
     from ...models.detection import detect
     from ...runtime.bundle import read_bundle
+    from ...runtime.engine import load_decoder
     from ..inputs import open_recording
 
     bundle = read_bundle(arguments.bundle)
@@ -49,6 +49,7 @@ def run(arguments: Namespace) -> Result:
             for each in decisions
         ]
         return Result({"ticks": [dict(zip(columns, row, strict=True)) for row in rows]}, "")
+    csv_on_standard_output()
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)
     for each in decisions:

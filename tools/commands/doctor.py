@@ -9,18 +9,29 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..console import Result, table
-from ..options import names, number
+from ..options import SOURCES, STIMULATORS, names, number
 
 EXAMPLE = "volition doctor --source cyton:/dev/ttyUSB0 --electrodes FC3,FC4,C3,Cz,C4,CP3,CPz,CP4"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--root", type=Path, metavar="DIR", help="a device; its settings are the defaults")
-    add("--source", help="cyton:PORT, brainflow:BOARD[:PORT] or lsl:NAME")
+    add(
+        "--root",
+        type=Path,
+        metavar="DIR",
+        help="the device's folder, whose settings are the defaults",
+    )
+    add("--source", metavar="SOURCE", help=f"the EEG to check: {SOURCES}")
     add("--electrodes", type=names, metavar="A,B", help="a board's inputs in order; - if unused")
-    add("--stim", help="the stimulator, as for `run`")
-    add("--duration", type=number(float, 1, 60), default=3.0, metavar="SECONDS", help="of EEG")
+    add("--stim", metavar="STIM", help=f"the stimulator to check: {STIMULATORS}")
+    add(
+        "--duration",
+        type=number(float, 1, 60),
+        default=3.0,
+        metavar="SECONDS",
+        help="of EEG to measure; default: 3",
+    )
 
 
 def run(arguments: Namespace) -> Result:

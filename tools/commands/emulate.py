@@ -35,9 +35,17 @@ _SHOW_S = 0.25  # pulses come too fast to read, so they are shown in batches
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("device", choices=("cyton", "rehastim2", "rehamove3", "relay"))
+    add(
+        "device", choices=("cyton", "rehastim2", "rehamove3", "relay"), help="what to pretend to be"
+    )
     add("--link", type=Path, metavar="PATH", help="a symbolic link to the port, while it lasts")
-    add("--duration", type=_SECONDS, default=math.inf, metavar="SECONDS", help="then end")
+    add(
+        "--duration",
+        type=_SECONDS,
+        default=math.inf,
+        metavar="SECONDS",
+        help="stop after this long",
+    )
     add(
         "--fault",
         type=_timed_fault,
@@ -46,7 +54,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME[@SECONDS]",
         help="at the start, or this long after it; may be repeated",
     )
-    add("--log", type=Path, metavar="FILE", help="every event, as JSON lines")
+    add("--log", type=Path, metavar="FILE", help="write every event, as JSON lines")
     add("--play", type=Path, metavar="REC", help="cyton: a recording, not a simulated patient")
     add("--electrodes", type=names, metavar="A,B", help="cyton: the channel on each input")
     add_file_options(parser, electrodes=False, events=False)

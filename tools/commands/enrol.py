@@ -10,18 +10,24 @@ from pathlib import Path
 from ...errors import InputError
 from ...files import read_limited, write_atomically
 from ..console import Result
-from ..options import check_output
+from ..options import add_root, check_output
 
 EXAMPLE = """volition enrol --root device --coordinator study.key.pub -o p-017.card
   volition enrol --root device --allocation p-017.sealed"""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--root", type=Path, required=True, metavar="DIR")
+    add_root(parser)
     step = parser.add_mutually_exclusive_group(required=True)
-    step.add_argument("--coordinator", type=Path, metavar="KEY.pub")
-    step.add_argument("--allocation", type=Path, metavar="X.sealed")
-    parser.add_argument("-o", "--output", type=Path, metavar="X.card")
+    step.add_argument(
+        "--coordinator", type=Path, metavar="KEY.pub", help="the coordinator's public key"
+    )
+    step.add_argument(
+        "--allocation", type=Path, metavar="X.sealed", help="the coordinator's answer, from `seal`"
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="X.card", help="the card to write, with --coordinator"
+    )
 
 
 def run(arguments: Namespace) -> Result:

@@ -14,8 +14,8 @@ EXAMPLE = "volition evaluate m.vol S042R11.edf"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("bundle", type=Path, metavar="M.vol")
-    add("recordings", type=Path, nargs="+", metavar="REC")
+    add("bundle", type=Path, metavar="M.vol", help="a model, from `train`")
+    add("recordings", type=Path, nargs="+", metavar="REC", help="recordings or sessions")
     add("--classes", metavar="SPEC", help=f"{CLASSES_HELP}; default: as in training")
     add_file_options(parser)
 

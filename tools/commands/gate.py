@@ -6,15 +6,15 @@ It serves push, pull, status and rollback as SSH_ORIGINAL_COMMAND asks, and noth
 import os
 import sys
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from ..console import Result
+from ..options import add_root
 
 EXAMPLE = "SSH_ORIGINAL_COMMAND=status volition gate --root device"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--root", type=Path, required=True, metavar="DIR")
+    add_root(parser)
 
 
 def run(arguments: Namespace) -> Result:

@@ -11,7 +11,9 @@ EXAMPLE = "volition inspect S042R03.edf --classes rest=T0,move=T1+T2"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="a recording, a bundle or a session"
+    )
     parser.add_argument("--classes", metavar="SPEC", help=f"count the trials: {CLASSES_HELP}")
     add_file_options(parser)
 

@@ -8,13 +8,16 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..console import Result, say
+from ..options import add_root
 
 EXAMPLE = "volition install signed.vol --root device"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("bundle", type=Path, metavar="SIGNED.vol")
-    parser.add_argument("--root", type=Path, required=True, metavar="DIR")
+    parser.add_argument(
+        "bundle", type=Path, metavar="SIGNED.vol", help="from `prescribe` or `suspend`"
+    )
+    add_root(parser)
 
 
 def run(arguments: Namespace) -> Result:

@@ -10,7 +10,14 @@ EXAMPLE = "volition keygen -o clinic.key"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("-o", "--output", type=Path, required=True, metavar="KEY")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="KEY",
+        help="the key to write, with KEY.pub beside it",
+    )
     add("--no-passphrase", action="store_true", help="anyone who can read KEY can then prescribe")
 
 

@@ -14,28 +14,76 @@ from ..console import Result, amount, table
 from ..file_options import add_file_options, file_facts
 from ..options import check_output, names, number
 
-EXAMPLE = (
-    "volition motor-score fit scores.csv -o clinic.json\n"
-    "  volition motor-score apply clinic.json rest.session --affected-side left"
-)
+_FIT = "volition motor-score fit scores.csv -o clinic.json"
+_APPLY = "volition motor-score apply clinic.json rest.session --affected-side left"
+EXAMPLE = f"{_FIT}\n  {_APPLY}"
 _CONNECTIONS_SHOWN = 8
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    actions = parser.add_subparsers(dest="action", required=True)
-    fit = actions.add_parser("fit", help="fit and test an estimator", allow_abbrev=False)
+    actions = parser.add_subparsers(title="actions", dest="action", required=True)
+    fit = actions.add_parser(
+        "fit",
+        help="fit and test an estimator",
+        description="Fit a motor score to patients' resting EEG, and test it against a guess.",
+        epilog=f"example:\n  {_FIT}",
+    )
     add = fit.add_argument
-    add("table", type=Path, metavar="SCORES.csv")
-    add("--channels", type=names, help="named as for a weak right limb; default: all that work")
-    add("--over-epochs", choices=("mean", "maximum"), default="mean", help="default: mean")
-    add("--permutations", type=number(int, 99, 9999), default=499, help="default: 499")
-    add("--seed", type=number(int, 0, 2**32), default=0)
-    add("-o", "--output", type=Path, required=True, metavar="ESTIMATOR.json")
-    apply = actions.add_parser("apply", help="estimate from new recordings", allow_abbrev=False)
+    add(
+        "table",
+        type=Path,
+        metavar="SCORES.csv",
+        help="with the columns patient, recording, affected_side and score",
+    )
+    add(
+        "--channels",
+        type=names,
+        metavar="A,B",
+        help="electrodes, named as for a weak right limb; default: all that work",
+    )
+    add(
+        "--over-epochs",
+        choices=("mean", "maximum"),
+        default="mean",
+        help="how a recording's epochs are pooled; default: mean",
+    )
+    add(
+        "--permutations",
+        type=number(int, 99, 9999),
+        default=499,
+        metavar="N",
+        help="for the test against chance; default: 499",
+    )
+    add(
+        "--seed",
+        type=number(int, 0, 2**32),
+        default=0,
+        metavar="N",
+        help="of the permutations; default: 0",
+    )
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="ESTIMATOR.json",
+        help="the estimator to write",
+    )
+    apply = actions.add_parser(
+        "apply",
+        help="estimate from new recordings",
+        description="Estimate a motor score from resting EEG. It is no clinical assessment.",
+        epilog=f"example:\n  {_APPLY}",
+    )
     add = apply.add_argument
-    add("estimator", type=Path, metavar="ESTIMATOR.json")
-    add("recordings", type=Path, nargs="+", metavar="REC")
-    add("--affected-side", choices=("left", "right"), required=True, help="of the weak limb")
+    add("estimator", type=Path, metavar="ESTIMATOR.json", help="from `motor-score fit`")
+    add("recordings", type=Path, nargs="+", metavar="REC", help="resting recordings or sessions")
+    add(
+        "--affected-side",
+        choices=("left", "right"),
+        required=True,
+        help="the side of the weak limb",
+    )
     for each in (fit, apply):
         add_file_options(each, events=False)
         each.add_argument(

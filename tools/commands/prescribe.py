@@ -16,9 +16,16 @@ EXAMPLE = "volition prescribe m.vol rx.toml --key clinic.key -o signed.vol"
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("bundle", type=Path, metavar="M.vol", help="a model, or a signed one to prescribe anew")
-    add("prescription", type=Path, metavar="RX.toml")
-    add("--key", type=Path, required=True)
-    add("-o", "--output", type=Path, required=True, metavar="SIGNED.vol")
+    add("prescription", type=Path, metavar="RX.toml", help="the prescription")
+    add("--key", type=Path, required=True, help="your private key, from `keygen`")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="SIGNED.vol",
+        help="the signed bundle to write",
+    )
 
 
 def run(arguments: Namespace) -> Result:

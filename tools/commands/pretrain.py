@@ -20,8 +20,14 @@ EXAMPLE = 'volition pretrain people --classes rest=T0,move=T1+T2 --match "*R03.e
 def add_arguments(parser: ArgumentParser) -> None:
     add_cohort_options(parser)
     add = parser.add_argument
-    add("--decoder", choices=DECODERS, default="gru", metavar="D", help="default: gru")
-    add("-o", "--output", type=Path, required=True, metavar="PRIOR.vol")
+    add(
+        "--decoder",
+        choices=DECODERS,
+        default="gru",
+        metavar="D",
+        help=f"{', '.join(DECODERS)}; default: gru",
+    )
+    add("-o", "--output", type=Path, required=True, metavar="PRIOR.vol", help="the prior to write")
 
 
 def run(arguments: Namespace) -> Result:

@@ -4,18 +4,26 @@ A device that runs low on space may then delete those sessions, so keep DIR safe
 """
 
 from argparse import ArgumentParser, Namespace
+from itertools import filterfalse
 from pathlib import Path
 
 from ...errors import InputError
 from ..console import Result
-from ..targets import add_targets, for_each
+from ..targets import add_targets, for_each, is_address
 
 EXAMPLE = "volition pull ssh://volition@p-017.local -o sessions"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_targets(parser)
-    parser.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="DIR",
+        help="the folder to copy sessions into",
+    )
 
 
 def run(arguments: Namespace) -> Result:
@@ -23,7 +31,7 @@ def run(arguments: Namespace) -> Result:
     from ..pulling import pull
 
     output: Path = arguments.output
-    for name in arguments.targets:
+    for name in filterfalse(is_address, arguments.targets):
         if any(output.resolve().is_relative_to(Path(name, x).resolve()) for x in (TOP, "sessions")):
             raise InputError(f"{output}: the originals lie there. Choose another folder.")
     try:

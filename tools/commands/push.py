@@ -13,7 +13,9 @@ EXAMPLE = "volition push signed.vol ssh://volition@p-017.local"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("bundle", type=Path, metavar="SIGNED.vol")
+    parser.add_argument(
+        "bundle", type=Path, metavar="SIGNED.vol", help="from `prescribe` or `suspend`"
+    )
     add_targets(parser, wait=True, patient=False)
 
 

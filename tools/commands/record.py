@@ -14,7 +14,9 @@ EXAMPLE = "volition record --source sim --protocol wrist-erd --fast -o calibrati
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_session_options(parser)
-    parser.add_argument("--protocol", choices=PROTOCOLS, required=True)
+    parser.add_argument(
+        "--protocol", choices=PROTOCOLS, required=True, metavar="P", help=", ".join(PROTOCOLS)
+    )
 
 
 def run(arguments: Namespace) -> Result:

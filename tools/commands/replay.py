@@ -13,7 +13,7 @@ EXAMPLE = "volition replay a.session"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("session", type=Path, metavar="X.session")
+    parser.add_argument("session", type=Path, metavar="X.session", help="the session to replay")
 
 
 def run(arguments: Namespace) -> Result:

@@ -19,11 +19,26 @@ EXAMPLE = "volition report sessions/ -o week.html"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("paths", type=Path, nargs="+", metavar="SESSION", help="sessions, folders, or one M.vol")
-    add("-o", "--output", type=Path, metavar="R.html", help="needed unless --json is given")
-    add("--since", type=_day, metavar="DATE", help="leave out sessions before this day")
+    add("paths", type=Path, nargs="+", metavar="PATH", help="sessions, folders, or one M.vol")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="R.html",
+        help="the page to write; needed unless --json is given",
+    )
+    add(
+        "--since",
+        type=_day,
+        metavar="DATE",
+        help="leave out sessions before this day, as in 2026-03-31",
+    )
     add("--until", type=_day, metavar="DATE", help="the period's last day; default: today")
-    add("--affected-side", choices=("left", "right"), help="the weak limb; default: as prescribed")
+    add(
+        "--affected-side",
+        choices=("left", "right"),
+        help="the side of the weak limb; default: as prescribed",
+    )
 
 
 def run(arguments: Namespace) -> Result:

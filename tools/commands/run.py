@@ -6,9 +6,9 @@ It starts at once. Ctrl-C stops it and keeps the session.
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ...runtime.engine import ENGINES
 from ...runtime.protocols import PROTOCOLS
 from ..console import Result
+from ..options import STIMULATORS, add_engine
 from ..session_options import add_session_options, session_plan, session_result
 
 EXAMPLE = "volition run m.vol --source file:S042R11.edf -o a.session"
@@ -16,13 +16,17 @@ EXAMPLE = "volition run m.vol --source file:S042R11.edf -o a.session"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("bundle", type=Path, metavar="M.vol")
+    add("bundle", type=Path, metavar="M.vol", help="a model, or a signed bundle")
     add_session_options(parser)
-    stimulators = "sim (the default), gpio:PIN, relay:PORT, rehastim2:PORT or rehamove3:PORT"
-    add("--stim", default="sim", help=stimulators)
+    add("--stim", default="sim", metavar="STIM", help=f"{STIMULATORS}; default: sim")
     add("--no-patient", action="store_true", help="nobody is connected to the stimulator")
-    add("--protocol", choices=PROTOCOLS, help="without a prescription; default: self-paced")
-    add("--engine", default=ENGINES[0], choices=ENGINES, help="tflite needs `train --tflite`")
+    add(
+        "--protocol",
+        choices=PROTOCOLS,
+        metavar="P",
+        help=f"without a prescription: {', '.join(PROTOCOLS)}; default: self-paced",
+    )
+    add_engine(parser)
 
 
 def run(arguments: Namespace) -> Result:

@@ -4,20 +4,29 @@ It ends the guard, so a running session stops with a fault. With no option,
 it does so for every guard of this user.
 """
 
+import os
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ...errors import InputError
 from ..console import Result
 
 EXAMPLE = "volition safe-off --root device"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--root", type=Path, metavar="DIR", help="this device's stimulator")
-    parser.add_argument("--stim", metavar="T", help="this one, as in relay:/dev/ttyUSB1")
+    parser.add_argument(
+        "--root",
+        type=Path,
+        metavar="DIR",
+        help="the device's folder, whose settings name its stimulator",
+    )
+    parser.add_argument("--stim", metavar="STIM", help="this stimulator, as in relay:/dev/ttyUSB1")
 
 
 def run(arguments: Namespace) -> Result:
+    if os.name != "posix":
+        raise InputError("safe-off needs Linux. Run it on the device, or use the stop switch.")
     from ...runtime.guard.safe_off import safe_off
 
     found = safe_off(arguments.root, arguments.stim)

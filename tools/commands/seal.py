@@ -20,10 +20,17 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("list", type=Path, metavar="LIST.csv", help="from `allocate`")
     add("card", type=Path, metavar="X.card", help="from `enrol`, on the patient's device")
-    donor = "a session of real therapy; give it again for more"
+    donor = "a session of real therapy; may be repeated"
     add("--donor", type=Path, action="append", required=True, metavar="X.session", help=donor)
-    add("--key", type=Path, required=True, help="the coordinator's own")
-    add("-o", "--output", type=Path, required=True, metavar="X.sealed")
+    add("--key", type=Path, required=True, help="the coordinator's private key")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="X.sealed",
+        help="the sealed allocation to write",
+    )
 
 
 def run(arguments: Namespace) -> Result:

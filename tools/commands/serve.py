@@ -6,15 +6,15 @@ exchange folder, and keeps the day's dose.
 """
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from ..console import Result
+from ..options import add_root
 
 EXAMPLE = "volition serve --root device"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--root", type=Path, required=True, metavar="DIR")
+    add_root(parser)
 
 
 def run(arguments: Namespace) -> Result:

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 
 from ..console import Result
-from ..options import names, number
+from ..options import SOURCES, STIMULATORS, add_root, names, number
 
 EXAMPLE = "volition setup --root device --patient p-017 --trust clinic.key.pub --max-current-ma 25"
 _SETTINGS = (
@@ -29,24 +29,67 @@ _SETTINGS = (
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--root", type=Path, required=True, metavar="DIR")
-    add("--patient", metavar="ID")
+    add_root(parser)
+    add("--patient", metavar="ID", help="the patient's code, as in prescriptions")
     add(
-        "--trust", type=Path, action="append", default=[], metavar="KEY.pub", help="may be repeated"
+        "--trust",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="KEY.pub",
+        help="a therapist's public key; may be repeated",
     )
-    add("--revoke", action="append", default=[], metavar="KEY.pub", help="or its fingerprint")
-    add("--max-current-ma", type=number(float, 0, 130), metavar="N")
-    add("--source", help="where `serve` takes EEG from")
-    add("--stim", dest="stimulator", metavar="T", help="the stimulator that `serve` drives")
-    add("--electrodes", type=lambda text: ",".join(names(text)), metavar="A,B")
-    add("--stop-switch", dest="stop_switch_pin", type=number(int, 0, 27), metavar="PIN")
-    add("--heartbeat", dest="heartbeat_pin", type=number(int, 0, 27), metavar="PIN")
+    add(
+        "--revoke",
+        action="append",
+        default=[],
+        metavar="KEY.pub",
+        help="a key or its fingerprint, to refuse for good; may be repeated",
+    )
+    add(
+        "--max-current-ma",
+        type=number(float, 0, 130),
+        metavar="N",
+        help="the most that may be prescribed; 0 until set",
+    )
+    add("--source", metavar="SOURCE", help=f"where `serve` takes EEG from: {SOURCES}")
+    add("--stim", dest="stimulator", metavar="STIM", help=f"what `serve` drives: {STIMULATORS}")
+    add(
+        "--electrodes",
+        type=lambda text: ",".join(names(text)),
+        metavar="A,B",
+        help="a board's inputs in order; - if unused",
+    )
+    add(
+        "--stop-switch",
+        dest="stop_switch_pin",
+        type=number(int, 0, 27),
+        metavar="PIN",
+        help="the stop switch's GPIO number; 0 for none",
+    )
+    add(
+        "--heartbeat",
+        dest="heartbeat_pin",
+        type=number(int, 0, 27),
+        metavar="PIN",
+        help="the heartbeat's GPIO number; 0 for none",
+    )
     for name in ("button", "light", "low-battery"):
         pin = f"{name.replace('-', '_')}_pin"
-        add(f"--{name}", dest=pin, type=number(int, 0, 27), metavar="PIN", help="for no screen")
-    add("--screen-on-network", action=BooleanOptionalAction, help="for a tablet, with pairing")
+        add(
+            f"--{name}",
+            dest=pin,
+            type=number(int, 0, 27),
+            metavar="PIN",
+            help="its GPIO number, for use with no screen; 0 for none",
+        )
+    add(
+        "--screen-on-network",
+        action=BooleanOptionalAction,
+        help="let a paired tablet use the screen",
+    )
     add("--joint", metavar="SENSORS", help="motion sensors, as for `run`")
-    add("--exchange", type=_absolute, metavar="FOLDER", help="a USB stick or synced folder")
+    add("--exchange", type=_absolute, metavar="DIR", help="a USB stick or synced folder")
     add("--reset-clock", action="store_true", help="forget a date that was wrongly in the future")
 
 

@@ -1,15 +1,15 @@
 """Have the running service stop a session."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from ..console import Result
+from ..options import add_root
 
 EXAMPLE = "volition stop --root device"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("--root", type=Path, required=True, metavar="DIR")
+    add_root(parser)
 
 
 def run(arguments: Namespace) -> Result:

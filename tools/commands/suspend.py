@@ -17,10 +17,17 @@ EXAMPLE = 'volition suspend --patient p-017 --reason "sore skin" --key clinic.ke
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--patient", required=True, metavar="ID")
-    add("--reason", default="", help="shown in the device's status")
-    add("--key", type=Path, required=True)
-    add("-o", "--output", type=Path, required=True, metavar="SUSPEND.vol")
+    add("--patient", required=True, metavar="ID", help="the patient's code, as in prescriptions")
+    add("--reason", default="", metavar="TEXT", help="shown in the device's status")
+    add("--key", type=Path, required=True, help="your private key, from `keygen`")
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="SUSPEND.vol",
+        help="the signed order to write",
+    )
 
 
 def run(arguments: Namespace) -> Result:

@@ -7,22 +7,39 @@ behind the guard. Every train is logged in the device's folder.
 import sys
 import time
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from ...errors import FaultError, InputError
 from ..console import Result, say, warn
-from ..options import number
+from ..options import add_root, number
 
 EXAMPLE = "volition titrate --root device --channel 1 --pulse-width-us 150 --frequency-hz 40"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--root", type=Path, required=True, metavar="DIR")
-    add("--stim", metavar="T", help="default: the device's own")
-    add("--channel", type=number(int, 1, 8), default=1, metavar="N")
-    add("--pulse-width-us", type=number(int, 20, 500), default=150, metavar="N")
-    add("--frequency-hz", type=number(float, 1, 100), default=40.0, metavar="N")
+    add_root(parser)
+    add("--stim", metavar="STIM", help="the stimulator; default: the device's own")
+    add(
+        "--channel",
+        type=number(int, 1, 8),
+        default=1,
+        metavar="N",
+        help="the stimulator's channel; default: 1",
+    )
+    add(
+        "--pulse-width-us",
+        type=number(int, 20, 500),
+        default=150,
+        metavar="N",
+        help="the width of a pulse; default: 150",
+    )
+    add(
+        "--frequency-hz",
+        type=number(float, 1, 100),
+        default=40.0,
+        metavar="N",
+        help="pulses a second; default: 40",
+    )
     add(
         "--no-patient", action="store_true", help="nobody is connected, so no stop switch is needed"
     )

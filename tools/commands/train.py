@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_cleaning_options(parser)
     add_file_options(parser)
     add("--tflite", action="store_true", help="put a TFLite model in the bundle as well")
-    add("-o", "--output", type=Path, required=True, metavar="M.vol")
+    add("-o", "--output", type=Path, required=True, metavar="M.vol", help="the model to write")
 
 
 def run(arguments: Namespace) -> Result:

@@ -11,8 +11,10 @@ EXAMPLE = "volition unblind a.session --key study.key"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE")
-    parser.add_argument("--key", type=Path, required=True, help="the coordinator's own")
+    parser.add_argument(
+        "file", type=Path, metavar="FILE", help="a session, or an allocation from `seal`"
+    )
+    parser.add_argument("--key", type=Path, required=True, help="the coordinator's private key")
 
 
 def run(arguments: Namespace) -> Result:
