@@ -191,6 +191,25 @@ def gdf(recording, path, unit="uV", per_uv=1):
     return path.with_suffix(".gdf")
 
 
+def gdf_2(recording, path):
+    """Version 2.51, in records of a sample, with a block of optional tags, as BioSig writes it."""
+    old, count = gdf(recording, path).read_bytes(), len(recording.channels)
+    rate, events = int(recording.rate_hz), len(recording.events)
+    counts = (recording.samples_uv * 50).round().astype("<i2")
+    head = b"GDF 2.51".ljust(184, b"\0")
+    head += struct.pack("<H50xqIIH2x", count + 2, len(counts), 1, rate, count)
+    head += old[256 : 256 + 96 * count]
+    for kind, value in (
+        ("6s", b""), ("H", 4275), ("d", -600), ("d", 600), ("d", -30_000), ("d", 30_000),
+        ("80s", b""), ("I", 1), ("I", 3), ("32s", b""),
+    ):  # fmt: skip
+        head += struct.pack(f"<{kind}", value) * count
+    tags = b"\3\7\0\0BioSig".ljust(256, b"\0")
+    table = b"\3" + events.to_bytes(3, "little") + struct.pack("<f", rate) + old[-12 * events :]
+    path.with_suffix(".gdf").write_bytes(head + tags + counts.tobytes() + table)
+    return path.with_suffix(".gdf")
+
+
 def _chunk(tag, body):
     return struct.pack("<BIH", 4, len(body) + 2, tag) + body
 

@@ -1,17 +1,19 @@
 """Makes a recording of a file's contents, by the same rules whatever the format."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
+from ...arrays import Floats
 from ...errors import InputError
 from ...files import MIB
 from ...hw.source import Event
 from ...tables import find_rows
 from ..recording import Emg, Recording
-from .channels import choose_eeg, kind_of, microvolts, renamed
+from .channels import apart_from_sites, choose_eeg, kind_of, microvolts, renamed
 from .contents import (
     EEG,
     EMG,
@@ -34,7 +36,8 @@ _OWN_LABELS = (GAP_LABEL, STIMULATION_LABEL, PADDING_LABEL)
 
 def assemble(path: Path, contents: Contents, facts: Facts) -> Recording:
     notes: list[str] = []
-    signals = renamed(_typed_by_bids(contents.signals, path, notes), facts, path)
+    typed = _typed_by_bids(contents.signals, path, notes)
+    signals = renamed(apart_from_sites(typed, notes), facts, path)
     eeg = choose_eeg(signals, facts, path, notes)
     if not signals:
         raise InputError(f"{path}: has no signals. Give the file that has the EEG.")
@@ -49,6 +52,7 @@ def assemble(path: Path, contents: Contents, facts: Facts) -> Recording:
     if eeg and len(samples_uv) == 0:
         raise InputError(f"{path}: ends before its first samples. Copy or record it again.")
     notes += contents.notes
+    _note_empty([name for name, _ in eeg], samples_uv, notes)
 
     events = list(contents.events)
     if table := facts.events or table_beside(path):
@@ -64,6 +68,7 @@ def assemble(path: Path, contents: Contents, facts: Facts) -> Recording:
                 events += _new(trigger_events(signal, path, notes), events, rate_hz)
     check_events(path, len(events))
     events.sort(key=lambda event: event.onset_s)
+    _note_labels({event.label for event in events} - set(_OWN_LABELS), notes)
 
     gaps, trains, paddings = ([e for e in events if e.label == own] for own in _OWN_LABELS)
     for padding in paddings:
@@ -104,6 +109,28 @@ def _typed_by_bids(signals: Sequence[Signal], path: Path, notes: list[str]) -> S
         return replace(signal, kind=kind, unfit=unfit)
 
     return [typed(signal) for signal in signals]
+
+
+def _note_empty(names: Sequence[str], samples_uv: Floats, notes: list[str]) -> None:
+    counts = [int(np.isnan(column).sum()) for column in samples_uv.T]
+    if holed := [name for name, count in zip(names, counts, strict=True) if count]:
+        notes.append(
+            f"{sum(counts)} value(s) are empty, and count as bad signal: {', '.join(holed)}"
+        )
+
+
+def _note_labels(labels: set[str], notes: list[str]) -> None:
+    """A slip of the keyboard would drop a trial unseen."""
+    spellings: dict[str, list[str]] = {}
+    for label in sorted(labels):
+        spellings.setdefault(re.sub(r"[\s.]+$", "", label.casefold()), []).append(label)
+    if alike := next((each for each in spellings.values() if len(each) > 1), None):
+        notes.append(
+            f"{alike[0]!r} and {alike[1]!r} are different labels. If they mean the same, join "
+            "them with + in --classes"
+        )
+    if bad := sorted(label for label in labels if label.upper().startswith("BAD_")):
+        notes.append(f"stretches marked {bad[0]!r} are used like any other, if the signal is good")
 
 
 def _new(found: Sequence[Event], known: Sequence[Event], rate_hz: float) -> list[Event]:

@@ -46,6 +46,19 @@ def looks_like_eeg(label: str) -> bool:
     return _is_named(name) or bool(_NUMBERED.fullmatch(name))
 
 
+def apart_from_sites(signals: Sequence[Signal], notes: list[str]) -> Sequence[Signal]:
+    """On BioSemi's large caps, C3 is the third of bundle C, and nowhere near the site C3."""
+    if not {"A32", "B32", "C32"} <= {signal.label for signal in signals}:
+        return signals
+    notes.append("its channels are named by bundle, not by site, so C3 is called C003, and so on")
+    return [
+        replace(each, label=f"{each.label[0]}{each.label[1:]:0>3}")
+        if re.fullmatch(r"[CF]\d\d?", each.label)
+        else each
+        for each in signals
+    ]
+
+
 def renamed(signals: Sequence[Signal], facts: Facts, path: Path) -> list[Signal]:
     """After `--electrodes OLD=NEW`, which also asks for a signal as EEG, or with `-` drops it."""
     pairs = [each.partition("=") for each in facts.electrodes]

@@ -16,7 +16,7 @@ class Clock:
 
     clock_s: Floats  # (moments,), never falling
     kept_s: Floats  # (moments,), from 0
-    ordered: bool = True  # if the clock was set back, nothing can be placed by it
+    ordered: bool = True  # if it was set back or stopped, nothing can be placed by it
 
     @staticmethod
     def steady(start_s: float = 0.0) -> "Clock":
@@ -68,6 +68,7 @@ class Clock:
 _USUAL_RATES_HZ = (100, 125, 128, 160, 200, 250, 256, 300, 500, 512, 1000, 1024, 2000, 2048)
 _SETTLING_S = 1.0  # samples that came late have caught up within this
 _SMALLEST_JITTERY_GAP_S = 0.1
+_LONGEST_STEP_BACK_S = 0.25  # that jitter explains; further, and the clock began again
 _TIE_EVERY_S = 10.0  # follows an amplifier's drift, and averages the stamps' jitter out
 
 
@@ -77,9 +78,10 @@ def stamped_period(stamps: Floats) -> float:
     if len(steps) == 0:
         return 0.0
     period = float(np.median(steps))
-    if not np.percentile(abs(steps - period), 90) < period / 4:  # stamped in lumps, or rounded
-        lag = max(1, min(len(steps) // 4, 1000))
-        period = float(np.median(stamps[lag:] - stamps[:-lag])) / lag
+    lag = max(1, min(len(steps) // 4, 1000))
+    overall = float(np.median(stamps[lag:] - stamps[:-lag])) / lag
+    if overall > 20 * period or not np.percentile(abs(steps - period), 90) < period / 4:
+        period = overall  # stamped in lumps, or rounded
     return max(period, 0.0)
 
 
@@ -87,6 +89,8 @@ def stamped_rate_hz(stamps_s: Floats) -> float:
     """Exact stamps give an exact rate. Rough ones give the usual rate that is within 1%."""
     period_s = stamped_period(stamps_s)
     steps_s = np.delete(np.diff(stamps_s), stamped_gaps(stamps_s, period_s) - 1)
+    if len(ticks := np.flatnonzero(steps_s > 8 * period_s)) > 2 and _in_lumps(stamps_s, period_s):
+        steps_s = steps_s[ticks[0] : ticks[-1]]  # whole lumps only
     if not steps_s.sum() > 0:
         return 1 / period_s
     rate_hz = len(steps_s) / float(steps_s.sum())
@@ -103,9 +107,11 @@ def stamped_gaps(stamps_s: Floats, period_s: float, smallest_s: float = 0.0) -> 
     late_s = stamps_s - stamps_s[0] - np.arange(len(stamps_s)) * period_s
     jumps_s = np.diff(late_s)
     # A lost sample only ever makes the next one late. Stamps that also come early are jittery.
-    early_s = -jumps_s[(jumps_s < -period_s / 4) & (jumps_s > -_SETTLING_S)]
-    if len(early_s) > 2:
-        smallest_s = max(smallest_s, _SMALLEST_JITTERY_GAP_S, 3 * float(np.median(early_s)))
+    early = (jumps_s < -period_s / 4) & (jumps_s + period_s > -_LONGEST_STEP_BACK_S)
+    if len(early_s := -jumps_s[early]) > 2:
+        lump_s = float(early_s.sum()) / max(1, np.count_nonzero(jumps_s > period_s / 4))
+        jitter_s = max(3 * float(np.median(early_s)), min(1.5 * lump_s, 1.5 * _SETTLING_S))
+        smallest_s = max(smallest_s, _SMALLEST_JITTERY_GAP_S, jitter_s)
     smallest_s = max(smallest_s, 0.6 * period_s)
     reach = int(np.clip(_SETTLING_S / period_s, 2, len(stamps_s) + 2))
     lasting_s = _least_ahead(late_s, reach)[1:] - _least_ahead(late_s[::-1], reach)[::-1][:-1]
@@ -118,12 +124,14 @@ def stamped_clock(stamps_s: Floats, rate_hz: float) -> Clock:
     gaps = stamped_gaps(stamps_s, stamped_period(stamps_s) or 1 / rate_hz)
     edges = [0, *gaps.tolist(), len(stamps_s)]
     late_s = stamps_s - np.arange(len(stamps_s)) / rate_hz
+    # If samples are stamped as they arrive, only the last of each lump is on time.
+    on_time = 2 if _in_lumps(stamps_s, 1 / rate_hz) else 50
     ties: list[tuple[float, float]] = []  # a sample's number, and how late the clock is there
     for first, end in pairwise(edges):
         parts = max(min(2, end - first), int((end - first) / rate_hz / _TIE_EVERY_S))
         cuts = np.linspace(first, end, parts + 1).astype(int)
         middles = (cuts[:-1] + cuts[1:] - 1) / 2
-        lates_s = [float(np.median(late_s[a:b])) for a, b in pairwise(cuts)]
+        lates_s = [float(np.percentile(late_s[a:b], on_time)) for a, b in pairwise(cuts)]
         drift = (lates_s[-1] - lates_s[0]) / max(middles[-1] - middles[0], rate_hz)
         ties.append((first, lates_s[0] - drift * (middles[0] - first)))
         ties += [tie for tie in zip(middles, lates_s, strict=True) if tie[0] > first]
@@ -133,6 +141,10 @@ def stamped_clock(stamps_s: Floats, rate_hz: float) -> Clock:
     rising_s = np.maximum.accumulate(clock_s)
     ordered = bool(np.max(rising_s - clock_s) < _SMALLEST_JITTERY_GAP_S)
     return Clock(rising_s, samples / rate_hz, ordered)
+
+
+def _in_lumps(stamps_s: Floats, period_s: float) -> bool:
+    return len(stamps_s) > 1 and bool(np.median(np.diff(stamps_s)) < period_s / 2)
 
 
 def _least_ahead(values: Floats, reach: int) -> Floats:

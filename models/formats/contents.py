@@ -20,6 +20,8 @@ GAP_LABEL = "BAD_gap"
 STIMULATION_LABEL = "BAD_stimulation"
 PADDING_LABEL = "BAD_padding"
 
+CUT = "the file was cut short or never closed"
+
 EEG, EMG, TRIGGER, OTHER = "eeg", "emg", "trigger", "other"
 
 

@@ -1,5 +1,7 @@
 """Finds the samples that an OpenBCI board lost, from its counter and the computer's stamps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...arrays import Floats, Ints
@@ -14,7 +16,10 @@ def lost_before(counter: Floats) -> Ints:
     if not np.any(steps > 0):
         return np.zeros(len(counter), int)
     if np.mean(steps == 0) > 0.25:  # a Ganglion's packet has two samples, and numbers are skipped
-        seen, rank = np.unique(counter, return_inverse=True)
+        # They are 100 higher while its accelerometer is off. Older firmware adds a lone 0.
+        lone = (counter[1:-1] == 0) & (steps[:-1] != 0) & (steps[1:] != 0)
+        packets = np.where(counter > 100, counter - 100, counter) if lone.any() else counter % 100
+        seen, rank = np.unique(packets, return_inverse=True)
         missing = 2 * np.maximum(np.diff(rank) % len(seen) - 1, 0)
     else:
         step = float(np.median(steps[steps > 0]))  # 2 with a Daisy
@@ -38,11 +43,12 @@ def measured_rate_hz(stamps_s: Floats, lost: Ints) -> float | None:
 
 def board_clock(lost: Ints, stamps_s: Floats | None, rate_hz: float, notes: list[str]) -> Clock:
     """The counter shows short losses. Only the stamps show a pause, or a whole round lost."""
-    lost_s = lost / rate_hz
+    lost_s, ordered = lost / rate_hz, True
     if stamps_s is not None and stamped_period(stamps_s):
         paused = stamped_gaps(stamps_s - np.cumsum(lost_s), 1 / rate_hz, _SMALLEST_PAUSE_S)
         lost_s[paused] = np.maximum(stamps_s[paused] - stamps_s[paused - 1], 2 / rate_hz)
         lost_s[paused] -= 1 / rate_hz
+        ordered = bool(np.all(np.diff(stamps_s) > -_SMALLEST_PAUSE_S))
     gaps = np.flatnonzero(lost_s)
     if len(gaps):
         notes.append(
@@ -51,4 +57,4 @@ def board_clock(lost: Ints, stamps_s: Floats | None, rate_hz: float, notes: list
         )
     dated = stamps_s is not None and stamps_s[0] > 1e9
     start_s = float(stamps_s[0]) if stamps_s is not None and dated else 0.0
-    return Clock.paused(gaps / rate_hz, lost_s[gaps], start_s)
+    return replace(Clock.paused(gaps / rate_hz, lost_s[gaps], start_s), ordered=ordered)

@@ -1,9 +1,13 @@
 """Reads a large text table in batches, whatever its encoding, separator and decimal mark."""
 
+import contextlib
 import csv
+import datetime
 import io
 import math
 import re
+import statistics
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import islice
@@ -18,7 +22,7 @@ from ...errors import InputError
 from ...files import open_input
 from ...tables import UNKNOWN
 from ...typed import decode_text, wide_encoding
-from .contents import MAX_EVENTS, check_size
+from .contents import MAX_EVENTS, MAX_SIGNALS, check_size
 
 MAX_LINE_CHARACTERS = 64 * 1024
 HEAD_LINES = 200  # comments, titles and headings come within these
@@ -26,7 +30,10 @@ _BATCH_CELLS = 200_000
 _MOST_DAMAGED = 0.01  # of the rows; with more, the layout itself is in doubt
 _COMMENT = ("%", "#", '"%', '"#')
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)
-_TIME_OF_DAY = re.compile(r"(?:\d{4}-\d\d-(\d\d)[ T])?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)\S*")
+_TIME_OF_DAY = re.compile(
+    r"(?:(\d{4}-\d\d-\d\d)[ T]|0 days )?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?)(?:Z|[+-][\d:]+)?"
+)
+_ROW_A_SAMPLE = "Save it with one sample to a row, and one channel to a column."
 
 # How a column is read. A row whose TIME or COUNT cannot be read is damaged; SIGNAL may be empty.
 SIGNAL, TIME, COUNT, LABEL = "signal", "time", "count", "label"
@@ -39,10 +46,16 @@ class Layout:
     headings: list[str]  # empty if there are none
     first_line: int  # of the samples, from 1
     sample: list[list[str]]  # the first rows
+    spare_cells: int = 0  # that a row may have at its end
 
     @property
     def width(self) -> int:
         return len(self.sample[0])
+
+    @property
+    def unnamed(self) -> bool:
+        """It has no headings, or only the numbers that pandas gives in their place."""
+        return all(heading.isdecimal() for heading in self.headings if heading)
 
 
 @dataclass
@@ -66,10 +79,13 @@ def lines(path: Path) -> Iterator[str]:
             elif len(line) == MAX_LINE_CHARACTERS and line.strip("\xff"):
                 raise InputError(
                     f"{path}: has a line over the limit of {MAX_LINE_CHARACTERS} characters. "
-                    "Save it with one sample to a row, and one channel to a column."
+                    + _ROW_A_SAMPLE
                 )
+            elif line.isascii():
+                yield line
             else:
-                yield line if wide or line.isascii() else decode_text(line.encode("latin-1"))
+                line = line if wide else decode_text(line.encode("latin-1"))
+                yield unicodedata.normalize("NFKC", line).replace("\N{MINUS SIGN}", "-")
 
 
 def is_number(cell: str) -> bool:
@@ -91,26 +107,29 @@ def find_layout(path: Path, head: Sequence[str]) -> Layout:
             for number, line in enumerate(head, 1)
             if not line.startswith(_COMMENT)
         ]
-        rows = [(number, row) for number, row in rows if any(row)]
-        numeric = [at for at, (_, row) in enumerate(rows) if _is_samples(row)]
+        rows = [(number, row) for number, row in rows if len(row) > 1]
+        numeric = [row for _, row in rows if _has_numbers(row)]
         if not numeric:
             continue
-        widths = [len(rows[at][1]) for at in numeric]
-        width = max(widths, key=widths.count)
-        first = next(at for at in numeric if len(rows[at][1]) == width)
-        before = [row for _, row in rows[:first] if sum(map(bool, row)) > 1]
+        width = statistics.mode(map(len, numeric))
+        if width > MAX_SIGNALS:
+            raise InputError(
+                f"{path}: has {width} signals, over the limit of {MAX_SIGNALS}. {_ROW_A_SAMPLE}"
+            )
+        first = _first_sample([row for _, row in rows], [r for r in numeric if len(r) == width])
+        before = [row for _, row in rows[:first] if _could_head(row)]
         if before and _is_samples(before[-1]) and separator != ",":
             before = []  # the stub of a row; with commas it may show that decimals have them too
         if not before and (named := _commented_headings(head, separator, width)):
             before = [named]
-        check_size(path, width)
-        return Layout(
-            separator,
-            [line.strip() for line in head if line.startswith(_COMMENT)],
-            _with_units(before[-2], before[-1]) if len(before) > 1 else (before or [[]])[0],
-            rows[first][0],
-            [row for _, row in rows[first:] if len(row) == width],
-        )
+        if sample := [row for _, row in rows[first:] if len(row) == width and any(row)]:
+            return Layout(
+                separator,
+                [line.strip() for line in head if line.startswith(_COMMENT)],
+                _with_units(before[-2], before[-1]) if len(before) > 1 else (before or [[]])[0],
+                rows[first][0],
+                sample,
+            )
     raise InputError(
         f"{path}: no rows of samples are in its first {HEAD_LINES} lines. Give a recording: EDF, "
         "BDF, GDF, BrainVision, EEGLAB, FIF, XDF, an OpenBCI or BrainFlow file, or a CSV."
@@ -122,13 +141,17 @@ def read_columns(path: Path, layout: Layout, wanted: Mapping[int, str]) -> Colum
     parts: dict[int, list[NDArray[Any]]] = {column: [] for column in wanted}
     labels: dict[str, int] = {}
     damaged: list[tuple[int, int]] = []  # a line, and the row that follows it
-    kept, cut = 0, False
+    kept, filled, cut = 0, 0, False
+    # Where only its place tells a sample's time, a row of empty cells has to keep that place.
+    by_place = {TIME, COUNT}.isdisjoint(wanted.values())
     numbered = islice(enumerate(lines(path), 1), layout.first_line - 1, None)
     while batch := list(islice(numbered, 1 + _BATCH_CELLS // layout.width)):
         cut = not batch[-1][1].endswith("\n")
         found = [(n, _cells(line, layout.separator)) for n, line in batch if line[0] not in "%#"]
-        found = [(number, row) for number, row in found if any(row)]
-        rows = [_to_width(row, layout.width, wanted) for _, row in found]
+        found = [(n, row) for n, row in found if _is_filled(row) or (by_place and len(row) > 1)]
+        rows = [_to_width(row, layout, wanted) for _, row in found]
+        if cut and rows and _ends_mid_number(found[-1][1], layout, wanted):
+            rows[-1] = None
         whole = np.array([row is not None for row in rows], bool)
         cells = list(zip(*(row or [""] * layout.width for row in rows), strict=True))
         values = {}
@@ -139,24 +162,45 @@ def read_columns(path: Path, layout: Layout, wanted: Mapping[int, str]) -> Colum
             parts[column].append(each[whole])
         before = kept + np.cumsum(whole)
         damaged += [(found[at][0], int(before[at])) for at in np.flatnonzero(~whole)]
-        kept += int(whole.sum())
+        for at in np.flatnonzero(~whole):
+            _check_same_headings(path, *found[at], layout)
+        ends = (before[at] for at in reversed(range(len(found))) if any(found[at][1]))
+        kept, filled = kept + int(whole.sum()), int(next(ends, filled))
         check_size(path, len(wanted), kept)
         if len(damaged) > 2 + _MOST_DAMAGED * kept or len(labels) > MAX_EVENTS:
             break
     if len(labels) > MAX_EVENTS:
         raise InputError(f"{path}: its labels are nearly all different. Check --label-column.")
-    if len(damaged) > 2 + _MOST_DAMAGED * kept or not kept:
+    if len(damaged) > 2 + _MOST_DAMAGED * kept or not filled:
         line = damaged[0][0] if damaged else layout.first_line
         raise InputError(
             f"{path}, line {line}: this and other rows are not {layout.width} columns of numbers "
             "like the first. Save it again, with one separator and no thousands marks."
         )
     return Columns(
-        {column: np.concatenate(parts.pop(column)) for column in wanted},
+        {column: np.concatenate(parts.pop(column))[:filled] for column in wanted},
         list(labels),
-        np.array([row for _, row in damaged if 0 < row < kept], int),
+        np.array([row for _, row in damaged if 0 < row < filled], int),
         _damage_notes(damaged, kept, cut),
     )
+
+
+def _check_same_headings(path: Path, line: int, row: list[str], layout: Layout) -> None:
+    """Recordings that are joined in one file must have their columns in one order."""
+    names, headings = ([cell for cell in each if cell] for each in (row, layout.headings))
+    if names != headings and sum(n in headings and not is_number(n) for n in names) > 1:
+        raise InputError(
+            f"{path}, line {line}: another recording starts here, with other columns. "
+            "Save each in a file of its own."
+        )
+
+
+def _ends_mid_number(row: list[str], layout: Layout, wanted: Mapping[int, str]) -> bool:
+    """A last row with no line end may be whole, but not if it stops before the decimals."""
+    cells = [each[-1] for each in layout.sample]
+    has_decimals = all("." in cell or "," in cell for cell in cells)
+    is_signal = wanted.get(len(row) - 1) == SIGNAL
+    return is_signal and has_decimals and not {".", ","} & set(row[-1])
 
 
 def _damage_notes(damaged: list[tuple[int, int]], kept: int, cut: bool) -> list[str]:
@@ -180,10 +224,58 @@ def _cells(line: str, separator: str) -> list[str]:
     return [cell.strip() for cell in row]
 
 
+def _is_value(cell: str) -> bool:
+    return is_number(cell) or is_time_of_day(cell)
+
+
+def _is_filled(row: Sequence[str]) -> bool:
+    return any(cell not in ("", "-") for cell in row)
+
+
+def _is_unknown(row: Sequence[str]) -> bool:
+    return "-" not in row and all(cell.casefold() in UNKNOWN for cell in row)
+
+
+def _has_numbers(row: Sequence[str]) -> bool:
+    return (sum(map(_is_value, row)) > 1 and any(map(is_number, row))) or _is_samples(row)
+
+
 def _is_samples(row: Sequence[str]) -> bool:
+    """Mostly numbers, and not those of the columns themselves."""
     filled = [cell for cell in row if cell]
-    numbers = sum(is_number(cell) or is_time_of_day(cell) for cell in filled)
-    return len(filled) > 1 and numbers >= len(filled) / 2 and any(map(is_number, filled))
+    mostly = len(filled) > 1 and sum(map(_is_value, filled)) >= len(filled) / 2
+    return mostly and any(map(is_number, filled)) and not _numbers_columns(row)
+
+
+def _numbers_columns(row: Sequence[str]) -> bool:
+    """As in `time,1,2,3,label`."""
+    numbers = [cell for cell in row if _is_value(cell)]
+    counts = ([str(first + n) for n in range(len(numbers))] for first in (0, 1))
+    return len(numbers) > 1 and numbers in counts
+
+
+def _could_head(row: Sequence[str]) -> bool:
+    named = sum(cell.casefold() not in UNKNOWN for cell in row)
+    return named > 1 and not is_time_of_day(row[0])
+
+
+def _first_sample(rows: Sequence[list[str]], typical: Sequence[list[str]]) -> int:
+    """The first row with numbers where the `typical` ones have them, or any poor rows before it."""
+    width = len(typical[0])
+    columns = [c for c in range(width) if 2 * sum(_is_value(r[c]) for r in typical) > len(typical)]
+
+    def fits(row: list[str]) -> bool:
+        cells = [row[column] for column in columns] if len(row) >= width else []
+        known = [cell for cell in cells if cell.casefold() not in UNKNOWN]
+        return bool(known) and all(map(_is_value, known))
+
+    first = next((at for at, row in enumerate(rows) if fits(row)), rows.index(typical[0]))
+    # Numbers in place of names, unless there are names above them.
+    if _numbers_columns(rows[first]) and not (first and _could_head(rows[first - 1])):
+        return first + 1
+    while first and len(row := rows[first - 1]) == width and (_is_samples(row) or _is_unknown(row)):
+        first -= 1
+    return first
 
 
 def _commented_headings(head: Sequence[str], separator: str, width: int) -> list[str]:
@@ -200,10 +292,11 @@ def _with_units(above: list[str], below: list[str]) -> list[str]:
     return [f"{a} ({b.strip('()[]')})" if b else a for a, b in zip(above, below, strict=True)]
 
 
-def _to_width(row: list[str], width: int, wanted: Mapping[int, str]) -> list[str] | None:
+def _to_width(row: list[str], layout: Layout, wanted: Mapping[int, str]) -> list[str] | None:
     """Some writers leave out a last cell that is an empty label, or add an empty one."""
-    if len(row) == width:
-        return row
+    width = layout.width
+    if len(row) in (width, width + layout.spare_cells):
+        return row[:width]
     if len(row) == width - 1 and wanted.get(width - 1) == LABEL:
         return [*row, ""]
     return row[:width] if len(row) > width and not any(row[width:]) else None
@@ -232,6 +325,9 @@ def _number(cell: str) -> float:
         return float(cell.replace(",", "."))
     except ValueError:
         if time := _TIME_OF_DAY.fullmatch(cell):
-            day, hour, minute, second = (float(p.replace(",", ".")) for p in time.groups("0"))
-            return ((day * 24 + hour) * 60 + minute) * 60 + second
+            with contextlib.suppress(ValueError):
+                day = datetime.date.fromisoformat(time[1] or "1970-01-01")
+                days = (day - datetime.date(1970, 1, 1)).days
+                minutes = (days * 24 + int(time[2])) * 60 + int(time[3])
+                return minutes * 60 + float(time[4].replace(",", "."))
         return math.nan if cell.casefold() in UNKNOWN else math.inf

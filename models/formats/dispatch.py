@@ -8,6 +8,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...files import MIB, check_length, open_input
 from ...typed import decode_text
+from .brainvision import beside
 from .contents import MAX_FILE_MIB, Contents
 from .delimited import HEAD_LINES, find_layout, lines
 from .edf import BYTES_PER_SAMPLE, read_edf
@@ -30,7 +31,7 @@ _PACKED = {
 def header_of(path: Path) -> Path:
     """Any one of a BrainVision or EEGLAB recording's files stands for the whole."""
     suffix = _HEADERS.get(path.suffix.casefold())
-    return path.with_suffix(suffix) if suffix and path.with_suffix(suffix).is_file() else path
+    return (beside(path, suffix) if suffix else None) or path
 
 
 def read_contents(path: Path, facts: Facts) -> Contents:
@@ -50,6 +51,8 @@ def read_contents(path: Path, facts: Facts) -> Contents:
             if kind == "EEGLAB" and path.suffix.casefold() == ".mat":
                 raise InputError(f"{path}: is MATLAB's, with no set layout. Save it from EEGLAB.")
             return read_with_mne(path, kind)
+    if start.startswith(b"\x1f\x8b") and path.name.endswith(".fif.gz"):
+        return read_with_mne(path, "FIF")
     for magics, problem in _PACKED.items():
         if start.startswith(magics):
             raise InputError(f"{path}: {problem}.")
@@ -68,6 +71,6 @@ def _read_text(path: Path, facts: Facts) -> Contents:
     if is_gui(layout):
         return read_gui(path, layout, facts)
     every_column_named = len(facts.electrodes) == layout.width
-    if (is_brainflow(layout) or (facts.board and not layout.headings)) and not every_column_named:
+    if (is_brainflow(layout) or (facts.board and layout.unnamed)) and not every_column_named:
         return read_brainflow(path, layout, facts)
     return read_plain(path, layout, facts)

@@ -11,6 +11,7 @@ from ...hw.source import Event
 from ...tables import UNKNOWN, find_rows
 from .clock import Clock
 from .contents import check_events
+from .markers import whole_label
 
 MAX_TABLE_MIB = 16
 UNIX_TIME_S = 1e9  # a later time than this is a date, not a time since the first sample
@@ -54,6 +55,7 @@ def read_events(
     wanted = {"onset": tuple(_ONSETS), "label or trial_type": _LABELS}
     (_, headings), *rows = find_rows(path, "a table of events", MAX_TABLE_MIB * MIB, wanted, notes)
     check_events(path, len(rows))
+    rows = [(line, row) for line, row in rows if any(c.casefold() not in UNKNOWN for c in row)]
     columns = (_ONSETS, _DURATIONS, _ENDS)
     onset, duration, end = (next((h for h in each if h in headings), "") for each in columns)
     events = []
@@ -104,7 +106,7 @@ def _event(cells: Mapping[str, str], onset: str, duration: str, end: str, rate_h
         raise ValueError("the event ends before it starts")
     labels = (cells.get(heading, "").removeprefix("'") for heading in _LABELS)
     label = next((each for each in labels if each.casefold() not in UNKNOWN), "")
-    return Event(onset_s, duration_s or 0.0, label)
+    return Event(onset_s, duration_s or 0.0, whole_label(label))
 
 
 def _check_commas(path: Path, onsets: Sequence[str], longest: float) -> None:
@@ -121,8 +123,8 @@ def _check_commas(path: Path, onsets: Sequence[str], longest: float) -> None:
 def _placed(events: Sequence[Event], clock: Clock, path: Path, notes: list[str]) -> list[Event]:
     if not clock.ordered:
         raise InputError(
-            f"{path}: the recording's clock jumps back, so these times cannot be placed. "
-            "Give each event's sample number, in a column headed sample."
+            f"{path}: the recording's clock jumps back or stops, so these times cannot be "
+            "placed. Give each event's sample number, in a column headed sample."
         )
     dated = all(event.onset_s > UNIX_TIME_S for event in events) and clock.start_s > UNIX_TIME_S
     if 1 <= abs(clock.start_s) < UNIX_TIME_S:

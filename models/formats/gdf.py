@@ -1,4 +1,4 @@
-"""What MNE's reader of GDF leaves undone: units that it does not know, and files cut short."""
+"""What MNE's reader of GDF leaves undone: strange units, tags, missing values, cut files."""
 
 import contextlib
 import shutil
@@ -8,8 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ...arrays import Floats
+from .contents import CUT
 from .facts import unit_key
 
+NEW_RUN = "32766"  # the code of the event at a seam
 _BLOCK = 256  # bytes of header for the file, and as many again for each signal
 _UNIT_CODES = {4256: "v", 4274: "mv", 4275: "uv", 4276: "nv"}
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
@@ -27,26 +30,46 @@ def stated_units(path: Path) -> list[str]:
     return [_UNIT_CODES.get(code, unit) for code, unit in zip(codes, units, strict=True)]
 
 
+def blank_missing(values: Floats) -> None:
+    """(channels, samples). Missing samples, as between runs, are stored as each one's least."""
+    least = values.min(axis=1, initial=np.inf)
+    missing = np.ones(values.shape[1], bool)
+    for channel, floor in zip(values, least, strict=True):
+        missing &= channel == floor
+    if np.count_nonzero(least < 0) > 1 and 1 < missing.sum() < len(missing):
+        values[:, missing] = np.nan
+
+
 @contextlib.contextmanager
-def whole_records(path: Path) -> Iterator[Path]:
-    """The file itself, or if it was cut short, a passing copy that ends at a whole record."""
+def whole_records(path: Path, notes: list[str]) -> Iterator[Path]:
+    """The file itself, or a passing copy that ends at a whole record and has no optional tags."""
     header, count, old = _header(path)
     start = int.from_bytes(header[184:186], "little") * _BLOCK
     start = int.from_bytes(header[184:192], "little") if old else start
     samples, types = np.frombuffer(header, "<u4", 2 * count, _BLOCK + 216 * count).reshape(2, -1)
     record_bytes = sum(int(n) * _TYPE_BYTES[kind] for n, kind in zip(samples, types, strict=True))
     records = (path.stat().st_size - start) // record_bytes
-    if 0 <= int.from_bytes(header[236:244], "little", signed=True) <= records:
+    whole = 0 <= int.from_bytes(header[236:244], "little", signed=True) <= records
+    if whole and start == len(header):
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
-        copy = shutil.copyfile(path, Path(folder, "whole.gdf"))
-        with copy.open("r+b") as file:
-            file.seek(236)
-            file.write(records.to_bytes(8, "little"))
-            file.seek(start + records * record_bytes)
-            file.write(bytes(8))  # where the table of events was to go
-            file.truncate()
+        copy = Path(folder, "whole.gdf")
+        with path.open("rb") as source, copy.open("wb") as file:
+            file.write(header)
+            source.seek(start)
+            shutil.copyfileobj(source, file)
+            file.seek(184)
+            file.write(
+                len(header).to_bytes(8, "little") if old else (count + 1).to_bytes(2, "little")
+            )
+            if not whole:
+                notes += [CUT, "GDF keeps its events at the end, so they are lost. Give --events"]
+                file.seek(236)
+                file.write(records.to_bytes(8, "little"))
+                file.seek(len(header) + records * record_bytes)
+                file.write(bytes(8))  # where the table of events was to go
+                file.truncate()
         yield copy
 
 

@@ -1,5 +1,6 @@
 """Events from a column that has a code or a label for every sample."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -27,9 +28,14 @@ def trigger_events(signal: Signal, path: Path, notes: list[str]) -> list[Event]:
     return held_events(rows, labels, signal.rate_hz, path)
 
 
-def held_events(rows: Ints, labels: Sequence[str], rate_hz: float, path: Path) -> list[Event]:
-    """One for each run of a label. `rows` holds an index into `labels` for every sample."""
-    firsts = np.flatnonzero(np.diff(rows, prepend=-1))
+def held_events(
+    rows: Ints, labels: Sequence[str], rate_hz: float, path: Path, starts: Sequence[int] = ()
+) -> list[Event]:
+    """One for each run of a label. `rows` holds an index into `labels` for every sample.
+
+    A run also ends at each of `starts`, the samples at which a trial is known to begin.
+    """
+    firsts = np.union1d(np.flatnonzero(np.diff(rows, prepend=-1)), np.array(starts, int))
     lengths_s = np.diff(firsts, append=len(rows)) / rate_hz
     marked = np.array([bool(label) for label in labels])[rows[firsts]]
     check_events(path, int(marked.sum()))
@@ -43,6 +49,11 @@ def held_events(rows: Ints, labels: Sequence[str], rate_hz: float, path: Path) -
 def code_label(code: float) -> str:
     """1.0 is `1`, so that a label reads the same whichever program wrote it."""
     return f"{code:.12g}"
+
+
+def whole_label(label: str) -> str:
+    """Likewise for a code that is already text."""
+    return re.sub(r"^(-?\d+)\.0$", r"\1", label)
 
 
 def _whole(codes: Floats) -> Floats:

@@ -13,7 +13,9 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError, require_extra
 from ...hw.source import Event
+from .brainvision import check_whole, true_header
 from .contents import (
+    CUT,
     EEG,
     EMG,
     GAP_LABEL,
@@ -27,18 +29,20 @@ from .contents import (
     check_rate,
     check_size,
 )
-from .gdf import stated_units, whole_records
+from .gdf import NEW_RUN, blank_missing, stated_units, whole_records
+from .markers import whole_label
 
 _SUFFIXES = {"GDF": ".gdf", "BrainVision": ".vhdr", "EEGLAB": ".set", "FIF": ".fif"}
 _KINDS = {"eeg": EEG, "emg": EMG, "stim": TRIGGER}
 _BLOCK_VALUES = 2**22
 _SEAM = re.compile(r"New Segment/.*|(BAD |EDGE )?boundary|BAD_ACQ_SKIP", re.IGNORECASE)
+_SEAM_CODES = {"GDF": NEW_RUN, "EEGLAB": "-99"}
+_MENDED = {"GDF": whole_records, "BrainVision": true_header}
 _OWN = {f"Comment/{label}": label for label in (GAP_LABEL, PADDING_LABEL, STIMULATION_LABEL)}
-_CUT = "the file was cut short or never closed"
 # What MNE warns of that matters here. The rest is about file names, filters and head shapes.
 _WARNINGS = {
     r"Omitted (\d+) annotation": r"left out \1 event(s) outside the recording",
-    r"Invalid tag with only|FIF tag directory missing": _CUT,
+    r"Invalid tag with only|FIF tag directory missing": CUT,
     r"MarkerFile.* not found": "its .vmrk file of markers is missing",
     r"Channel names are not unique": "channels that share a name have a number added",
 }
@@ -49,7 +53,7 @@ def read_with_mne(path: Path, kind: str) -> Contents:
     if path.suffix.casefold() != _SUFFIXES[kind] and kind != "FIF":
         raise InputError(f"{path}: this is {kind}, whose name must end in {_SUFFIXES[kind]}.")
     notes: list[str] = []
-    whole = whole_records(path) if kind == "GDF" else contextlib.nullcontext(path)
+    whole = _MENDED[kind](path, notes) if kind in _MENDED else contextlib.nullcontext(path)
     with _explained(path, kind, notes), whole as readable:
         raw = _open(readable, kind)
         rate_hz = round(float(raw.info["sfreq"]), 6)
@@ -58,14 +62,20 @@ def read_with_mne(path: Path, kind: str) -> Contents:
         check_rate(path, rate_hz)
         check_size(path, len(raw.ch_names), raw.n_times)
         check_events(path, len(raw.annotations))
+        if kind == "BrainVision":
+            check_whole(path, raw.n_times)
         values = _whole_samples(raw)
         units = _gdf_units(path, raw) if kind == "GDF" else {}
-        cut = readable != path or values.shape[1] < raw.n_times or _ends_mid_sample(raw, kind)
-    if cut or _CUT in notes:
-        notes = [note for note in notes if note != _CUT]
-        notes.append(f"{_CUT}; read the {values.shape[1] / rate_hz:g} s that are whole")
-    if readable != path:
-        notes.append("GDF keeps its events at the end, so they are lost. Give them with --events")
+        cut = values.shape[1] < raw.n_times or _ends_mid_sample(raw, kind)
+    if cut or CUT in notes:
+        notes = [note for note in notes if note != CUT]
+        notes.append(f"{CUT}; read the {values.shape[1] / rate_hz:g} s that are whole")
+    if kind == "GDF":
+        blank_missing(values)
+    events = [e for e in _events(raw, kind, rate_hz) if e.onset_s < values.shape[1] / rate_hz]
+    for skip in (each for each in raw.annotations if each["description"] == "BAD_ACQ_SKIP"):
+        first = max(0, round((skip["onset"] - raw.first_time) * rate_hz))
+        values[:, first : first + round(skip["duration"] * rate_hz)] = np.nan  # MNE gives zeros
     signals = [
         Signal(
             name,
@@ -79,7 +89,6 @@ def read_with_mne(path: Path, kind: str) -> Contents:
             zip(raw.ch_names, raw.get_channel_types(), strict=True)
         )
     ]
-    events = [e for e in _events(raw, rate_hz) if e.onset_s < values.shape[1] / rate_hz]
     return Contents(signals, events, notes=list(dict.fromkeys(notes)))
 
 
@@ -152,13 +161,13 @@ def _gdf_units(path: Path, raw: Any) -> dict[int, str]:
     return {at: unit for at, unit in enumerate(stated_units(path)) if scales[at] == 1}
 
 
-def _events(raw: Any, rate_hz: float) -> Iterator[Event]:
+def _events(raw: Any, kind: str, rate_hz: float) -> Iterator[Event]:
     found = raw.annotations
     for onset_s, duration_s, label in zip(
         found.onset - raw.first_time, found.duration, map(str, found.description), strict=True
     ):
-        onset_s = round(float(onset_s), 9)
-        if _SEAM.fullmatch(label):
+        onset_s, label = round(float(onset_s), 9), whole_label(label)
+        if _SEAM.fullmatch(label) or label == _SEAM_CODES.get(kind):
             yield from [Event(onset_s, 0.0, GAP_LABEL)] if onset_s * rate_hz > 1 else []
         else:  # a marker is one sample long, where the format has no shorter
             held = duration_s * rate_hz > 1.5

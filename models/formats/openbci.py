@@ -10,6 +10,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...hw.brainflow import describe_board
+from ...tables import heading_key
 from .contents import EEG, TRIGGER, Contents, Signal, check_rate
 from .counters import board_clock, lost_before, measured_rate_hz
 from .delimited import COUNT, SIGNAL, TIME, Columns, Layout, is_time_of_day, read_columns
@@ -17,6 +18,8 @@ from .facts import Facts
 
 _RATES_AGREE = 0.15  # the computer's stamps are rough, and the rates to tell apart differ twofold
 _UNIX_MS = 1e11
+# By the number of channels: how many columns of acceleration, pins or a marker may follow them.
+_AUXILIARY = {4: (0, 3), 8: (0, 1, 3, 5), 16: (0, 1, 3, 5)}
 
 
 @dataclass(frozen=True)
@@ -44,16 +47,16 @@ _ALSO_KNOWN_AS = {"0": "cyton", "1": "ganglion", "2": "cyton-daisy", "daisy": "c
 
 
 def is_gui(layout: Layout) -> bool:
-    titled = any("openbci" in comment.casefold() for comment in layout.comments[:1])
-    return titled or (layout.headings[1:2] == ["EXG Channel 0"] and "Timestamp" in layout.headings)
+    titled = any(re.search("openbci|obci data", title, re.I) for title in layout.comments[:1])
+    keys = [heading_key(heading) for heading in layout.headings]
+    return titled or ("exg_channel_0" in keys and "timestamp" in keys)
 
 
 def is_brainflow(layout: Layout) -> bool:
-    """With no headings, or pandas's numbers for them, and a Unix time in one of the last two."""
-    numbered = layout.headings in ([], [str(column) for column in range(layout.width)])
-    last = layout.sample[-1][-2:]
+    """With no headings, and a Unix time in one of the last two columns."""
+    last = [cell for cell in layout.sample[-1] if cell][-2:]
     dated = any(re.fullmatch(r"[12]\d{9}[.,]\d+|[12][.,]\d+[eE]\+?0?9", cell) for cell in last)
-    return numbered and layout.width >= 7 and dated
+    return layout.unnamed and layout.width >= 7 and dated
 
 
 def read_gui(path: Path, layout: Layout, facts: Facts) -> Contents:
@@ -61,8 +64,13 @@ def read_gui(path: Path, layout: Layout, facts: Facts) -> Contents:
     rate = re.search(r"Sample Rate\s*=\s*(\d{1,9}(?:[.,]\d+)?)", header, re.IGNORECASE)
     stated_hz = float(rate[1].replace(",", ".")) if rate else None
     board = _gui_board(path, layout, header, facts)
+    if max(board.eeg) == layout.width - 1:  # from an SD card, which has acceleration now and then
+        layout = replace(layout, spare_cells=3)
     columns = _read(path, layout, board)
-    if not any(values[0] for values in columns.values.values()) and len(columns.values[1]) > 1:
+    if (
+        not any(values[0] for values in columns.values.values())
+        and len(columns.values[board.eeg[0]]) > 1
+    ):
         # Version 5 may have a row of zeros where its headings go.
         columns.values = {column: values[1:] for column, values in columns.values.items()}
         columns.lost = columns.lost - 1
@@ -74,24 +82,30 @@ def read_gui(path: Path, layout: Layout, facts: Facts) -> Contents:
         raise InputError(f"{path}: its header gives no sample rate. Give --rate.")
     if not facts.rate_hz:
         _check_pace(path, "its header says", rate_hz, measured_hz)
+        if rate_hz == 250 and not measured_hz and _skips_every_other(columns, board):
+            raise InputError(
+                f"{path}: its header says 250 Hz, but it counts in twos, as a Daisy does at "
+                "125 Hz. Give the true one with --rate."
+            )
     return _contents(path, columns, replace(board, rate_hz=rate_hz), lost, stamps_s)
 
 
 def read_brainflow(path: Path, layout: Layout, facts: Facts) -> Contents:
     """The file names no board, so one is taken only if both its columns and its pace fit."""
-    if layout.sample[0] == [str(column) for column in range(layout.width)]:
-        layout = replace(layout, first_line=layout.first_line + 1)
+    first = int(layout.headings[:1] == [""])  # pandas numbers the rows too
+    width = 1 + max(at for row in layout.sample for at, cell in enumerate(row) if cell) - first
     boards = [find_board(facts.board)] if facts.board else list(BOARDS.values())
     # Older versions have no marker column, so the time stamp is the last.
-    fitting = [each for each in boards if layout.width - (each.stamp or 0) in (1, 2)]
+    fitting = [each for each in boards if width - (each.stamp or 0) in (1, 2)]
     if not fitting:
         which = f"a {facts.board} board" if facts.board else "any OpenBCI board"
         raise InputError(
-            f"{path}: its {layout.width} columns are not what BrainFlow writes for {which}. "
-            "Give --board, with BrainFlow's name or number for the board."
+            f"{path}: its {width} columns are not what BrainFlow writes for {which}. "
+            "Give --board, with BrainFlow's name or number for the board, or else name every "
+            "column with --electrodes, as in -,C3,C4,-,time."
         )
-    fitting = [b if (b.marker or 0) < layout.width else replace(b, marker=None) for b in fitting]
-    columns = _read(path, layout, fitting[0])
+    fitting = [b if (b.marker or 0) < width else replace(b, marker=None) for b in fitting]
+    columns = _read(path, layout, fitting[0], first)
     lost, stamps_s = _timing(columns, fitting[0])
     measured_hz = None if stamps_s is None else measured_rate_hz(stamps_s, lost)
     paced = [each for each in fitting if measured_hz and _agree(each.rate_hz, measured_hz)]
@@ -133,25 +147,27 @@ def find_board(name: str) -> Board:
 
 
 def _gui_board(path: Path, layout: Layout, header: str, facts: Facts) -> Board:
-    headings, row = layout.headings, layout.sample[-1]
+    keys, row = [heading_key(heading) for heading in layout.headings], layout.sample[-1]
     stated = re.search(r"Number of channels\s*=\s*(\d{1,4})", header, re.IGNORECASE)
     timed = [at for at, cell in enumerate(row) if is_time_of_day(cell)]
     dated = [at for at, cell in enumerate(row) if re.fullmatch(r"[12]\d{12}|[12][.,]\d+E9", cell)]
-    if named := [at for at, heading in enumerate(headings) if heading.startswith("EXG Channel")]:
+    if named := [at for at, key in enumerate(keys) if key.startswith("exg_channel")]:
         eeg = tuple(named)
     elif stated or facts.board:
         eeg = tuple(range(1, int(stated[1]) + 1)) if stated else find_board(facts.board or "").eeg
-    else:  # the oldest layouts: a counter, the channels, and mostly three of acceleration
+    else:  # the oldest layouts: a counter, the channels, and mostly something auxiliary
         count = min([*timed, *dated, len(row)]) - 1
-        counts = [each for each in (4, 8, 16) if count in (each, each + 3)]
+        counts = [each for each, more in _AUXILIARY.items() if count - each in more]
         eeg = tuple(range(1, counts[0] + 1)) if counts else ()
     if not eeg or max(eeg) >= layout.width:
         raise InputError(
             f"{path}: its header does not show which of its {layout.width} columns are EEG. "
             "Give --board cyton, cyton-daisy or ganglion."
         )
-    stamps = [at for at, heading in enumerate(headings) if heading == "Timestamp"] + dated + timed
-    markers = [at for at, heading in enumerate(headings) if heading.startswith("Marker")]
+    stamps = [at for at, key in enumerate(keys) if key == "timestamp"] + dated + timed
+    markers = [at for at, key in enumerate(keys) if key.startswith("marker")]
+    # Version 5 has BrainFlow's markers too, under no name of their own.
+    markers += [at + 1 for at in stamps[:1] if keys[at + 1 : at + 2] == ["other"]]
     stamps, markers = (
         [at for at in each if max(eeg) < at < len(row)] for each in (stamps, markers)
     )
@@ -159,10 +175,19 @@ def _gui_board(path: Path, layout: Layout, header: str, facts: Facts) -> Board:
     return Board("OpenBCI", 0, eeg, next(iter(stamps), None), next(iter(markers), None), counter)
 
 
-def _read(path: Path, layout: Layout, board: Board) -> Columns:
+def _read(path: Path, layout: Layout, board: Board, first: int = 0) -> Columns:
+    """The board's columns, which are counted from the `first` of the file."""
     roles = {board.counter: COUNT, board.stamp: TIME, board.marker: SIGNAL}
-    wanted = {column: role for column, role in roles.items() if column is not None}
-    return read_columns(path, layout, wanted | dict.fromkeys(board.eeg, SIGNAL))
+    roles |= dict.fromkeys(board.eeg, SIGNAL)
+    wanted = {first + column: role for column, role in roles.items() if column is not None}
+    columns = read_columns(path, layout, wanted)
+    columns.values = {column - first: values for column, values in columns.values.items()}
+    return columns
+
+
+def _skips_every_other(columns: Columns, board: Board) -> bool:
+    steps = np.diff(columns.values[board.counter]) if board.counter is not None else np.empty(0)
+    return len(board.eeg) == 16 and 2 * np.count_nonzero(steps == 2) > len(steps)
 
 
 def _timing(columns: Columns, board: Board) -> tuple[Ints, Floats | None]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,8 @@ _FULL_SCALE_UV = 4.5e6
 
 # A counter, 8 or 16 channels of 24 bits, and now and then three of acceleration.
 _ROW = re.compile(r"([0-9A-F]{2}(?:(?:,[0-9A-F]{6}){8}){1,2})(?:,[0-9A-F]{4}){0,3},*\s*", re.I)
-_STAMP = re.compile(r"[0-9A-F]{8}(,[0-9A-F]{8})?,*\s*", re.IGNORECASE)
+_STAMP = re.compile(r"([0-9A-F]{4,8})(,[0-9A-F]{8})?,*\s*", re.IGNORECASE)
+_PAUSE = ("%STOP", "%START")  # each is followed by the board's time in ms
 _FOOTER = ("%Total time", "%SamplingFreq")
 
 
@@ -29,7 +31,8 @@ def is_sd_card(head: Sequence[str]) -> bool:
 
 def read_sd_card(path: Path, facts: Facts) -> Contents:
     packed, width = bytearray(), 0  # each row's counter and channels, as bytes
-    breaks: set[int] = set()  # rows that follow a stop or a damaged line
+    breaks: set[int] = set()  # rows that follow a damaged line
+    stops_ms: dict[int, list[int]] = {}  # the times stamped at each stop
     damaged, closed, stated_hz, last = [], False, None, ""
     for number, line in enumerate(lines(path), 1):
         row = _ROW.fullmatch(line)
@@ -39,9 +42,11 @@ def read_sd_card(path: Path, facts: Facts) -> Contents:
             break
         elif line.startswith("%"):
             closed |= line.startswith(_FOOTER)
-            breaks.add(len(packed))
-        elif _STAMP.fullmatch(line):
-            stated_hz = int(line[:8], 16) if last.startswith("%SamplingFreq") else stated_hz
+        elif (stamp := _STAMP.fullmatch(line)) and (closed or last.startswith("%")):
+            if last.startswith("%SamplingFreq"):
+                stated_hz = int(stamp[1], 16)
+            elif last.startswith(_PAUSE):
+                stops_ms.setdefault(len(packed), []).append(int(stamp[1], 16))
         elif line.strip("\n\xff ,"):
             breaks.add(len(packed))
             damaged.append((number, len(packed)))
@@ -73,6 +78,9 @@ def read_sd_card(path: Path, facts: Facts) -> Contents:
     lost = lost_before(rows[:, 0].astype(float))
     after = [at // rows.shape[1] for at in breaks if 0 < at < len(packed)]
     lost[after] = np.maximum(lost[after], 1)
+    pauses_ms = {at: ms[-1] - ms[0] for at, ms in stops_ms.items() if 0 < at < len(packed)}
+    for at, pause_ms in pauses_ms.items():
+        lost[at // rows.shape[1]] = max(1, round(pause_ms / 1000 * rate_hz))
     uv_per_count = _FULL_SCALE_UV / (facts.gain or USUAL_GAIN) / (2**23 - 1)
 
     def signal(channel: int) -> Signal:
@@ -84,5 +92,6 @@ def read_sd_card(path: Path, facts: Facts) -> Contents:
             "uv",
         )
 
-    clock = board_clock(lost, None, rate_hz, notes)
+    timed = all(pause_ms > 0 for pause_ms in pauses_ms.values())
+    clock = replace(board_clock(lost, None, rate_hz, notes), ordered=timed)
     return Contents([signal(channel) for channel in range(channels)], [], clock, notes)

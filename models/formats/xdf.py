@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -103,7 +104,10 @@ def _nominal_hz(stream: Stream) -> float:
 def _is_markers(stream: Stream) -> bool:
     info = stream["info"]
     worded = _text(info, "channel_format") == "string"
-    return worded or _text(info, "type").casefold().startswith(("marker", "event", "trigger"))
+    # One with no rate may show only by its name what it is.
+    said = _text(info, "type") + ("" if _nominal_hz(stream) else _text(info, "name"))
+    is_eeg = _text(info, "type").casefold() == "eeg"
+    return worded or (not is_eeg and bool(re.search("marker|event|trigger|stim", said, re.I)))
 
 
 def _eeg_stream(path: Path, streams: Sequence[Stream], facts: Facts) -> Stream:
@@ -178,7 +182,7 @@ def _markers(path: Path, stream: Stream) -> Iterator[Event]:
     count, last = 0, ""
     for stamp_s, row in zip(stream["time_stamps"], stream["time_series"], strict=True):
         label = "/".join(c.strip() if isinstance(c, str) else code_label(c) for c in row)
-        if label and np.isfinite(stamp_s) and not (regular and label in (last, "0")):
+        if label and np.isfinite(stamp_s) and not (regular and (label == last or not row.any())):
             check_events(path, count := count + 1)
             yield Event(float(stamp_s), 0.0, label)
         last = label

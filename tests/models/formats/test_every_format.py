@@ -22,6 +22,7 @@ from volition.tools.cli import main
 NAMED = Facts(electrodes=CYTON)
 WITH_DURATIONS = [
     write.plain_csv, write.bdf_with_status, write.fif, write.eeglab, write.brainvision, write.gdf,
+    write.gdf_2,
 ]  # fmt: skip
 WITH_INSTANTS = [write.gui_text, write.brainflow_csv, write.xdf]
 
@@ -104,6 +105,56 @@ def test_a_seam_is_a_gap_and_brainvision_labels_need_no_padding(tmp_path):
     path.with_suffix(".eeg").unlink()
     with pytest.raises(InputError, match=r"a file that goes with it is missing.*a\.eeg"):
         read_recording(path)
+
+
+def test_renamed_brainvision_files_are_never_mixed_with_another_days(tmp_path):
+    write.brainvision(noise(), tmp_path / "a")
+    for part in list(tmp_path.iterdir()):
+        part.rename(tmp_path / f"día 1{part.suffix.upper()}")
+    assert cues(read_recording(tmp_path / "día 1.EEG")) == cues(noise())
+    write.brainvision(noise(3), tmp_path / "a")
+    with pytest.raises(InputError, match=r"DataFile is a\.eeg, yet there is also día 1"):
+        read_recording(tmp_path / "día 1.VHDR")
+
+
+def test_a_cut_file_that_is_stored_channel_by_channel_is_refused(tmp_path):
+    path = write.brainvision(noise(), tmp_path / "a")
+    path.write_text(path.read_text("utf-8").replace("MULTIPLEXED", "VECTORIZED\nDataPoints=2500"))
+    with pytest.raises(InputError, match="cut short"):
+        read_recording(path)
+
+
+def test_what_gdf_and_fif_store_in_place_of_missing_samples_is_no_signal(tmp_path):
+    written = replace(noise(channels=("EEG:C3", "EEG:C4")), events=(Event(4.4, 0, "32766"),))
+    written.samples_uv[1000:1100] = -600
+    runs = read_recording(write.gdf_2(written, tmp_path / "a"))
+    assert (runs.channels, runs.gaps_s, runs.events) == (("C3", "C4"), (4.4,), ())
+    skipped = replace(noise(), events=(Event(4, 0.4, "BAD_ACQ_SKIP"),))
+    write.mne_raw(skipped).save(tmp_path / "a_raw.fif.gz", buffer_size_sec=0.2, verbose="error")
+    for found in (runs, read_recording(tmp_path / "a_raw.fif.gz")):
+        assert np.flatnonzero(np.isnan(found.samples_uv[:, 0])).tolist() == [*range(1000, 1100)]
+
+
+def test_eeglab_codes_are_whole_numbers_and_minus_99_is_a_seam(tmp_path):
+    written = replace(noise(), events=(Event(1, 0, "1.0"), Event(2, 0, "-99.0")))
+    found = read_recording(write.eeglab(written, tmp_path / "a"))
+    assert (found.events, found.gaps_s) == ((Event(1, 0, "1"),), (2,))
+
+
+def test_the_third_of_biosemis_bundle_c_is_not_the_site_c3(tmp_path):
+    cap = [f"{bundle}{number}" for bundle in "ABCD" for number in range(1, 33)]
+    path = write.bdf_with_status(noise(1, cap), tmp_path / "a")
+    assert "C3" not in read_recording(path).channels
+    assert read_recording(path, Facts(electrodes=("D19=C3",))).channels.index("C3") == 114
+
+
+def test_samples_stamped_as_they_arrive_keep_their_rate_and_their_markers(tmp_path):
+    lump, within = np.divmod(range(2000), 100)
+    arrived_s = 500 + (lump * 100 + 99) / 250 + within * 1e-5
+    codes = write.xdf_stream(3, "ov", "Stimulations", 0, [502.5], np.array([[769]]), [("", "")])
+    found = read_recording(write.xdf(instants(noise()), tmp_path / "a", arrived_s, codes))
+    assert (found.rate_hz, found.gaps_s, found.events[2].label) == (250, (), "769")
+    np.testing.assert_allclose([e.onset_s for e in found.events[:3]], [1, 2, 2.5], atol=0.015)
 
 
 @pytest.mark.parametrize("jitter_s", [0, 0.004])

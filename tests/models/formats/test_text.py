@@ -14,6 +14,7 @@ from volition.hw.source import Event
 from volition.models.formats.facts import Facts
 from volition.models.reading import read_recording
 
+MS = np.timedelta64(1, "ms")
 THREE = noise(4, ("C3", "Cz", "C4"))
 
 
@@ -58,6 +59,9 @@ SAVED = {
     "no last line end": lambda text: text.rstrip(),
     "no empty cells": lambda text: text.replace(",\n", "\n"),
     "units row": lambda text: text.replace("\n", "\ns,µV,µV,µV,\n", 1),
+    "dashes for units": lambda text: text.replace("\n", "\n-,-,-,-,-\n", 1),
+    "typeset minus": lambda text: text.replace("-", "\N{MINUS SIGN}"),
+    "much text": lambda text: re.sub(r"(?m)^(?=\d)", "a,b,c,d,", "who,day,run,arm," + text),
     "zeros after a power cut": lambda text: text + "\0" * 100_000,
 }
 
@@ -77,13 +81,16 @@ def test_a_table_reads_the_same_however_it_was_saved(read, table, save):
         ("time", (np.arange(1000) / 256).round(2), 256),
         ("t", np.arange(1000) / 199.5, 199.5),
         ("Time", np.arange(1000) * 4, 250),
+        ("timestamp", (1.7e9 + np.arange(5000) / 250).astype(int), 250),
+        ("Elapsed time (µs)", np.arange(1000) * 4000, 250),
+        ("datetime", np.datetime64("2024-01-31T23:59:58") + np.arange(1000) * MS * 4, 250),
         ("time_ms", np.arange(1000), 1000),
         ("timestamp", 1.7e12 + np.arange(1000) // 4 * 32, 125),
         ("time", [f"2024-05-01 10:00:{at / 250:06.3f}" for at in range(1000)], 250),
     ],
 )
 def test_the_rate_comes_from_the_times(read, heading, times, rate_hz):
-    found = read(csv(f"{heading},Cz", times, THREE.samples_uv[:, 0]))
+    found = read(csv(f"{heading},Cz", times, np.resize(THREE.samples_uv[:, 0], len(times))))
     assert (found.rate_hz, found.gaps_s) == (rate_hz, ())
 
 
@@ -131,6 +138,63 @@ def test_zero_is_a_class_only_where_labels_are_held(read):
     found = read(csv("t,Cz,label", TIMES, CZ, HELD * 1.0))
     assert found.events == tuple(Event(at, 1, str(at % 2)) for at in range(4))
     assert read(csv("t,Cz,label", TIMES, CZ, 7 * (TIMES == 2))).events == (Event(2, 0, "7"),)
+
+
+def test_columns_may_be_headed_by_numbers(read):
+    found = read(csv("time,1,2,3,label", TIMES, C3, CZ, C4, HELD), electrodes=THREE.channels)
+    np.testing.assert_allclose(found.samples_uv, THREE.samples_uv, atol=0.001)
+    assert len(found.events) == 4
+
+
+@pytest.mark.parametrize("empty", ["", "NA"])
+def test_with_no_times_an_empty_sample_keeps_its_place(read, empty):
+    holed = np.where(np.isin(range(1000), [0, 1, 500]), empty, C3)
+    found = read(csv("C3,C4", holed, holed) + ",\n,\n", rate_hz=250)
+    assert found.duration_s == 4
+    assert np.flatnonzero(np.isnan(found.samples_uv[:, 0])).tolist() == [0, 1, 500]
+
+
+def test_a_count_of_samples_shows_a_gap(read):
+    assert read(csv("sample,Cz", np.r_[:500, 600:1100], CZ), rate_hz=250).gaps_s == (2,)
+
+
+def test_a_number_that_was_cut_is_not_a_sample(read):
+    found = read(csv("t,Cz", TIMES, ["40000.25"] * 1000)[:-6])
+    assert found.samples_uv[:, 0].tolist() == [40000.25] * 999
+
+
+def test_trials_of_one_class_are_told_apart_by_their_number_or_their_times(read):
+    trial, within = np.divmod(range(1000), 200)
+    expected = tuple(Event(round(0.8 * n, 9), 0.8, "go") for n in range(5))
+    assert read(csv("t,trial,Cz,label", TIMES, trial, CZ, ["go"] * 1000)).events == expected
+    epochs = read(csv("time,condition,epoch,Cz", within / 250 - 0.2, ["go"] * 1000, trial, CZ))
+    assert (epochs.rate_hz, epochs.events, len(epochs.gaps_s)) == (250, expected, 4)
+
+
+def test_a_label_spelt_two_ways_is_warned_of(read):
+    found = read(csv("t,Cz,label", TIMES, CZ, np.where(HELD, "Rest", "rest")))
+    assert "'Rest' and 'rest' are different labels" in found.warnings[-1]
+
+
+def test_openvibe_events_have_their_own_times(read):
+    listed = [{250: "769:33282,1.05:1.1,2:0"}.get(at, ",,") for at in range(1000)]
+    headings = "Time:250Hz,Epoch,Cz,Event Id,Event Date,Event Duration"
+    found = read(csv(headings, TIMES, np.arange(1000) // 32, CZ, listed))
+    assert found.events == (Event(1.05, 2, "769"), Event(1.1, 0, "33282"))
+
+
+def test_of_a_headsets_columns_only_the_raw_eeg_is_kept(read):
+    headings = "Timestamp,EEG.Interpolated,EEG.C3,EEG.RawCq,MarkerValueInt,CQ.C3,POW.C3.Alpha"
+    found = read(csv(headings, TIMES, HELD, C3, CZ, np.where(TIMES == 2, "7", ""), CZ, C4))
+    assert (found.channels, found.events) == (("C3",), (Event(2, 0, "7"),))
+
+    stamps = [f"2024-05-01 10:00:{time_s:06.3f}" for time_s in TIMES]
+    lines = csv("TimeStamp,Alpha_TP9,RAW_TP9,HSI_TP9,Elements", stamps, CZ, C3, HELD).split("\n")
+    lines.insert(501, f"{stamps[500]},,,,/Marker/1")
+    lines.insert(1, f"{stamps[0]},,,,/muse/event/connected")
+    found = read("\n".join(lines))
+    assert (found.channels, found.events[-1]) == (("TP9",), Event(2, 0, "/Marker/1"))
+    np.testing.assert_allclose(found.samples_uv[:, 0], C3, atol=0.001)
 
 
 def test_holes_are_told_and_never_filled(read, table):
@@ -182,6 +246,49 @@ def test_lost_packets_are_gaps_even_if_the_counter_hides_them(writer, tmp_path):
     assert listed.onset_s == pytest.approx(found.events[-2].onset_s, abs=0.02)
 
 
+OLD_GUI = "%OpenBCI Raw EEG Data\n%\n%Sample Rate = 250.0 Hz"
+
+
+@pytest.mark.parametrize("auxiliary", [[1], [5], [3, 0, 0, 0]], ids=["marker", "pins", "card"])
+def test_an_old_gui_file_has_eight_channels_whatever_follows_them(read, auxiliary):
+    more = [", 0.5" * auxiliary[at % len(auxiliary)] for at in range(500)]
+    rows = (f"{at % 256}, {', '.join(map(str, uv))}" for at, uv in enumerate(noise(2).samples_uv))
+    found = read(csv(OLD_GUI, map(str.__add__, rows, more)))
+    np.testing.assert_array_equal(found.samples_uv, noise(2).samples_uv)
+
+
+def test_version_5_has_markers_under_no_name(read, tmp_path):
+    text = write.gui_text(instants(noise(3)), tmp_path / "b").read_text()
+    assert read(text.replace("Marker Channel", "Other").upper()).events == instants(noise(3)).events
+
+
+@pytest.mark.parametrize(
+    "round_", [np.r_[0, np.arange(1, 101).repeat(2)], np.arange(100).repeat(2)], ids=["2", "3"]
+)
+def test_a_ganglion_of_either_firmware_shows_only_true_losses(round_, tmp_path):
+    rows = np.zeros((1600, 15))
+    rows[:, 0], rows[:, 1:5] = np.resize(round_, 1600), noise().samples_uv[:1600, :4]
+    rows[900:, 0] += 100 * (rows[900:, 0] >= round_[1])  # the accelerometer is turned off
+    rows[:, 13] = write.UNIX_S + np.arange(1600) / 200
+    found = read_recording(
+        write.brainflow_csv(None, tmp_path / "a", np.delete(rows, range(50, 56), 0))
+    )
+    assert (found.rate_hz, found.gaps_s) == (200, (0.25,))
+
+
+def test_brainflow_rows_that_pandas_saved(read):
+    rows = write.board_rows(noise(3))[:, :-1]  # with its index, as wide as one with markers
+    found = read(csv("," + ",".join(map(str, range(23))), range(750), *rows.T), board="cyton")
+    np.testing.assert_allclose(found.samples_uv, noise(3).samples_uv, atol=0.001)
+
+
+def test_a_daisy_with_no_stamps_is_not_taken_at_its_headers_word(read):
+    text = csv(OLD_GUI, np.arange(250) * 2 % 256, *noise(1, MONTAGE_16).samples_uv.T)
+    with pytest.raises(InputError, match=r"counts in twos.*--rate"):
+        read(text)
+    assert read(text, rate_hz=125).duration_s == 2
+
+
 def test_a_daisy_is_at_125_hz_whatever_its_header_says(tmp_path):
     written = noise(8, MONTAGE_16, 125)
     found = read_recording(write.brainflow_csv(written, tmp_path / "a"))
@@ -213,6 +320,20 @@ def test_an_sd_card_takes_its_gain_and_ends_at_its_footer(tmp_path):
     np.testing.assert_allclose(found.samples_uv[:500], expected_uv, atol=0.03)
 
 
+def test_an_sd_card_tells_its_rate_and_how_long_it_stood_still(read, tmp_path):
+    rows = write.sd_card(noise(4), tmp_path / "b").read_text().split("\n", 2)[2]
+    stop, start, footer = (
+        "%STOP AT\n00001000\n",
+        "%START AT\n00001BB8\n",
+        "\n%SamplingFreq:\n001F4\n",
+    )
+    events = write.save_rows(tmp_path / "cues.csv", [("onset", "label"), ("-", "-"), (6, 1.0)])
+    found = read(rows + stop + start + rows + footer, events=events)
+    assert (found.rate_hz, found.gaps_s, found.events) == (500, (2,), (Event(3, 0, "1"),))
+    with pytest.raises(InputError, match="cannot be placed"):
+        read(rows + stop + rows, events=events)
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
@@ -220,9 +341,11 @@ def test_an_sd_card_takes_its_gain_and_ends_at_its_footer(tmp_path):
         ("1," * 600 + "1\n", "601 signals, over the limit"),
         (csv("time_s,Cz", TIMES / 1000, CZ), "outside the limits"),
         (b"\x1f\x8b\x08", "compressed"),
+        (csv("t,Cz", TIMES[::-1], CZ), "not in order of time"),
+        (csv("t,C3,Cz", TIMES, C3, CZ) + csv("t,Cz,C3", TIMES, CZ, C3), "with other columns"),
         ("Dear colleague,\nhere it is.\n", "no rows of samples"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_past_a_limit_or_not_a_recording(read, content, cause):
     with pytest.raises(InputError, match=cause):
