@@ -1,29 +1,22 @@
-"""A motor score estimated from resting connectivity, and the estimator's file. For research."""
+"""A motor score estimated from resting connectivity. For research."""
 
-import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from pathlib import Path
+from dataclasses import dataclass
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..files import MIB, read_limited, write_atomically
 from ..hw.electrodes import electrode_name, position
-from ..runtime.schema import from_plain, require
-from ..typed import decode_text
+from ..runtime.schema import require
 from . import motor_score_pls as pls
 from .biomarkers import connectivity
 from .biomarkers.connectivity import FEWEST_CHANNELS, FREQUENCIES_HZ, MOST_CHANNELS
 from .biomarkers.coupling import MEASURES
+from .biomarkers.sites import one_side
 from .classes import parse_classes
 from .recording import Recording
 
-FORMAT = "volition-motor-score"
-VERSION = 1
-FILE_START = f'{{\n "format": "{FORMAT}"'.encode()
-SIDES = ("left", "right")
 OVER_EPOCHS = ("mean", "maximum")
 FEWEST_PATIENTS = 8
 MOST_RECORDINGS = 120
@@ -128,7 +121,7 @@ def features(
     recording: Recording, affected_side: str | None, channels: Sequence[str], over_epochs: str
 ) -> tuple[Floats, int]:
     """(MEASURES * FREQUENCIES_HZ, pairs), and the number of epochs behind it."""
-    if affected_side not in SIDES:
+    if one_side(affected_side) is None:
         raise InputError(f"{recording.name}: a motor score needs the affected side, left or right.")
     own = connectivity.aligned(recording, affected_side)
     if absent := [name for name in channels if name not in own.channels]:
@@ -218,26 +211,3 @@ def estimate(estimator: Estimator, recording: Recording, affected_side: str | No
     if not (in_range := found.lowest_score <= score <= found.highest_score):
         caution += " This estimate lies outside the scores that it was fitted on."
     return Estimate(score, found.error_points, estimator.significant, in_range, count, caution)
-
-
-def write_estimator(path: Path, estimator: Estimator) -> None:
-    content = {"format": FORMAT, "version": VERSION, "note": estimator.caution, **asdict(estimator)}
-    write_atomically(path, f"{json.dumps(content, indent=1, allow_nan=False)}\n".encode())
-
-
-def read_estimator(path: Path) -> Estimator:
-    text = decode_text(read_limited(path, MIB, "a motor-score estimator"))
-    try:
-        content = json.loads(text)
-    except (ValueError, RecursionError):
-        content = None
-    remedy = "Make one with `volition motor-score fit`."
-    if not isinstance(content, dict) or content.pop("format", None) != FORMAT:
-        raise InputError(f"{path}: this is not a motor-score estimator, or is cut short. {remedy}")
-    if (version := content.pop("version", None)) != VERSION:
-        raise InputError(f"{path}: its version is {version!r:.20}, not {VERSION}. {remedy}")
-    content.pop("note", None)  # for someone who opens the file; the figures decide
-    try:
-        return from_plain(Estimator, content)
-    except (ValueError, OverflowError) as problem:
-        raise InputError(f"{path}: the estimator is damaged: {problem}. {remedy}") from None

@@ -13,6 +13,7 @@ from volition.models import motor_score
 from volition.models import motor_score_pls as pls
 from volition.models.biomarkers.connectivity import mirrored, resting_connectivity
 from volition.models.classes import parse_classes
+from volition.models.motor_score_file import read_estimator, write_estimator
 from volition.models.reading import read_recording
 from volition.tools.cli import main
 from volition.tools.score_table import open_resting, read_scores
@@ -65,7 +66,7 @@ def test_a_planted_relation_is_found_and_estimated(fitted, tmp_path, volition):
     assert found["significant"]
     assert "research" in found["caution"]
     assert [each["score"] for each in found["estimates"]] == pytest.approx([20, 50], abs=5)
-    estimator = motor_score.read_estimator(fitted)
+    estimator = read_estimator(fitted)
     assert estimator.validation.error_points < 5 < 15 < estimator.validation.guess_error_points
     assert abs(motor_score.estimate(estimator, read_recording(new[1]), "right").score - 50) > 5
 
@@ -117,10 +118,8 @@ def test_repeated_visits_are_not_new_patients():
 
 
 def test_an_estimator_that_is_not_significant_says_so(fitted, clinic, tmp_path, capsys):
-    good, path = motor_score.read_estimator(fitted), tmp_path / "poor.json"
-    motor_score.write_estimator(
-        path, replace(good, validation=replace(good.validation, p_value=0.2))
-    )
+    good, path = read_estimator(fitted), tmp_path / "poor.json"
+    write_estimator(path, replace(good, validation=replace(good.validation, p_value=0.2)))
     assert "NOT SIGNIFICANT" in path.read_text()
     words = ["motor-score", "apply", str(path), str(clinic / "é0.edf"), "--affected-side", "left"]
     for extra in ([], ["--json"]):
@@ -144,13 +143,13 @@ def test_an_estimator_that_is_not_significant_says_so(fitted, clinic, tmp_path, 
 def test_a_damaged_estimator_is_refused(fitted, tmp_path, change, cause):
     (tmp_path / "e.json").write_text(json.dumps(json.loads(fitted.read_text()) | change))
     with pytest.raises(InputError, match=cause):
-        motor_score.read_estimator(tmp_path / "e.json")
+        read_estimator(tmp_path / "e.json")
 
 
 def test_a_dead_electrode_is_named_as_worn(fitted, clinic):
     recording = read_recording(clinic / "é0.edf")
     samples = recording.samples_uv * (np.array(recording.channels) != "C3")
-    estimator = motor_score.read_estimator(fitted)
+    estimator = read_estimator(fitted)
     with pytest.raises(InputError, match="needs C3,"):
         motor_score.estimate(estimator, replace(recording, samples_uv=samples), "left")
     with pytest.raises(InputError, match="left or right"):

@@ -97,7 +97,8 @@ def run(arguments: Namespace) -> Result:
 
 
 def _fit(arguments: Namespace) -> Result:
-    from ...models.motor_score import FILE_START, fit, write_estimator
+    from ...models.motor_score import fit
+    from ...models.motor_score_file import FILE_START, write_estimator
     from ..score_table import measure_rows, read_scores, shared_channels
 
     check_output(arguments.output, FILE_START)
@@ -132,7 +133,8 @@ def _fit(arguments: Namespace) -> Result:
 
 
 def _apply(arguments: Namespace) -> Result:
-    from ...models.motor_score import estimate, read_estimator
+    from ...models.motor_score import estimate
+    from ...models.motor_score_file import read_estimator
     from ..score_table import open_resting
 
     estimator = read_estimator(arguments.estimator)
