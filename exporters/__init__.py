@@ -1,1 +1,1 @@
-"""Trained models, turned into what a device runs."""
+"""Models turned into what a device runs, and sessions into what other programs read."""

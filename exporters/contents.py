@@ -3,9 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..arrays import Floats
+from ..arrays import Bools, Floats
 from ..hw.source import TICKS_PER_S, Event
 from ..models.formats.contents import GAP_LABEL, STIMULATION_LABEL
 from ..models.recording import Recording
@@ -74,10 +73,10 @@ def marks(recording: Recording) -> list[Event]:
     ]
 
 
-def _lost(recording: Recording) -> NDArray[np.bool_]:
+def _lost(recording: Recording) -> Bools:
     return np.asarray(~np.isfinite(recording.samples_uv).all(axis=1))
 
 
-def _stretches(flags: NDArray[np.bool_], per_s: float, label: str) -> list[Event]:
+def _stretches(flags: Bools, per_s: float, label: str) -> list[Event]:
     edges = np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2).tolist()
     return [Event(first / per_s, (end - first) / per_s, label) for first, end in edges]

@@ -15,7 +15,7 @@ from .dataset import Dataset
 from .plan import Plan
 from .scoring import Outcome
 from .tuning import fire
-from .validation import held_out_outputs, outputs, time_folds, validate, validate_with_trade
+from .validation import held_out_outputs, outputs, time_folds, validate
 from .verdict import judge
 
 AUTO = "auto"
@@ -57,7 +57,7 @@ def choose_decoder(
     outer, inner, overall = [], [], []
     for plan, dataset in progress(list(zip(plans, datasets, strict=True)), "Choosing"):
         outer.append(held_out_outputs(dataset, plan.fit, folds))
-        overall.append(validate_with_trade(dataset, outer[-1], folds, plan.grid, max_false_rate))
+        overall.append(validate(dataset, outer[-1], folds, plan.grid, max_false_rate))
         inner.append(_inner_validations(plan, dataset, folds, max_false_rate))
 
     results: list[Outcome] = []
@@ -107,7 +107,7 @@ def _inner_validations(
         others = [each for each in folds if each != fold]
         trials = tuple(trial for each in others for trial in dataset.trials_in(each))
         rest = replace(dataset, trials=trials)
-        validations.append(validate(rest, probabilities, others, plan.grid, max_false_rate))
+        validations.append(validate(rest, probabilities, others, plan.grid, max_false_rate)[:2])
     return validations
 
 

@@ -14,7 +14,7 @@ from ..runtime.window import Window
 from .classes import Classes, Trial, find_trials
 from .levels import bridge_warnings, personal
 from .recording import Recording
-from .scoring import judged_ticks, ticks_between
+from .scoring import first_tick, judged_ticks, ticks_between
 from .ticks import problem_warnings, recording_ticks
 
 
@@ -73,11 +73,7 @@ class Dataset:
 
     def trials_in(self, ticks: slice) -> tuple[Trial, ...]:
         """Those that start within these ticks."""
-        return tuple(
-            trial
-            for trial in self.trials
-            if ticks.start <= ticks_between(trial.start_s, trial.end_s).start < ticks.stop
-        )
+        return tuple(each for each in self.trials if ticks.start <= first_tick(each) < ticks.stop)
 
     def trial_counts(self) -> dict[str, int]:
         counts = Counter(trial.label for trial in self.trials)

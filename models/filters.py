@@ -9,9 +9,9 @@ from scipy import signal
 from ..arrays import Floats
 from ..errors import InputError
 from ..runtime.chain import Band, Chain, Resampler, resampling_ratio
+from ..runtime.spectrum import MAINS_HZ
 
 BOARD_RATES_HZ = (125, 128, 160, 200, 250, 256, 500, 512, 1000, 1024)
-MAINS_HZ = (50, 60)  # both, so that a model works on either grid
 NOTCH_WIDTH_HZ = 4.0
 SETTLE_S = 0.5
 _RESAMPLER_REACH = 10  # samples of the slower rate on each side; this is also its delay
@@ -47,7 +47,7 @@ def _band(low_hz: float, high_hz: float, rate_hz: float, order: int) -> Band:
         raise InputError(f"at {rate_hz:g} Hz, a band must start below {high_hz:g} Hz.")
     edges_hz, kind = ((low_hz, high_hz), "bandpass") if low_hz else (high_hz, "lowpass")
     sections = [signal.butter(order, edges_hz, kind, fs=rate_hz, output="sos")]
-    sections += [_notch(mains_hz, rate_hz) for mains_hz in MAINS_HZ]
+    sections += [_notch(mains_hz, rate_hz) for mains_hz in MAINS_HZ]  # to work on either grid
     return Band(float(low_hz), float(high_hz), np.vstack(sections))
 
 

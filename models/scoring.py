@@ -20,6 +20,10 @@ def ticks_between(start_s: float, end_s: float) -> slice:
     return slice(first, stop)
 
 
+def first_tick(trial: Trial) -> int:
+    return int(ticks_between(trial.start_s, trial.end_s).start)
+
+
 def judged_ticks(trial: Trial) -> slice:
     """Where a trial's mean output is taken: from 1.5 s on, or its last five eighths if short."""
     skip_s = min(1.5, 0.375 * (trial.end_s - trial.start_s))

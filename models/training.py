@@ -20,7 +20,7 @@ from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS, check_trials
 from .recording import Recording
 from .tuning import recall
-from .validation import held_out_outputs, time_folds, validate_with_trade
+from .validation import held_out_outputs, time_folds, validate
 from .verdict import judge
 
 SHORTEST_UNLABELLED_S, ADVISED_UNLABELLED_S = 30, 120
@@ -80,7 +80,7 @@ def train(
         folds = time_folds(unseen, plan.recipe.folds)
         held_out = held_out_outputs(dataset, plan.fit, folds)
         cohort = recall(plan.grid, record)
-        validation, trigger, trade = validate_with_trade(
+        validation, trigger, trade = validate(
             unseen, held_out, folds, plan.grid, options.max_false_rate, cohort
         )
         grounds = find_grounds(recordings, unseen, held_out, trade)

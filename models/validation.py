@@ -10,11 +10,10 @@ from ..errors import InputError
 from ..progress import progress
 from ..runtime.bundle import Validation
 from ..runtime.trigger import TriggerSettings
-from .classes import Trial
 from .cut_short import carried_on, fair_outcomes, prolonged
 from .dataset import Dataset
 from .decoders.recipe import Model
-from .scoring import ticks_between
+from .scoring import first_tick
 from .tuning import choose, fire, tabulate, trade
 from .verdict import judge
 
@@ -22,7 +21,7 @@ from .verdict import judge
 def time_folds(dataset: Dataset, count: int) -> list[slice]:
     """Unbroken stretches of ticks with about as many trials each, cut where a trial starts."""
     firsts = [group[0] for group in np.array_split(np.arange(len(dataset.trials)), count)]
-    cuts = [_first_tick(dataset.trials[first]) for first in firsts]
+    cuts = [first_tick(dataset.trials[first]) for first in firsts]
     return [slice(*span) for span in pairwise([*cuts, len(dataset.usable)])]
 
 
@@ -59,23 +58,15 @@ def validate(
     grid: Sequence[TriggerSettings],
     max_false_rate: float,
     cohort: Floats | None = None,
-) -> tuple[Validation, TriggerSettings]:
-    return validate_with_trade(dataset, probabilities, folds, grid, max_false_rate, cohort)[:2]
-
-
-def validate_with_trade(
-    dataset: Dataset,
-    probabilities: Floats,
-    folds: Sequence[slice],
-    grid: Sequence[TriggerSettings],
-    max_false_rate: float,
-    cohort: Floats | None = None,
 ) -> tuple[Validation, TriggerSettings, Floats]:
-    """Each fold is scored with a trigger that was set without it. The device's is set on all."""
+    """Each fold is scored with a trigger that was set without it. The device's is set on all.
+
+    Gives the verdict, the device's trigger, and what other thresholds would do: see `tuning.trade`.
+    """
     names, trials = dataset.classes.names, dataset.trials
     triggers = fire(grid, names, carried_on(dataset, probabilities))
     table = tabulate(prolonged(dataset, trials), names, triggers)
-    starts: Ints = np.array([_first_tick(trial) for trial in trials])
+    starts: Ints = np.array([first_tick(trial) for trial in trials])
     results = []
     for fold in folds:
         inside = (fold.start <= starts) & (starts < fold.stop)
@@ -85,7 +76,3 @@ def validate_with_trade(
     validation = judge(results, dataset.trial_counts(), max_false_rate)
     chosen = grid[choose(table, max_false_rate, cohort)]
     return validation, chosen, trade(grid, table, chosen)
-
-
-def _first_tick(trial: Trial) -> int:
-    return int(ticks_between(trial.start_s, trial.end_s).start)
