@@ -35,6 +35,16 @@ def class_covariances(dataset: Dataset, ticks: Ints, labels: Ints) -> Floats:
     return np.asarray(means + _RIDGE * typical[:, None, None] / channels * np.eye(channels))
 
 
+def matrix_power(covariances: Floats, exponent: float, ridge: float = 0.0) -> Floats:
+    """Of (..., channels, channels), with `ridge` times the mean variance added to the diagonal.
+
+    At -0.5 it whitens. The root is the symmetric one, so each output keeps its electrode.
+    """
+    values, vectors = np.linalg.eigh(covariances)
+    values = values + ridge * values.mean(axis=-1, keepdims=True)
+    return np.asarray(vectors * values[..., None, :] ** exponent @ vectors.swapaxes(-1, -2))
+
+
 def log_power(filters: Floats, windows: Floats) -> Floats:
     """(windows, bands, channels, samples) to (windows, bands * filters)."""
     power = np.square(filters @ windows).mean(axis=-1)

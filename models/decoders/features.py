@@ -1,4 +1,4 @@
-"""The signals, features and training examples that the classical decoders share."""
+"""The signals, features and training examples that the decoders share."""
 
 from collections.abc import Sequence
 
@@ -18,6 +18,8 @@ from .stack import Flatten, Linear, Log, Mean, Spatial, Square, Steps, Take
 SLOW_WAVE = Signal(((0.05, 10),), window_s=2.0)
 LOG_POWER: Steps = (Square(), Mean(-1), Log(), Flatten())
 WAVE_POINTS = 10
+PEAK_REACH_S = 0.5  # peak negativity is sought this far to each side of an instant marker
+_PEAK_ELECTRODES = ("C1", "C3", "Cz")
 _SEGMENT_S = 0.5  # of Welch's method, which gives a bin every 2 Hz
 _NEIGHBOUR_STEPS = 2  # of 10% of the head
 
@@ -25,6 +27,12 @@ _NEIGHBOUR_STEPS = 2  # of 10% of the head
 def is_slow(chain: Chain) -> bool:
     """Whether the chain keeps the slow wave, whose shape matters rather than its power."""
     return all(band.low_hz < 1 and band.high_hz <= 15 for band in chain.bands)
+
+
+def peak_rows(channels: Sequence[str]) -> list[int]:
+    """The electrodes in whose mean the peak negativity is sought; failing the usual ones, all."""
+    rows = [row for row, name in enumerate(channels) if name in _PEAK_ELECTRODES]
+    return rows or list(range(len(channels)))
 
 
 def laplacian(channels: Sequence[str]) -> Spatial:

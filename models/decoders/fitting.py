@@ -13,7 +13,8 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ..dataset import Dataset
 from ..filters import Signal
-from .csp import class_covariances
+from .csp import class_covariances, matrix_power
+from .features import SLOW_WAVE
 from .network import Network, load_weights, tensor
 from .recipe import Job, Recipe, Weights
 
@@ -68,10 +69,9 @@ def window_examples(dataset: Dataset, job: Job) -> Examples:
 
 
 def whitening(dataset: Dataset) -> Floats:
-    """(bands, channels, channels). The symmetric root, so that each output keeps its electrode."""
+    """(bands, channels, channels)"""
     ticks = np.flatnonzero(dataset.learnable)[::10]
-    powers, axes = np.linalg.eigh(class_covariances(dataset, ticks, np.zeros_like(ticks))[0])
-    return np.asarray(axes / np.sqrt(powers)[:, None] @ axes.swapaxes(1, 2))
+    return matrix_power(class_covariances(dataset, ticks, np.zeros_like(ticks))[0], -0.5)
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def broadband_recipe(trainer: Trainer) -> Recipe:
     return Recipe(
         trainer.fit,
         rhythms=Signal(((4, 38),), window_s=2.0, order=3),
-        slow_wave=Signal(((0.05, 10),), window_s=2.0),
+        slow_wave=SLOW_WAVE,
         pretrain=trainer.pretrain,
         recentre=trainer.recentre,
         folds=3,

@@ -13,6 +13,7 @@ from ...hw.electrodes import position
 from ...hw.source import TICKS_PER_S
 from ..dataset import Dataset
 from ..filters import Signal
+from .csp import matrix_power
 from .fitting import repeatable
 from .layers import check_window
 from .mirror import find_mirror
@@ -172,9 +173,8 @@ def _whitening(signal: Floats) -> Floats:
     power = np.square(signal).mean(axis=(2, 3), dtype=np.float64)
     loudness = np.maximum(power / np.percentile(power, 80, axis=1, keepdims=True), 1)
     capped = (signal / np.sqrt(loudness)[..., None, None]).reshape(len(signal), -1, signal.shape[3])
-    powers, axes = np.linalg.eigh(capped.swapaxes(1, 2) @ capped / capped.shape[1])
-    powers += _RIDGE * powers.mean(axis=1, keepdims=True)
-    return np.asarray(axes / np.sqrt(powers)[:, None] @ axes.swapaxes(1, 2), np.float32)
+    covariances = capped.swapaxes(1, 2) @ capped / capped.shape[1]
+    return matrix_power(covariances, -0.5, _RIDGE).astype(np.float32)
 
 
 def _nearest_the_hands(channels: Sequence[str]) -> list[int]:

@@ -16,7 +16,7 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ..dataset import Dataset
 from ..filters import Signal
-from .csp import class_covariances, log_power, spatial_filters
+from .csp import class_covariances, log_power, matrix_power, spatial_filters
 from .features import SLOW_WAVE, WAVE_POINTS, class_means, examples, is_slow, wave
 from .recipe import Job, Model, Recipe, Weights
 from .stack import Flatten, Linear, Softmax, Stack, features_of
@@ -82,7 +82,7 @@ def _fit_power(
     dataset: Dataset, ticks: Ints, labels: Ints, old: Floats, own_share: float
 ) -> tuple[Floats, Model]:
     own = class_covariances(dataset, ticks, labels)
-    whiten = _power(own.mean(axis=0), -0.5)
+    whiten = matrix_power(own.mean(axis=0), -0.5)
     patterns = own_share * whiten @ own @ whiten + (1 - own_share) * old
     aligned = spatial_filters(patterns)
     filters = aligned @ whiten
@@ -106,16 +106,11 @@ def _fit_wave(
     waves = residuals.reshape(-1, *old.shape[1:])
     spatial = shrunk_covariance((waves @ waves.swapaxes(2, 3)).mean(axis=0), WAVE_SHRINKAGE)
     # Waves are taken from the first class's, since EEG with no labels is mostly rest.
-    own = _power(spatial, -0.5) @ (own_means - own_means[0]).reshape(-1, *old.shape[1:])
+    own = matrix_power(spatial, -0.5) @ (own_means - own_means[0]).reshape(-1, *old.shape[1:])
     patterns = own_share * own + (1 - own_share) * old
-    means = own_means[0] + (_power(spatial, 0.5) @ patterns).reshape(len(old), -1)
+    means = own_means[0] + (matrix_power(spatial, 0.5) @ patterns).reshape(len(old), -1)
     scores = Linear(*_discriminant(means, residuals, WAVE_SHRINKAGE))
     return patterns, Stack((*steps, scores, Softmax()))
-
-
-def _power(covariances: Floats, exponent: float) -> Floats:
-    values, vectors = np.linalg.eigh(covariances)
-    return np.asarray(vectors * values[..., None, :] ** exponent @ vectors.swapaxes(-1, -2))
 
 
 def _discriminant(means: Floats, residuals: Floats, shrinkage: float) -> tuple[Floats, Floats]:

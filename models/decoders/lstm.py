@@ -33,7 +33,7 @@ class Lstm(Body):
     def __init__(self, chain: Chain, names: tuple[str, ...]) -> None:
         super().__init__()
         bands, channels, _ = chain.window_shape
-        self.slow = [is_slow(band) for band in chain.bands]
+        self.slow = [_read_as_wave(band) for band in chain.bands]
         self.mixing = nn.Parameter(torch.eye(channels).repeat(bands, 1, 1))
         self.pools = nn.Buffer(
             tensor(np.array([_pools(chain, slow) for slow in self.slow])), persistent=False
@@ -115,7 +115,7 @@ def four_of_five(packet: Tensor) -> Tensor:
     return next_lowest
 
 
-def is_slow(band: Band) -> bool:
+def _read_as_wave(band: Band) -> bool:
     """Whether its wave carries the meaning, and not its power."""
     return band.low_hz < 4 and band.high_hz <= 15
 
@@ -150,7 +150,10 @@ def laplacian_z_score(dataset: Dataset) -> Floats:
 
 
 def _laplacian(channels: tuple[str, ...]) -> Floats:
-    """Each electrode less the mean of its nearest. One with no known place stays as it is."""
+    """Each electrode less the mean of its nearest. One with no known place stays as it is.
+
+    Unlike `features.laplacian` it takes diagonal neighbours too, and has no limit on distance.
+    """
     places = {row: place for row, name in enumerate(channels) if (place := position(name))}
     matrix = np.eye(len(channels))
     for row, place in places.items():

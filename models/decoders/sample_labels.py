@@ -12,12 +12,11 @@ from ...runtime.trigger import REST
 from ..classes import Trial
 from ..dataset import Dataset
 from ..scoring import ticks_between
+from .features import PEAK_REACH_S, peak_rows
 
 UNLABELLED = -1
 REACTION_S = 0.7  # from a cue until the rhythms show the new state
 REST_BEFORE_S = 1.0
-PEAK_REACH_S = 0.5
-PEAK_ELECTRODES = ("C1", "C3", "Cz")
 
 
 def labelled_spans(dataset: Dataset, *, at_peak: bool) -> list[Trial]:
@@ -58,8 +57,7 @@ def _moved_to_peak(trial: Trial, dataset: Dataset) -> Trial:
     ends = dataset.ends[near]
     if not len(ends) or not dataset.learnable[near].all():
         return trial
-    channels = dataset.chain.channels
-    rows = [i for i, name in enumerate(channels) if name in PEAK_ELECTRODES] or slice(None)
+    rows = peak_rows(dataset.chain.channels)
     wave = dataset.signal[0][rows, ends[0] - 1 : ends[-1]].mean(axis=0)
     peak_s = (near.start + 1) / TICKS_PER_S + int(wave.argmin()) / dataset.chain.rate_hz
     shift_s = peak_s - trial.event_s

@@ -13,22 +13,18 @@ from ...runtime.trigger import REST
 from ..dataset import Dataset
 from ..filters import Signal
 from ..scoring import ticks_between
-from .features import SLOW_WAVE
+from .features import PEAK_REACH_S, SLOW_WAVE, peak_rows
 from .recipe import Job, Recipe
 from .stack import Flatten, Linear, Mean, Softmax, Stack
-
-ELECTRODES = ("C1", "C3", "Cz")
-REACH_S = 0.5  # around an instant marker
 
 
 def fit(dataset: Dataset, job: Job) -> Stack:
     chain, names = dataset.chain, dataset.classes.names
-    rows = [n for n, name in enumerate(chain.channels) if name in ELECTRODES]
-    wave_uv = dataset.signal[0, rows or slice(None)].mean(axis=0)
+    wave_uv = dataset.signal[0, peak_rows(chain.channels)].mean(axis=0)
     attempts = [trial for trial in dataset.trials if names[trial.label] != REST]
     delays_s = []
     for trial in attempts:
-        near_s = (trial.event_s - REACH_S, trial.event_s + REACH_S)
+        near_s = (trial.event_s - PEAK_REACH_S, trial.event_s + PEAK_REACH_S)
         span = ticks_between(*(near_s if dataset.classes.instant else (trial.start_s, trial.end_s)))
         ticks = span.start + np.flatnonzero(dataset.learnable[span])
         if len(ticks):
