@@ -7,10 +7,10 @@ from ...arrays import Floats, Ints
 from ..classes import Classes
 from ..recording import Emg, Recording
 from .epochs import attempt_names, class_starts, cut, trials_of
-from .erd import BANDS_HZ, EARLY_BETA, EARLY_S, too_few
-from .findings import Finding, Measure, Omission
+from .erd import BANDS_HZ, EARLY_BETA, EARLY_S
+from .findings import MIN_TRIALS, NO_MOTOR_SITE, Finding, Measure, Omission, too_few
 from .sites import motor_sites
-from .spectra import MIN_RATE_HZ, MIN_TRIALS
+from .spectra import MIN_RATE_HZ
 
 HIGH_PASS_HZ = 10.0
 BANDWIDTH_HZ = 4.0
@@ -50,7 +50,7 @@ def findings(recording: Recording, classes: Classes, affected_side: str | None) 
         reason = f"needs a channel with EMG in its name, sampled at {MIN_RATE_HZ:g} Hz or more"
         return [Omission("coherence", reason)]
     if not sites:
-        return [Omission("coherence", "needs an electrode at or beside Cz, C3 or C4")]
+        return [Omission("coherence", NO_MOTOR_SITE)]
     found: list[Finding] = []
     for name in attempt_names(classes):
         starts, length = class_starts(recording, classes, name, *EARLY_S)

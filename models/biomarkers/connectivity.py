@@ -14,8 +14,9 @@ from ...runtime.trigger import REST
 from ..classes import Classes
 from ..recording import Recording
 from . import epochs
-from .coupling import MEASURES, POINTS, Waves, coupling, pairs, spread
+from .coupling import MEASURES, POINTS, Waves, coupling, pairs
 from .findings import Finding, Measure, Omission
+from .sites import one_side
 
 BANDS = ("1-4 Hz", "4-8 Hz", "8-15 Hz", "15-30 Hz", "30-45 Hz")
 FREQUENCIES_HZ = (1.5, 2.5, 3.5, 5.0, 6.0, 7.0, 9.0, 11.0, 13.0, 18.0, 22.0, 26.0, 33.0, 37.0, 41.0)
@@ -56,7 +57,7 @@ def findings(
         for name, values in zip(MEASURES, by_band, strict=True)
         for band, value in zip(BANDS, values, strict=True)
     ]
-    if affected_side not in ("left", "right"):
+    if one_side(affected_side) is None:
         return [*rows, Omission("resting_pli", "single pairs need one affected side to be named")]
     index = {frozenset(pair): at for at, pair in enumerate(pair_names(found.channels))}
     where = MEASURES.index("pli"), FREQUENCIES_HZ.index(11.0)
@@ -118,10 +119,10 @@ def resting_connectivity(recording: Recording, classes: Classes | None) -> Conne
             f"it needs {FEWEST_EPOCHS} clean seconds of rest, each with another on both sides, "
             f"and has {len(starts)}"
         )
-    starts = starts[spread(len(starts), MOST_EPOCHS)]
+    starts = starts[epochs.evenly(len(starts), MOST_EPOCHS)]
     total, maximum = np.zeros((2, len(MEASURES), len(FREQUENCIES_HZ), len(pair_names(channels))))
     for at in range(0, len(starts), _BATCH):
-        pieces = laplacian(channels) @ epochs.cut(
+        pieces = _surface_laplacian(channels) @ epochs.cut(
             recording.samples_uv, starts[at:][:_BATCH], length
         )
         if np.abs(pieces).max() < 1e-3:
@@ -141,7 +142,7 @@ def wavelet_waves(pieces: Floats, rate_hz: float) -> Waves:
 
 
 @functools.lru_cache(maxsize=4)
-def laplacian(channels: tuple[str, ...]) -> Floats:
+def _surface_laplacian(channels: tuple[str, ...]) -> Floats:
     """(channels, channels): MNE's spherical-spline surface Laplacian, on a unit sphere."""
     info = mne.create_info(list(channels), 1.0, "eeg")
     for channel in info["chs"]:

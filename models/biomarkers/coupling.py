@@ -40,8 +40,3 @@ def coupling(waves: Waves) -> Floats:
     pli = np.sign(lead).mean(axis=-1)
     wpli = lead.sum(axis=-1) / np.maximum(np.abs(lead).sum(axis=-1), _TINY)
     return np.stack([np.abs(each) for each in (coherency, locking, coherency.imag, pli, wpli)])
-
-
-def spread(count: int, most: int) -> Ints:
-    """Up to `most` indices below `count`, evenly spaced."""
-    return np.linspace(0, count - 1, min(count, most)).round().astype(int)

@@ -55,28 +55,10 @@ def without_dead(recording: Recording) -> tuple[Recording, tuple[str, ...]]:
     return live, tuple(dict.fromkeys(names[column] for column in np.flatnonzero(dead)))
 
 
-def resting_epochs(recording: Recording, classes: Classes | None, length_s: float) -> Floats:
-    """(epochs, channels, samples) in uV: clean, not overlapping, unfiltered but for their mean.
-
-    They are from the rest class if there are classes, and otherwise from any time.
-    """
-    length = samples_in(recording, length_s)
-    starts, _ = tiles(recording, resting_spans(recording, classes), length, length)
-    return cut(recording.samples_uv, starts, length)
-
-
-def class_epochs(
-    recording: Recording, classes: Classes, name: str, start_s: float, end_s: float
-) -> Floats:
-    """(epochs, channels, samples) likewise, for each cue of a class that is clean throughout."""
-    starts, length = class_starts(recording, classes, name, start_s, end_s)
-    return cut(recording.samples_uv, starts, length)
-
-
 def class_starts(
     recording: Recording, classes: Classes, name: str, start_s: float, end_s: float
 ) -> tuple[Ints, int]:
-    """The first sample of each of `class_epochs`, and their length."""
+    """The first sample of this span round each cue where it is all clean, and its length."""
     length, clean = samples_in(recording, end_s - start_s), clean_samples(recording)
     cues_s = [trial.event_s for trial in trials_of(recording, classes, name)]
     starts = [round((cue_s + start_s) * recording.rate_hz) for cue_s in cues_s]
@@ -106,11 +88,20 @@ def tiles(
     found: list[tuple[int, int]] = []
     for index, span_s in enumerate(spans_s):
         first, last = (max(0, round(time_s * recording.rate_hz)) for time_s in span_s)
-        edges = np.flatnonzero(np.diff(clean[first:last], prepend=False, append=False)) + first
-        for start, end in edges.reshape(-1, 2):
+        for start, end in first + stretches(clean[first:last]):
             found += [(at, index) for at in range(start, end - length + 1, step)]
     starts, owners = np.array(found, int).reshape(-1, 2).T
     return starts, owners
+
+
+def stretches(flags: Bools) -> Ints:
+    """(stretches, 2): where each unbroken run of true values starts and stops."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def evenly(count: int, most: int) -> Ints:
+    """Up to `most` indices below `count`, evenly spaced."""
+    return np.linspace(0, count - 1, min(count, most)).round().astype(int)
 
 
 def cut(samples_uv: Floats, starts: Sequence[int] | Ints, length: int) -> Floats:

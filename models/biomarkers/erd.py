@@ -9,9 +9,9 @@ from ...arrays import Floats
 from ..classes import Classes, Trial
 from ..recording import Recording
 from .epochs import attempt_names, resting_spans, samples_in, tiles, trials_of, without_dead
-from .findings import Finding, Measure, Omission
+from .findings import MIN_TRIALS, Finding, Measure, Omission, too_few
 from .sites import OPPOSITE, hand_areas, hemisphere_name, motor_sites, moving_side
-from .spectra import MIN_RATE_HZ, MIN_REST_S, MIN_TRIALS, band_powers, wavelet_amplitudes
+from .spectra import MIN_RATE_HZ, MIN_REST_S, band_powers, wavelet_amplitudes
 
 MU, BETA, EARLY_BETA = "mu 8-12 Hz", "beta 13-30 Hz", "early beta 15-23 Hz"
 BANDS_HZ = {MU: (8.0, 12.0), BETA: (13.0, 30.0), EARLY_BETA: (15.0, 23.0)}
@@ -79,10 +79,6 @@ def changes(
         change = 100 * (power / np.maximum(rest[:, bands.index(band)], 1e-12) - 1)
         found[name, band] = Erd(channels, change, len(counted))
     return found
-
-
-def too_few(clean: int, trials: int, needed: int = MIN_TRIALS) -> str:
-    return f"needs {needed} clean trials, and has {clean} of {trials}"
 
 
 def laterality(opposite_percent: float, same_percent: float) -> float | None:

@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+MIN_TRIALS = 5
+NO_MOTOR_SITE = "needs an electrode at or beside Cz, C3 or C4"
+
 
 @dataclass(frozen=True)
 class Measure:
@@ -23,3 +26,7 @@ class Omission:
 
 
 Finding = Measure | Omission
+
+
+def too_few(clean: int, trials: int, needed: int = MIN_TRIALS) -> str:
+    return f"needs {needed} clean trials, and has {clean} of {trials}"

@@ -8,8 +8,8 @@ from ...runtime.trigger import REST
 from ..classes import Classes
 from ..recording import Recording
 from .epochs import attempt_names, resting_spans, samples_in, tiles, trials_of
-from .erd import acting_span, too_few
-from .findings import Finding, Measure, Omission
+from .erd import acting_span
+from .findings import NO_MOTOR_SITE, Finding, Measure, Omission, too_few
 from .sites import motor_sites
 from .spectra import wavelet_amplitudes
 
@@ -45,7 +45,7 @@ def findings(
     recording: Recording, classes: Classes | None, affected_side: str | None
 ) -> list[Finding]:
     if not motor_sites(recording.channels):
-        return [Omission("hurst", "needs an electrode at or beside Cz, C3 or C4")]
+        return [Omission("hurst", NO_MOTOR_SITE)]
     length = samples_in(recording, REST_EPOCH_S)
     starts, _ = tiles(recording, resting_spans(recording, classes), length, length)
     found: list[Finding] = []

@@ -9,10 +9,9 @@ from ...arrays import Floats
 from ..classes import Classes
 from ..recording import Recording
 from .epochs import attempt_names, clean_samples, samples_in, trials_of, without_dead
-from .erd import too_few
-from .findings import Finding, Measure, Omission
+from .findings import MIN_TRIALS, NO_MOTOR_SITE, Finding, Measure, Omission, too_few
 from .sites import motor_sites
-from .spectra import MIN_RATE_HZ, MIN_TRIALS
+from .spectra import MIN_RATE_HZ
 
 SPAN_S = (-2.0, 2.0)  # from the cue, as are the next two
 PEAK_S = (-1.0, 1.0)
@@ -76,7 +75,7 @@ def mrcp_average(
 def findings(recording: Recording, classes: Classes, affected_side: str | None) -> list[Finding]:
     sites = [recording.channels[column] for column in motor_sites(recording.channels)]
     if not sites:
-        return [Omission("mrcp", "needs an electrode at or beside Cz, C3 or C4")]
+        return [Omission("mrcp", NO_MOTOR_SITE)]
     found: list[Finding] = []
     for name in attempt_names(classes):
         counts = [count for _, count in _clean_stretches(recording, classes, name)]

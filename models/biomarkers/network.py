@@ -12,8 +12,9 @@ from ...runtime.trigger import REST
 from ..classes import Classes
 from ..recording import Recording
 from . import epochs, graphs
-from .coupling import MEASURES, POINTS, coupling, pairs, spread
+from .coupling import MEASURES, POINTS, coupling, pairs
 from .findings import Finding, Measure, Omission
+from .sites import one_side
 
 ALPHA_HZ = np.arange(8, 14)
 BAND = "8-13 Hz"
@@ -75,7 +76,7 @@ def _network(recording: Recording, classes: Classes | None, name: str) -> _Netwo
     if len(starts) < FEWEST_EPOCHS:
         reason = f"it needs {FEWEST_EPOCHS} clean seconds of {name}, and has {len(starts)}"
         return Omission("network", reason)
-    kept = spread(len(starts), MOST_EPOCHS)
+    kept = epochs.evenly(len(starts), MOST_EPOCHS)
     batches: list[Ints] = np.array_split(starts[kept], len(kept) // FEWEST_EPOCHS)
     pieces = (epochs.cut(recording.samples_uv, batch, length) for batch in batches)
     wpli = np.concatenate([alpha_wpli(each, recording.rate_hz) for each in pieces])
@@ -95,7 +96,7 @@ def _describe(network: _Network, channels: tuple[str, ...], side: str | None) ->
     first, second = pairs(len(channels))
     for sign, site, limb in ((-1, "left", "right"), (1, "right", "left")):
         if (within := (across[first] == sign) & (across[second] == sign)).any():
-            if side in ("left", "right"):
+            if one_side(side):
                 site = "affected" if side == limb else "unaffected"
             rows.append(("mean_wpli", float(network.wpli[within].mean()), f"{site} hemisphere"))
     rows += [

@@ -5,10 +5,9 @@ from scipy.signal import periodogram
 
 from ...arrays import Floats, Ints
 from ..recording import Recording
-from .epochs import clean_samples, cut
+from .epochs import clean_samples, cut, stretches
 
 MIN_RATE_HZ = 100.0  # the bands reach 45 Hz
-MIN_TRIALS = 5
 MIN_REST_S = 10.0
 CYCLES = 5
 _REACH = 3.0  # of a wavelet, in standard deviations of its envelope
@@ -57,8 +56,7 @@ def wavelet_amplitudes(
     pieces = np.zeros(where.shape)
     distances = np.zeros(where.shape)  # to the nearest unclean sample, or the end of the piece
     for row, usable in enumerate(clean):
-        edges = np.flatnonzero(np.diff(usable, prepend=False, append=False))
-        for first, last in edges.reshape(-1, 2):
+        for first, last in stretches(usable):
             raw_uv = recording.samples_uv[inside[row, first:last], column].astype(float)
             # Both ends are brought to zero, or an electrode's offset would make a step there.
             pieces[row, first:last] = raw_uv - np.linspace(raw_uv[0], raw_uv[-1], len(raw_uv))

@@ -206,7 +206,8 @@ def test_a_huge_artefact_in_trains_and_wash_out_changes_nothing(lateral):
 def test_trials_that_trains_cut_too_short_are_not_counted(lateral):
     cut = replace(lateral, stimulated_s=tuple((at + 0.7, at + 3.0) for at in CUES_S[:18]))
     assert erd.electrode_erd(cut, CLASSES, "move").trials == 12
-    assert epochs.class_epochs(cut, CLASSES, "move", -1, 1).shape == (12, 5, 2 * RATE_HZ)
+    starts, length = epochs.class_starts(cut, CLASSES, "move", -1, 1)
+    assert (len(starts), length) == (12, 2 * RATE_HZ)
     assert "has 12 of 30" in reasons(hurst.findings(cut, CLASSES, None), "hurst")
 
 
@@ -221,7 +222,8 @@ def test_gaps_and_bad_signal_cost_their_time_and_a_dead_electrode_only_itself():
     assert (dead, live.channels) == (("F3",), CHANNELS[1:])
     assert not clean[[10 * RATE_HZ, 20 * RATE_HZ, 30 * RATE_HZ - 1, round(40.5 * RATE_HZ)]].any()
     assert (~clean).sum() < 2 * RATE_HZ
-    assert np.abs(epochs.resting_epochs(live, None, 1.0)).max() < 5
+    starts, _ = epochs.tiles(live, [(0, live.duration_s)], RATE_HZ, RATE_HZ)
+    assert np.abs(epochs.cut(live.samples_uv, starts, RATE_HZ)).max() < 5
 
 
 def test_followed_values_are_the_set_ones(lateral):
