@@ -17,7 +17,7 @@ from volition.models.classes import parse_classes
 from volition.models.reading import read_recording
 from volition.models.simulated import simulate_recording
 
-from .physionet import DATA, people, runs
+from .physionet import DATA, people, run_path, runs
 
 HANDS = parse_classes("rest=T0,left=T1,right=T2")
 ANKLE = parse_classes("rest=*,move=onset@-0.5:0.5")
@@ -37,7 +37,7 @@ def hand_changes(person: str) -> np.ndarray:
 
 
 def occipital_alpha_uv2(person: str, run: int) -> float:
-    recording = read_recording(DATA / "eegmmidb" / person / f"{person}R{run:02}.edf")
+    recording = read_recording(run_path(person, run))
     live, _ = without_dead(recording.with_channels(("O1", "Oz", "O2")))
     powers, _ = rhythms.resting_powers(live, None)
     return float(powers[rhythms.ALPHA].mean())
@@ -58,7 +58,7 @@ def main() -> None:
             f"lower opposite in {compared(opposite, same)}"
         )
     for person in people():
-        if (DATA / "eegmmidb" / person / f"{person}R02.edf").exists():
+        if run_path(person, 2).exists():
             opened, closed = (occipital_alpha_uv2(person, run) for run in (1, 2))
             print(f"{person}: alpha {opened:.0f} uV² with eyes open, {closed:.0f} closed")
     ankle = read_recording(DATA / "dorsiflexion" / "calibration.edf")

@@ -28,7 +28,7 @@ from volition.runtime.engine import load_decoder
 from volition.tools.comparison import Entry, Person, compare, priors_without, rows, try_on
 from volition.tools.comparison_plot import plot_bytes
 
-from .physionet import DATA, MOVE, people, runs
+from .physionet import MOVE, people, run_path, runs
 
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "decoders.png"
 QUICK = ("lda", "gaussian", "bandpower", "csp-svm", "mlp", "threshold", "timer")
@@ -85,7 +85,7 @@ def checks() -> None:
     print("| Triggers a minute | `gru+prior` | `lda` |\n|---|---|---|")
     for name in people():
         for run, eyes in ((1, "open"), (2, "closed")):
-            if (DATA / "eegmmidb" / name / f"{name}R0{run}.edf").exists():
+            if run_path(name, run).exists():
                 [resting] = runs(name, run)
                 bundles = tuned("gru", True)[name], tuned("lda", False)[name]
                 rates = " | ".join(f"{_triggers_a_minute(b, resting):.1f}" for b in bundles)

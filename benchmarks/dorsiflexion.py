@@ -4,9 +4,9 @@ python -m benchmarks.dorsiflexion
 """
 
 from volition.exporters.bundle import build_bundle
-from volition.models.classes import find_trials, parse_classes
-from volition.models.control import TIMER, timer_outcomes
-from volition.models.detection import detect, evaluate
+from volition.models.classes import parse_classes
+from volition.models.control import TIMER
+from volition.models.detection import bundle_outcomes, detect
 from volition.models.plan import Options
 from volition.models.reading import read_recording
 from volition.models.recording import Recording
@@ -32,13 +32,11 @@ ROWS = {
 
 def row(options: Options, calibration: Recording, test: Recording) -> str:
     bundle = build_bundle(train([calibration], CLASSES, options), [])
+    results = bundle_outcomes(bundle, test, CLASSES)
     if options.decoder == TIMER:  # it is told of every movement and every rest period
-        trials = find_trials(test, CLASSES)
-        results = timer_outcomes(bundle.weights, CLASSES.names, trials, CLASSES.names)
         triggers = sum(len(each.triggers_s) for each in results)
     else:
         decoder = load_decoder(bundle, bundle.decoder)
-        results = evaluate(bundle.detector, decoder, test, CLASSES)
         triggers = sum(bool(each.trigger) for each in detect(bundle.detector, decoder, test))
     found = score(results)
     # The time just outside a movement's second is no rest, yet a trigger there is no hit either.

@@ -13,12 +13,11 @@ from sklearn.pipeline import make_pipeline
 
 from volition.arrays import Floats
 from volition.exporters.bundle import build_bundle
-from volition.models.detection import evaluate
+from volition.models.detection import bundle_outcomes
 from volition.models.plan import Options
 from volition.models.recording import Recording
 from volition.models.scoring import score
 from volition.models.training import train
-from volition.runtime.engine import load_decoder
 
 from .physionet import MOVE, people, runs
 
@@ -26,8 +25,7 @@ from .physionet import MOVE, people, runs
 def ours(calibration: list[Recording], test: Recording) -> float:
     """Through the exported bundle and the device's step."""
     bundle = build_bundle(train(calibration, MOVE, Options("lda")), [])
-    results = evaluate(bundle.detector, load_decoder(bundle, "lda"), test, MOVE)
-    return score(results).balanced_accuracy or 0.0
+    return score(bundle_outcomes(bundle, test, MOVE)).balanced_accuracy or 0.0
 
 
 def reference(calibration: list[Recording], test: Recording) -> float:

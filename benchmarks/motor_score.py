@@ -15,7 +15,7 @@ from volition.models.biomarkers import connectivity, network
 from volition.models.biomarkers.coupling import MEASURES
 from volition.models.reading import read_recording
 
-from .physionet import DATA, MOVE, people, runs
+from .physionet import DATA, MOVE, people, run_path, runs
 
 PERMUTATIONS = 39  # few, for speed; p can still be exactly 0.05
 PLANTED_UV = (5, 10, 20)
@@ -107,7 +107,7 @@ def saturation():
 def main() -> None:
     saturation()
     cost(runs("S042", 3)[0])
-    cost(read_recording(DATA / "eegmmidb" / "S042" / "S042R03.edf"))
+    cost(read_recording(run_path("S042", 3)))
     recordings = [runs(person, 3)[0] for person in people()]
     counts = [connectivity.resting_connectivity(each, MOVE).count for each in recordings]
     print(f"Rest periods of run 3, {len(counts)} people, {min(counts)} to {max(counts)} epochs")

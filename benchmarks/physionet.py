@@ -19,6 +19,9 @@ def people() -> list[str]:
     return found
 
 
+def run_path(person: str, number: int) -> Path:
+    return DATA / "eegmmidb" / person / f"{person}R{number:02}.edf"
+
+
 def runs(person: str, *numbers: int) -> list[Recording]:
-    paths = [DATA / "eegmmidb" / person / f"{person}R{number:02}.edf" for number in numbers]
-    return [read_recording(path).with_channels(MONTAGE_16) for path in paths]
+    return [read_recording(run_path(person, each)).with_channels(MONTAGE_16) for each in numbers]

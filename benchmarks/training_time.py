@@ -10,7 +10,7 @@ import time
 
 from volition.hw.patient import MONTAGE_16
 
-from .physionet import DATA, MOVE, people
+from .physionet import DATA, MOVE, people, run_path
 
 COMMON = ("--classes", MOVE.spec, "--channels", ",".join(MONTAGE_16))
 
@@ -25,7 +25,7 @@ def seconds(folder: str, *arguments: object) -> float:
 def main() -> None:
     *others, person = people()
     root = DATA.resolve() / "eegmmidb"
-    own = [root / person / f"{person}R0{run}.edf" for run in (3, 7)]
+    own = [run_path(person, run).resolve() for run in (3, 7)]
     few = [f"--match={name}R03.edf" for name in others[:2]]  # a prior's size is no cost later
     print("| `train` | Seconds | Times `lda` |\n|---|---|---|")
     found: list[float] = []
