@@ -68,7 +68,7 @@ def changes(
     for name, band in keys:
         trials = trials_of(recording, classes, name)
         starts, owners = tiles(
-            recording, [_span(each, band) for each in trials], length, length // 2
+            recording, [_span(each, classes, band) for each in trials], length, length // 2
         )
         counted, windows = np.unique(owners, return_counts=True)
         if len(counted) < MIN_TRIALS:
@@ -145,15 +145,17 @@ def time_frequency(
     return TimeFrequency(recording.channels[sites[0]], times_s, MAP_HZ, change, trials)
 
 
-def acting_span(trial: Trial) -> tuple[float, float]:
+def acting_span(trial: Trial, classes: Classes) -> tuple[float, float]:
     """A cue takes a moment to act on. Seconds given round a marker are taken as they are."""
-    return trial.start_s + REACTION_S * (trial.start_s == trial.event_s), trial.end_s
+    given = all(marker.around_s for marker in classes.markers[trial.label])
+    cued = trial.start_s == trial.event_s and not given
+    return trial.start_s + REACTION_S * cued, trial.end_s
 
 
-def _span(trial: Trial, band: str) -> tuple[float, float]:
+def _span(trial: Trial, classes: Classes, band: str) -> tuple[float, float]:
     if band == EARLY_BETA:
         return trial.event_s + EARLY_S[0], trial.event_s + EARLY_S[1]
-    return acting_span(trial)
+    return acting_span(trial, classes)
 
 
 def _sides(erd: Erd, name: str, band: str, affected_side: str | None) -> Iterator[Finding]:

@@ -57,7 +57,7 @@ def findings(
     if classes is None:
         return found
     for name in attempt_names(classes):
-        spans_s = [acting_span(each) for each in trials_of(recording, classes, name)]
+        spans_s = [acting_span(each, classes) for each in trials_of(recording, classes, name)]
         second = samples_in(recording, 1.0)
         counted = np.unique(tiles(recording, spans_s, second, second)[1])
         if len(counted) < TRIALS:

@@ -5,7 +5,6 @@ from dataclasses import replace
 import edfio
 import numpy as np
 import pytest
-from MFDFA import MFDFA
 from scipy import signal, stats
 
 from volition.hw.source import Event
@@ -88,6 +87,14 @@ def test_erd_and_laterality_are_as_set(lateral):
     assert value(found, "laterality", band=erd.MU) == pytest.approx(0.5, abs=0.02)
 
 
+def test_seconds_given_from_the_marker_on_are_measured_whole():
+    brief = built(C3=sine(10) * np.where((FROM_CUE_S >= 0) & (FROM_CUE_S < 0.5), 0.5, 1))
+    found = erd.findings(brief, parse_classes("rest,move@0:0.5"), "right")
+    assert value(found, "erd", site="C3", band=erd.MU) == pytest.approx(-75, abs=1)
+    cued = erd.findings(brief, CLASSES, "right")
+    assert value(cued, "erd", site="C3", band=erd.MU) == pytest.approx(0, abs=1)
+
+
 def test_laterality_follows_the_moving_limb(lateral):
     def index(spec, side):
         return value(erd.findings(lateral, parse_classes(spec), side), "laterality", band=erd.MU)
@@ -135,6 +142,8 @@ def test_resting_ratios_are_as_set():
 
 @pytest.mark.parametrize("exponent", [0.5, 0.7, 0.9])
 def test_dfa_finds_a_set_exponent_and_agrees_with_mfdfa(exponent):
+    from MFDFA import MFDFA
+
     series, windows = fractional_noise(exponent, 2**15), hurst.dfa_windows(16, 2**13)
     found = hurst.hurst_exponent(series, windows)
     lags, fluctuations = MFDFA(series, np.array(windows), order=1, q=2)
