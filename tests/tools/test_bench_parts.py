@@ -9,6 +9,7 @@ import pytest
 
 from volition.errors import InputError
 from volition.hw.cyton_packets import Unpacker, microvolts
+from volition.hw.emulators.cyton import CytonEmulator
 from volition.hw.emulators.sciencemode import Pulse
 from volition.hw.source import tick_end
 from volition.runtime.bundle import read_bundle
@@ -18,7 +19,7 @@ from volition.tools.bench import child, host
 from volition.tools.bench.figures import failures, summarise
 from volition.tools.bench.job import Job, Onset
 from volition.tools.bench.probes import Script
-from volition.tools.bench.tape import LoopedTape, endless_eeg
+from volition.tools.bench.tape import DriftingTape, LoopedTape, endless_eeg
 from volition.tools.bench.wire import Wire
 from volition.tools.commands.bench import BUILT_IN
 
@@ -51,6 +52,16 @@ def test_the_tape_loops_with_no_jump():
     # Smoothed over a cycle of the mains, which is otherwise the largest step.
     steps_uv = np.abs(played_uv[5:] - played_uv[:-5]).mean(axis=1)
     assert steps_uv[len(samples_uv) - 5 : len(samples_uv)].mean() < np.percentile(steps_uv, 90)
+
+
+@pytest.mark.parametrize(("kind", "stale"), [(DriftingTape, False), (LoopedTape, True)])
+def test_the_driver_does_not_take_the_wires_tape_for_a_dead_board(kind, stale):
+    channels = ("C3", "Cz", "C4")
+    board = CytonEmulator(kind(endless_eeg(channels, 250)[:500], channels, 250), daisy=False)
+    board.receive(b"b", 0)
+    unpacker = Unpacker(daisy=False)
+    unpacker.feed(board.transmit(6))
+    assert bool(unpacker.repeated) == stale
 
 
 def figures_of(rows_ms, **changes):

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Floats, Ints
 from ...hw.source import Event
 
 _LONGEST_S, _SEAM_S = 30, 1
+_DRIFT_UV = 0.2  # several steps of the board's converter
 
 
 def endless_eeg(channels: Sequence[str], rate_hz: float) -> Floats:
@@ -35,3 +36,17 @@ class LoopedTape:
         if end <= len(self.samples_uv):
             return self.samples_uv[start:end], ()
         return self.samples_uv.take(np.arange(start, end), axis=0, mode="wrap"), ()
+
+
+class DriftingTape(LoopedTape):
+    """Each round lies a little higher, since the Cyton's driver takes a repeat for a dead board."""
+
+    def take(self, count: int) -> tuple[Floats, tuple[Event, ...]]:
+        self._at += count
+        return self.at(np.arange(self._at - count, self._at)), ()
+
+    def at(self, numbers: Ints) -> Floats:
+        """(samples, channels), by their numbers from the start."""
+        rounds, within = np.divmod(numbers, len(self.samples_uv))
+        samples_uv: Floats = self.samples_uv[within] + _DRIFT_UV * rounds[:, None]
+        return samples_uv

@@ -17,7 +17,7 @@ from ...hw.emulators.port import Port
 from ...hw.emulators.rehamove3 import RehaMove3Emulator
 from ...runtime.chain import Chain
 from .job import Onset
-from .tape import LoopedTape, endless_eeg
+from .tape import DriftingTape, endless_eeg
 
 _PRIORITY = 50  # they stand for hardware, which waits for no process
 _LOOK_BACK_S = 1.0  # no tick that is later than this stimulates
@@ -35,7 +35,7 @@ def board_for(chain: Chain, where: str) -> tuple[int, float]:
 
 
 class _StampedCyton(CytonEmulator):
-    def __init__(self, tape: LoopedTape, daisy: bool) -> None:
+    def __init__(self, tape: DriftingTape, daisy: bool) -> None:
         super().__init__(tape, daisy)
         self.left_s = array("d")  # by sample: when its last packet was handed to the port
 
@@ -53,8 +53,8 @@ class Wire:
     def __init__(self, chain: Chain, where: str, *, priority: bool) -> None:
         inputs, self.rate_hz = board_for(chain, where)
         self.electrodes = chain.channels + (UNUSED,) * (inputs - len(chain.channels))
-        self._samples_uv = endless_eeg(chain.channels, self.rate_hz)
-        tape = LoopedTape(self._samples_uv, chain.channels, self.rate_hz)
+        samples_uv = endless_eeg(chain.channels, self.rate_hz)
+        self._tape = tape = DriftingTape(samples_uv, chain.channels, self.rate_hz)
         self._cyton, self._stimulator = _StampedCyton(tape, inputs == 16), RehaMove3Emulator()
         with contextlib.ExitStack() as opened, _urgent_threads(priority):
             try:
@@ -87,7 +87,7 @@ class Wire:
         left_s = self._cyton.left_s
         span_s = (onset.in_hand_s - _LOOK_BACK_S, onset.in_hand_s)
         numbers = np.arange(*(bisect_left(left_s, each) for each in span_s))
-        recent_uv = self._samples_uv.take(numbers, axis=0, mode="wrap")
+        recent_uv = self._tape.at(numbers)
         apart_uv = np.abs(recent_uv - onset.last_sample_uv).max(axis=1)
         if not len(numbers) or apart_uv.min() > _SAME_UV:
             return None
