@@ -80,7 +80,7 @@ def faster(
     """For datasets of these recordings, in this order, on the chain's channels."""
     channels, where = chain.channels, ", ".join(each.name for each in recordings)
     limits = personal(limits, recordings, channels)
-    bad = _dead_electrodes(recordings, channels, limits)
+    bad = dead_electrodes(recordings, channels, limits)
     view = design_chain(channels, chain.rate_hz, _VIEW)
     view = replace(view, mixing=_interpolation(channels, bad, where))
     dataset = build_dataset(recordings, classes, view, limits)
@@ -111,7 +111,7 @@ def faster(
     return Cleaning(mixing, ticks[dropped], report, (few,) if len(live) < FEWEST_COMPARED else ())
 
 
-def _dead_electrodes(
+def dead_electrodes(
     recordings: Sequence[Recording], channels: tuple[str, ...], limits: QualityLimits
 ) -> dict[str, str]:
     """Those that fail the device's check for much of any recording, leaving nothing to measure."""

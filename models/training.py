@@ -13,7 +13,7 @@ from .classes import Classes, check_labels, parse_classes
 from .control import NEVER, TIMER, WHY_UNFIT, timer_outcomes
 from .dataset import Dataset, build_dataset
 from .decoders.recipe import Model
-from .faster import Report, faster
+from .faster import Report, dead_electrodes, faster
 from .grounds import find_grounds
 from .levels import personal
 from .plan import Options, Plan, fingerprints, make_plan
@@ -53,6 +53,16 @@ def train(
     known = [each for each, mark in zip(recordings, prints, strict=True) if mark in plan.seen]
     recordings = [*known, *(each for each in recordings if each not in known)]
     plans, datasets, cleaning = _prepare(recordings, classes, options, plans)
+    if (
+        not prior
+        and not options.clean
+        and (dead := _worth_losing(recordings, plans[0], datasets[0]))
+    ):
+        sound = tuple(name for name in plan.chain.channels if name not in dead)
+        trained = train(recordings, classes, replace(options, channels=sound))
+        named = ", ".join(f"{name} ({problem})" for name, problem in dead.items())
+        warning = f"left out {named}: bad too often to train with. Refit, and record again"
+        return replace(trained, warnings=(warning, *trained.warnings))
     for dataset in datasets:
         _check_trials(dataset, recordings)
 
@@ -169,6 +179,14 @@ def _prepare(
     if cleaning is None:
         return plans, datasets, None
     return plans, [cleaning.drop_epochs(each) for each in datasets], cleaning.report
+
+
+def _worth_losing(recordings: Sequence[Recording], plan: Plan, dataset: Dataset) -> dict[str, str]:
+    """The few electrodes, each with its problem, that leave most of the EEG unusable."""
+    if 2 * dataset.usable.sum() > len(dataset.usable):
+        return {}
+    dead = dead_electrodes(recordings, plan.chain.channels, plan.quality)
+    return dead if 2 * len(dead) < len(plan.chain.channels) else {}
 
 
 def _validate_timer(plan: Plan, dataset: Dataset, unseen: Dataset, options: Options) -> Validation:

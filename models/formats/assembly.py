@@ -1,5 +1,6 @@
 """Makes a recording of a file's contents, by the same rules whatever the format."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -67,6 +68,7 @@ def assemble(path: Path, contents: Contents, facts: Facts) -> Recording:
             if kind_of(signal) == TRIGGER and not signal.unfit:
                 events += _new(trigger_events(signal, path, notes), events, rate_hz)
     check_events(path, len(events))
+    events = [_exact(event, rate_hz) for event in events]
     events.sort(key=lambda event: event.onset_s)
     _note_labels({event.label for event in events} - set(_OWN_LABELS), notes)
 
@@ -131,6 +133,20 @@ def _note_labels(labels: set[str], notes: list[str]) -> None:
         )
     if bad := sorted(label for label in labels if label.upper().startswith("BAD_")):
         notes.append(f"stretches marked {bad[0]!r} are used like any other, if the signal is good")
+
+
+def _exact(event: Event, rate_hz: float) -> Event:
+    """A time kept as float32 or as a date misses its sample by a hair, and so maybe its tick."""
+
+    def exact(time_s: float) -> float:
+        hair_s = min(2e-6 + 2e-7 * abs(time_s), 0.25 / rate_hz)
+        sample_s = round(time_s * rate_hz) / rate_hz
+        return round(sample_s if abs(sample_s - time_s) < hair_s else time_s, 9)
+
+    if not math.isfinite((end_s := event.onset_s + event.duration_s) * 1e9):
+        return event
+    onset_s = exact(event.onset_s)
+    return Event(onset_s, round(exact(end_s) - onset_s, 9), event.label)
 
 
 def _new(found: Sequence[Event], known: Sequence[Event], rate_hz: float) -> list[Event]:

@@ -109,7 +109,7 @@ def stamped_gaps(stamps_s: Floats, period_s: float, smallest_s: float = 0.0) -> 
     # A lost sample only ever makes the next one late. Stamps that also come early are jittery.
     early = (jumps_s < -period_s / 4) & (jumps_s + period_s > -_LONGEST_STEP_BACK_S)
     if len(early_s := -jumps_s[early]) > 2:
-        lump_s = float(early_s.sum()) / max(1, np.count_nonzero(jumps_s > period_s / 4))
+        lump_s = float(early_s.sum()) / max(1, int(np.sum(jumps_s > period_s / 4)))
         jitter_s = max(3 * float(np.median(early_s)), min(1.5 * lump_s, 1.5 * _SETTLING_S))
         smallest_s = max(smallest_s, _SMALLEST_JITTERY_GAP_S, jitter_s)
     smallest_s = max(smallest_s, 0.6 * period_s)

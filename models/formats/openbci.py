@@ -187,7 +187,7 @@ def _read(path: Path, layout: Layout, board: Board, first: int = 0) -> Columns:
 
 def _skips_every_other(columns: Columns, board: Board) -> bool:
     steps = np.diff(columns.values[board.counter]) if board.counter is not None else np.empty(0)
-    return len(board.eeg) == 16 and 2 * np.count_nonzero(steps == 2) > len(steps)
+    return len(board.eeg) == 16 and 2 * int(np.sum(steps == 2)) > len(steps)
 
 
 def _timing(columns: Columns, board: Board) -> tuple[Ints, Floats | None]:

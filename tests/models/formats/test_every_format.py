@@ -1,6 +1,7 @@
 """What holds whatever the format, and what each of the ecosystem's formats adds."""
 
 import json
+import re
 from dataclasses import replace
 
 import foreign_files as write
@@ -83,6 +84,11 @@ def test_microvolts_stored_as_volts_are_warned_of_and_can_be_set_right(tmp_path)
     assert "not the size of EEG" in read_recording(path).warnings[0]
     found = read_recording(path, Facts(unit="uv"))
     np.testing.assert_allclose(found.samples_uv, noise().samples_uv, atol=0.001)
+
+
+def test_times_stored_as_float32_come_back_exact(tmp_path):
+    written = replace(noise(), events=(Event(4.1, 2.7, "1"), Event(7.304, 0, "2")))
+    assert read_recording(write.fif(written, tmp_path / "a")).events == written.events
 
 
 def test_declared_types_keep_other_signals_from_a_decoder(tmp_path):
@@ -214,6 +220,19 @@ def test_real_files_read_as_their_libraries_read_them(data, capsys):
     status, figures = run(capsys, "inspect", data / "formats/test_1ch.gdf")
     assert (status, figures["samples"], figures["other_channels"]) == (0, 4500, ["ECG"])
     assert "no usable EEG" in figures["warnings"][0]
+
+
+def test_a_few_dead_electrodes_are_left_out_of_training_by_name(tmp_path, capsys):
+    poor = simulate_recording(Patient(skill=1), 100, CYTON, 125)
+    poor.samples_uv[:, 0], poor.samples_uv[:, 5], poor.samples_uv[999, 3] = 0, 187_500, np.nan
+    words = ("--classes", "rest,move", "-o", tmp_path / "m.vol")
+    status, figures = run(capsys, "train", write.plain_csv(poor, tmp_path / "a"), *words)
+    assert (status, figures["channels"]) == (0, ["FC4", "C3", "Cz", "C4", "CPz", "CP4"])
+    assert {"FC3 (flat)", "CP3 (railed)"} == {*re.findall(r"\w+ \(\w+\)", figures["warnings"][0])}
+    poor.samples_uv[:, 1:3] = 0
+    status, figures = run(capsys, "train", write.plain_csv(poor, tmp_path / "a"), *words)
+    assert status == 2
+    assert "flat: FC3" in figures["error"]
 
 
 def test_files_of_other_formats_orders_and_rates_train_together(tmp_path, capsys):
