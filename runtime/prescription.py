@@ -1,6 +1,7 @@
 """What a therapist prescribes, and the TOML in which they type it."""
 
 import datetime
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
@@ -210,7 +211,15 @@ def _trains(stimulation: Table, attempts: Sequence[str]) -> dict[str, Train]:
             f"{stimulation.where}: names {', '.join(named) or 'no class'}, but the "
             f"model can trigger on {', '.join(attempts)}. Write [stimulation.{attempts[0]}]."
         )
-    return {names[key]: _train(stimulation.table(key)) for key in named}
+    trains = {names[key]: _train(stimulation.table(key)) for key in named}
+    # The guard knows a train by its channel, so it would hold one class to the other's limits.
+    for (name, train), (other, its) in itertools.combinations(trains.items(), 2):
+        if train.channel == its.channel and train != its:
+            raise InputError(
+                f"{stimulation.where}: {name} and {other} give different doses on channel "
+                f"{train.channel}. Give each its own channel, or both the same values."
+            )
+    return trains
 
 
 def _train(table: Table) -> Train:

@@ -129,6 +129,19 @@ def test_what_has_one_meaning_reads_the_same(read, plain, typed):
     assert read(PRESCRIPTION.replace(plain, typed)) == read()
 
 
+def test_classes_share_a_channel_only_with_one_dose(tmp_path):
+    def read(old="", new=""):
+        right = PRESCRIPTION.partition("[stimulation.move]")[2].replace(old, new)
+        path = tmp_path / "rx.toml"
+        path.write_text(f"{PRESCRIPTION.replace('.move', '.left')}[stimulation.right]{right}")
+        return read_prescription(path, ["left", "right"]).prescription.dose.trains
+
+    assert read()["right"].channel == 1
+    assert read("1\ncurrent_ma = 18", "2\ncurrent_ma = 24")["right"].current_ma == 24
+    with pytest.raises(InputError, match="left and right give different doses on channel 1"):
+        read("current_ma = 18", "current_ma = 24")
+
+
 def test_text_in_quotes_is_not_mended(read):
     muscle = "Ann\u2019s \u201cwrist\u201d = 1,5;"
     assert read(f'muscle = "{muscle}"\n{PRESCRIPTION}').prescription.muscle == muscle
