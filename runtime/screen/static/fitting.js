@@ -83,10 +83,12 @@ function testScreen(view, send) {
       running: () => [],
       ask: () => [view.tests_left > 0 && test("plain", "again", words.test.again), next(words.yes, "check")],
     }[state]();
-    const node = card(padsPicture(view), words.test[state], buttons);
+    // A gate cannot set a current, so its test is as strong as the therapy.
+    const text = state === "offer" && !view.can_weaken ? words.test.offerFull : words.test[state];
+    const node = card(padsPicture(view), text, buttons);
     node.classList.toggle("stimulating", view.stimulating);
     return node;
-  });
+  }, view.can_weaken);
 }
 
 export function fittingScreen(view, send) {

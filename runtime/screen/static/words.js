@@ -95,6 +95,7 @@ export const words = {
   },
   test: {
     offer: ["Try the pads", "You will feel a gentle tingle."],
+    offerFull: ["Try the pads", "It will be at full strength."],
     running: ["Tingling…", "Press Stop if it hurts."],
     ask: ["Did it feel fine?", "If it hurt, press Stop."],
     button: "Try",

@@ -223,6 +223,21 @@ def test_rest_and_attempt_cues_are_equally_bright(script, page, look):
             assert attempt == pytest.approx(rest, rel=0.01), (limb, phase)
 
 
+def test_a_gates_test_train_is_not_called_gentle(script, page):
+    script.open()
+    for name, key, view, *buttons in states():
+        for button in buttons:
+            press(page, button)
+        script.show(view)
+        expect_screen(page, key)
+        if name == "test-offer":
+            break
+    assert "gentle" in page.inner_text(".say")
+    script.show(view | {"can_weaken": False})
+    page.get_by_text("full strength").wait_for()
+    assert "gentle" not in page.inner_text(".say")
+
+
 def test_rest_and_attempt_cues_are_the_same_notes_at_the_same_level(script, page):
     page.add_init_script(
         """window.heard = [];
