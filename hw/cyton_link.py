@@ -1,7 +1,6 @@
 """The serial line to a Cyton's dongle, and the commands that go over it."""
 
 import contextlib
-import errno
 import os
 import re
 import select
@@ -13,6 +12,7 @@ import serial
 from ..errors import FaultError, InputError
 from .board_inputs import name_inputs, naming_remedy
 from .cyton_packets import INPUTS
+from .serial_errors import cannot_open
 
 INPUT_KEYS = "12345678QWERTYUI"
 _SIZES = (INPUTS, 2 * INPUTS)
@@ -117,12 +117,7 @@ def _open(port: str, where: str) -> serial.Serial:
     try:
         line = serial.Serial(port, 115200, timeout=0, exclusive=True)
     except (OSError, ValueError) as error:
-        problem = {
-            errno.ENOENT: "there is no such port. Plug the dongle in, and see /dev/serial/by-id",
-            errno.EACCES: "this user may not open the port. Add the user to the dialout group",
-            errno.EAGAIN: "another program is using the port. Close it",
-        }.get(getattr(error, "errno", 0), f"not a usable serial port ({error}). Check its name")
-        raise FaultError(f"{where}: {problem}.") from error
+        raise cannot_open(where, "the dongle", error) from error
     with contextlib.suppress(ValueError, NotImplementedError):  # only some drivers have it
         line.set_low_latency_mode(True)
     return line

@@ -11,6 +11,7 @@ from typing import Any
 import serial
 
 from ...errors import FaultError
+from ..serial_errors import cannot_open
 
 _WRITE_S = 0.015
 _DRAIN_S = 0.1
@@ -33,12 +34,7 @@ class Link:
                 settings["parity"] = serial.PARITY_NONE
                 self._port = serial.Serial(path, exclusive=exclusive or None, **settings)
         except self._errors as error:
-            why = {
-                errno.ENOENT: "there is no such port. Plug it in, and see /dev/serial/by-id.",
-                errno.EACCES: "permission denied. Add this user to the dialout group.",
-                errno.EAGAIN: "another program has this port. Stop that program.",
-            }.get(getattr(error, "errno", 0), f"not a usable serial port ({error}). Check it.")
-            raise FaultError(f"{path}: {why}") from None
+            raise cannot_open(path, "the stimulator", error) from None
         with contextlib.suppress(OSError, ValueError, NotImplementedError):
             self._port.set_low_latency_mode(True)  # or an FTDI chip holds replies for 16 ms
 

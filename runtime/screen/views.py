@@ -33,8 +33,10 @@ _ENDINGS = {"low_battery": "battery", "withdrawn": "withdrawn"}
 
 
 def fault_kind(fault: str, stimulator: str = "", source: str = "") -> str:
+    # A port may have any name, such as relay-board, which must not be read as a cause.
+    said = fault.replace(f"{stimulator.partition(':')[2]}: ", " ")
     for kind, words in _FAULTS.items():
-        if re.search(words, fault):
+        if re.search(words, said):
             return kind
     for kind, spec in (("stimulator", stimulator), ("headset", source)):
         if (port := spec.partition(":")[2]) and port in fault:

@@ -10,6 +10,8 @@ import pytest
 from fakes.fake_header import Header
 from screen.screen_rig import change_settings, in_a_loop, open_page, put, served, wait_for
 
+from volition.errors import FaultError
+from volition.hw.outputs import Wiring, connect
 from volition.runtime.device.history import Day, History, note_therapy, read_history
 from volition.runtime.device.permit import next_session
 from volition.runtime.device.status import status
@@ -246,3 +248,10 @@ async def test_serve_takes_another_port_when_its_own_is_in_use(device):
 )
 def test_a_fault_is_put_down_to_its_part(fault, kind):
     assert fault_kind(fault, "rehamove3:/dev/a", "cyton:/dev/b") == kind
+
+
+def test_a_ports_name_is_not_read_as_the_cause(tmp_path):
+    stimulator = f"relay:{tmp_path / 'relay-board'}"
+    with pytest.raises(FaultError) as absent:
+        connect(Wiring(stimulator))
+    assert fault_kind(str(absent.value), stimulator, "cyton:/dev/b") == "stimulator"
