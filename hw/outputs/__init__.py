@@ -15,7 +15,7 @@ class Traits:
     reports_stop: bool = False  # it has a stop switch of its own, and tells us of it
 
 
-# Each but `sim` is a module here, with `connect` and `force_off`.
+# Each is a module here, with `connect` and `force_off`.
 TRAITS = {
     "sim": Traits(pulsed=True, channels=8, reports_stop=True),
     "rehastim2": Traits(pulsed=True, channels=8, step_ma=2.0, reports_stop=True),

@@ -1,7 +1,6 @@
 """The RehaStim 2's packets. Channels count from 1, and two-byte values go high byte first."""
 
 import struct
-from collections.abc import Iterable
 
 from .sciencemode import Framing, Packet
 
@@ -26,17 +25,6 @@ def crc8(data: bytes) -> int:
 
 def pulse(channel: int, current_ma: int, width_us: int) -> bytes:
     return struct.pack(">BHB", channel - 1, width_us, current_ma)
-
-
-def init_list(channels: Iterable[int], group_ms: float, period_ms: float) -> bytes:
-    mask = sum(1 << (channel - 1) for channel in set(channels))
-    group, period = round((group_ms - 1.5) * 2), round((period_ms - 1) * 2)
-    return struct.pack(">BBBBHB", 0, mask, 0, group, period, 0)
-
-
-def start_list(pulses: Iterable[tuple[int, int]]) -> bytes:
-    """From (mA, µs) for each active channel, in rising order."""
-    return b"".join(struct.pack(">BHB", 0, width_us, ma) for ma, width_us in pulses)
 
 
 FRAMING = Framing(

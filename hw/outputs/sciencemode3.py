@@ -2,7 +2,7 @@
 
 import binascii
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from .sciencemode import Framing, Packet
 
@@ -25,15 +25,6 @@ def biphasic(current_ma: float, width_us: int) -> Points:
 
 def pulse(channel: int, points: Points) -> bytes:
     return bytes([0x80 | (channel - 1) << 5 | len(points) - 1]) + _packed(points)
-
-
-def mid_update(trains: Mapping[int, tuple[float, Points]], ramp_pulses: int) -> bytes:
-    """From each channel's period in ms and its pulse."""
-    data = bytes([sum(1 << (channel - 1) for channel in trains)])
-    for _, (period_ms, points) in sorted(trains.items()):
-        data += struct.pack(">BH", (len(points) - 1) << 4 | ramp_pulses, round(period_ms * 2) << 1)
-        data += _packed(points)
-    return data
 
 
 def _packed(points: Points) -> bytes:

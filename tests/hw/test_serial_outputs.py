@@ -6,6 +6,7 @@ import sys
 import time
 
 import pytest
+from timed_trains import mid_update
 
 from volition.errors import FaultError
 from volition.hw.emulators.port import Port
@@ -138,7 +139,7 @@ def test_a_train_that_starts_as_the_watchdog_expires_waits_for_the_handshake():
 
 def test_connecting_stops_a_train_that_another_program_left():
     emulator, trains = RehaMove3Emulator(), {1: (20, three.biphasic(10, 200))}
-    for packet in (0, three.MID_INIT, b"\0"), (1, three.MID_UPDATE, three.mid_update(trains, 0)):
+    for packet in (0, three.MID_INIT, b"\0"), (1, three.MID_UPDATE, mid_update(trains, 0)):
         emulator.receive(three.FRAMING.encode(Packet(*packet)), time.monotonic())
     with Port(emulator) as port, contextlib.closing(connect(Wiring(f"rehamove3:{port.path}"))):
         assert emulator.state == three.LOW_LEVEL

@@ -3,6 +3,7 @@
 import random
 
 import pytest
+from timed_trains import init_list, mid_update, start_list
 
 from volition.hw.emulators.rehamove3 import RehaMove3Emulator
 from volition.hw.emulators.rehastim2 import RehaStim2Emulator
@@ -18,12 +19,12 @@ TWO = [
     (Packet(0, two.INIT_ACK, b"\0"), "F0 81 7F 81 56 00 02 00 0F"),
     (Packet(1, two.WATCHDOG), "F0 81 5C 81 57 01 04 0F"),
     (
-        Packet(1, two.INIT_LIST, two.init_list([1], 8, 25)),
+        Packet(1, two.INIT_LIST, init_list([1], 8, 25)),
         "F0 81 C7 81 5C 01 1E 00 01 00 0D 00 30 00 0F",
     ),
-    (Packet(2, two.START_LIST, two.start_list([(20, 300)])), "F0 81 36 81 53 02 20 00 01 2C 14 0F"),
+    (Packet(2, two.START_LIST, start_list([(20, 300)])), "F0 81 36 81 53 02 20 00 01 2C 14 0F"),
     (
-        Packet(3, two.START_LIST, two.start_list([(15, 240)])),
+        Packet(3, two.START_LIST, start_list([(15, 240)])),
         "F0 81 4C 81 5D 03 20 00 00 81 A5 81 5A 0F",
     ),
     (Packet(4, two.STOP), "F0 81 EF 81 57 04 22 0F"),
@@ -46,7 +47,7 @@ THREE = [
     (Packet(2, three.LOW_STOP), "F0 81 55 81 59 81 9C 81 78 08 04 0F"),
     (Packet(0, three.MID_INIT, b"\0"), "F0 81 55 81 58 81 75 81 29 00 1E 00 0F"),
     (
-        Packet(1, three.MID_UPDATE, three.mid_update(TRAINS, 3)),
+        Packet(1, three.MID_UPDATE, mid_update(TRAINS, 3)),
         "F0 81 55 81 7E 81 5D 81 42 04 20 03 23 00 50 0C 85 50 00 06 44 "
         "B0 00 0C 84 10 00 23 00 28 06 45 00 00 06 44 B0 00 06 44 60 00 0F",
     ),
@@ -132,8 +133,8 @@ def test_the_relay_emulator_finds_a_command_after_noise():
 
 def test_a_rehastim_list_ends_with_its_watchdog():
     emulator = greeted()
-    tell(emulator, two, 0.1, two.INIT_LIST, two.init_list([5], 8, 25))
-    tell(emulator, two, 0.2, two.START_LIST, two.start_list([(20, 300)]))
+    tell(emulator, two, 0.1, two.INIT_LIST, init_list([5], 8, 25))
+    tell(emulator, two, 0.2, two.START_LIST, start_list([(20, 300)]))
     assert Parser(two.FRAMING).feed(emulator.transmit(9))[-1].command == two.INIT
     assert emulator.pulses[-1] == (pytest.approx(1.4, abs=0.026), 5, 20, 300)
     assert not emulator.violations
@@ -142,7 +143,7 @@ def test_a_rehastim_list_ends_with_its_watchdog():
 def test_a_rehamove_train_ends_two_seconds_after_its_keep_alive():
     emulator = RehaMove3Emulator()
     tell(emulator, three, 0, three.MID_INIT, b"\0")
-    tell(emulator, three, 0.1, three.MID_UPDATE, three.mid_update(TRAINS, 0))
+    tell(emulator, three, 0.1, three.MID_UPDATE, mid_update(TRAINS, 0))
     tell(emulator, three, 1, three.GET_DATA, b"\2")
     emulator.transmit(9)
     assert emulator.pulses[-1].time_s == pytest.approx(3, abs=0.011)
