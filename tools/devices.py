@@ -19,6 +19,7 @@ from ..runtime.session import Entry
 from ..runtime.trials import Phase
 from ..runtime.trigger import REST
 from .console import warn
+from .options import SOURCES
 
 _BOARDS = ("cyton", "brainflow", "lsl")
 
@@ -89,10 +90,7 @@ def open_source(
         module = importlib.import_module(f"..hw.{kind}", __package__)
         return OpenSource(getattr(module, f"open_{kind}")(detail, electrodes), spec, None)
     remedy = f" For a recording, write file:{spec}." if Path(spec).suffix else ""
-    raise InputError(
-        f"--source {spec!r} is not one of file:PATH, sim, cyton:PORT, brainflow:BOARD[:PORT] "
-        f"or lsl:NAME.{remedy}"
-    )
+    raise InputError(f"--source {spec!r} is not one of {SOURCES}.{remedy}")
 
 
 def _follow_cues(timeline: Timeline, protocol: Protocol, entry: Entry) -> None:

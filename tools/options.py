@@ -25,6 +25,16 @@ def add_root(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_key(parser: argparse.ArgumentParser, whose: str = "your") -> None:
+    words = f"{whose} private key, from `keygen`"
+    parser.add_argument("--key", type=Path, required=True, help=words)
+
+
+def add_output(parser: argparse.ArgumentParser, metavar: str, words: str) -> None:
+    """A required `-o`."""
+    parser.add_argument("-o", "--output", type=Path, required=True, metavar=metavar, help=words)
+
+
 def add_engine(parser: argparse.ArgumentParser) -> None:
     words = "what runs the model, where tflite needs `train --tflite`; default: %(default)s"
     parser.add_argument("--engine", default=ENGINES[0], choices=ENGINES, help=words)

@@ -9,7 +9,7 @@ from ..errors import InputError
 from ..runtime.connectivity import MEASURES, RANGES, Connectivity
 from .console import Result, say, warn
 from .file_options import add_file_options, file_facts
-from .options import SOURCES, check_output, names, number
+from .options import SOURCES, add_output, check_output, names, number
 
 if TYPE_CHECKING:
     from ..runtime.tally import Tally
@@ -57,14 +57,7 @@ def add_session_options(parser: ArgumentParser) -> None:
         help="the screen's port; default: any free port",
     )
     add("--tracing", action="store_true", help="offer the tracing task on the screen afterwards")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="X.session",
-        help="the session to write; never replaced",
-    )
+    add_output(parser, "X.session", "the session to write; never replaced")
     add_file_options(parser, electrodes=False)
 
     add, usual = (

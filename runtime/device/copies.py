@@ -42,10 +42,8 @@ def chunks(file: BinaryIO) -> Iterator[bytes]:
 
 
 def digest(path: Path) -> str:
-    seen = hashlib.sha256()
-    for chunk in chunks(open_input(path)):
-        seen.update(chunk)
-    return seen.hexdigest()
+    with open_input(path) as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def write_verified(path: Path, content: Iterable[bytes], session: Stored) -> bool:

@@ -18,6 +18,7 @@ from .supervision import OpenSession
 STRONG = 2
 _CUES = (Phase.PREPARE, Phase.ACT)
 _KEPT_CUES = 4
+_BINARY = getattr(os, "O_BINARY", 0)
 
 
 @dataclass
@@ -120,6 +121,3 @@ class Sitting:
 
 def _free(decision: Decision) -> bool:
     return decision.cue is not None and decision.cue.phase is Phase.FREE
-
-
-_BINARY = getattr(os, "O_BINARY", 0)

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..console import Result, amount, table
-from ..options import check_output, number
+from ..options import add_output, check_output, number
 
 EXAMPLE = "volition allocate patients.csv -o list.csv"
 
@@ -20,14 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("patients", type=Path, metavar="PATIENTS.csv", help="the table of patients")
     add("--seed", type=number(int, 0, 2**64), metavar="N", help="keep it secret; default: random")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="LIST.csv",
-        help="the list to write or add to",
-    )
+    add_output(parser, "LIST.csv", "the list to write or add to")
 
 
 def run(arguments: Namespace) -> Result:

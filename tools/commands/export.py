@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...runtime.choices import MAINS_HZ
 from ..console import Result
+from ..options import add_output
 
 EXAMPLE = "volition export monday.session --to edf -o monday.edf"
 
@@ -17,14 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("session", type=Path, metavar="X.session", help="the session to export")
     add("--to", required=True, choices=("edf", "bids", "eeglab", "csv"), help="the format")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="PATH",
-        help="the file to write; for bids, a folder",
-    )
+    add_output(parser, "PATH", "the file to write; for bids, a folder")
     add("--subject", metavar="ID", help="for bids; default: the session's patient")
     add("--mains-hz", type=int, choices=MAINS_HZ, help="for bids; default: measured in the EEG")
 

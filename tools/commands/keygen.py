@@ -1,23 +1,16 @@
 """Make a therapist's signing key: KEY stays with you, and KEY.pub goes to each device."""
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from ..console import Result
+from ..options import add_output
 
 EXAMPLE = "volition keygen -o clinic.key"
 
 
 def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="KEY",
-        help="the key to write, with KEY.pub beside it",
-    )
+    add_output(parser, "KEY", "the key to write, with KEY.pub beside it")
     add("--no-passphrase", action="store_true", help="anyone who can read KEY can then prescribe")
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from ...errors import require_extra
 from ..console import Result, amount, table
 from ..file_options import add_file_options, file_facts
-from ..options import check_output, names, number
+from ..options import add_output, check_output, names, number
 
 _FIT = "volition motor-score fit scores.csv -o clinic.json"
 _APPLY = "volition motor-score apply clinic.json rest.session --affected-side left"
@@ -61,14 +61,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="of the permutations; default: 0",
     )
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="ESTIMATOR.json",
-        help="the estimator to write",
-    )
+    add_output(fit, "ESTIMATOR.json", "the estimator to write")
     apply = actions.add_parser(
         "apply",
         help="estimate from new recordings",

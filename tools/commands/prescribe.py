@@ -8,7 +8,7 @@ from pathlib import Path
 from ...errors import FaultError, InputError
 from ...files import write_atomically
 from ..console import Result
-from ..options import check_output
+from ..options import add_key, add_output, check_output
 
 EXAMPLE = "volition prescribe m.vol rx.toml --key clinic.key -o signed.vol"
 
@@ -17,15 +17,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("bundle", type=Path, metavar="M.vol", help="a model, or a signed one to prescribe anew")
     add("prescription", type=Path, metavar="RX.toml", help="the prescription")
-    add("--key", type=Path, required=True, help="your private key, from `keygen`")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="SIGNED.vol",
-        help="the signed bundle to write",
-    )
+    add_key(parser)
+    add_output(parser, "SIGNED.vol", "the signed bundle to write")
 
 
 def run(arguments: Namespace) -> Result:

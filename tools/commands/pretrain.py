@@ -4,7 +4,6 @@ A prior has been validated on nobody, so it cannot be prescribed as it stands.
 """
 
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from ...files import write_atomically
 from ...models.decoders import DECODERS, find_recipe
@@ -12,7 +11,7 @@ from ..cohort_options import add_cohort_options
 from ..console import Result, warn
 from ..file_options import file_facts
 from ..model_options import model_options
-from ..options import check_output
+from ..options import add_output, check_output
 
 EXAMPLE = 'volition pretrain people --classes rest=T0,move=T1+T2 --match "*R03.edf" -o prior.vol'
 
@@ -27,7 +26,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="D",
         help=f"{', '.join(DECODERS)}; default: gru",
     )
-    add("-o", "--output", type=Path, required=True, metavar="PRIOR.vol", help="the prior to write")
+    add_output(parser, "PRIOR.vol", "the prior to write")
 
 
 def run(arguments: Namespace) -> Result:

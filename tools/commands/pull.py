@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ..console import Result
+from ..options import add_output
 from ..targets import add_targets, for_each, is_address
 
 EXAMPLE = "volition pull ssh://volition@p-017.local -o sessions"
@@ -16,14 +17,7 @@ EXAMPLE = "volition pull ssh://volition@p-017.local -o sessions"
 
 def add_arguments(parser: ArgumentParser) -> None:
     add_targets(parser)
-    parser.add_argument(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="DIR",
-        help="the folder to copy sessions into",
-    )
+    add_output(parser, "DIR", "the folder to copy sessions into")
 
 
 def run(arguments: Namespace) -> Result:

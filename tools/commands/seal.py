@@ -11,7 +11,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...files import read_limited, write_atomically
 from ..console import Result
-from ..options import check_output
+from ..options import add_key, add_output, check_output
 
 EXAMPLE = "volition seal list.csv p-017.card --donor a.session --key study.key -o p-017.sealed"
 
@@ -22,15 +22,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("card", type=Path, metavar="X.card", help="from `enrol`, on the patient's device")
     donor = "a session of real therapy; may be repeated"
     add("--donor", type=Path, action="append", required=True, metavar="X.session", help=donor)
-    add("--key", type=Path, required=True, help="the coordinator's private key")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="X.sealed",
-        help="the sealed allocation to write",
-    )
+    add_key(parser, "the coordinator's")
+    add_output(parser, "X.sealed", "the sealed allocation to write")
 
 
 def run(arguments: Namespace) -> Result:

@@ -5,12 +5,11 @@ It also ends a running session. Only a later prescription lifts it.
 
 import time
 from argparse import ArgumentParser, Namespace
-from pathlib import Path
 
 from ...errors import InputError
 from ...files import write_atomically
 from ..console import Result
-from ..options import check_output
+from ..options import add_key, add_output, check_output
 
 EXAMPLE = 'volition suspend --patient p-017 --reason "sore skin" --key clinic.key -o stop.vol'
 
@@ -19,15 +18,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("--patient", required=True, metavar="ID", help="the patient's code, as in prescriptions")
     add("--reason", default="", metavar="TEXT", help="shown in the device's status")
-    add("--key", type=Path, required=True, help="your private key, from `keygen`")
-    add(
-        "-o",
-        "--output",
-        type=Path,
-        required=True,
-        metavar="SUSPEND.vol",
-        help="the signed order to write",
-    )
+    add_key(parser)
+    add_output(parser, "SUSPEND.vol", "the signed order to write")
 
 
 def run(arguments: Namespace) -> Result:

@@ -15,7 +15,7 @@ from ...models.decoders import DECODERS, find_recipe
 from ..console import Result, percent, table, warn
 from ..file_options import add_file_options, facts_for
 from ..model_options import add_cleaning_options, add_model_options, model_options
-from ..options import CLASSES_HELP, check_output
+from ..options import CLASSES_HELP, add_output, check_output
 
 if TYPE_CHECKING:
     from ...models.training import Trained
@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_cleaning_options(parser)
     add_file_options(parser)
     add("--tflite", action="store_true", help="put a TFLite model in the bundle as well")
-    add("-o", "--output", type=Path, required=True, metavar="M.vol", help="the model to write")
+    add_output(parser, "M.vol", "the model to write")
 
 
 def run(arguments: Namespace) -> Result:

@@ -6,6 +6,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...files import open_input, read_limited
 from ..console import Result
+from ..options import add_key
 
 EXAMPLE = "volition unblind a.session --key study.key"
 
@@ -14,7 +15,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument(
         "file", type=Path, metavar="FILE", help="a session, or an allocation from `seal`"
     )
-    parser.add_argument("--key", type=Path, required=True, help="the coordinator's private key")
+    add_key(parser, "the coordinator's")
 
 
 def run(arguments: Namespace) -> Result:
