@@ -98,15 +98,11 @@ def device(key, tmp_path):
 
 
 @pytest.fixture
-def prescribe(sim_bundle, key, tmp_path, capsys):
-    """Signs `sim_bundle` with PRESCRIPTION, in which keywords replace values. Gives the path."""
+def sign_text(tmp_path, capsys):
+    """Runs `prescribe` on a prescription's text. Gives the signed bundle's path."""
     numbers = itertools.count()
 
-    def sign(bundle=sim_bundle, key=key, extra="", **changes):
-        text = PRESCRIPTION + extra
-        for name, value in changes.items():
-            text, count = re.subn(rf"(?m)^{name} = .*", f"{name} = {json.dumps(value)}", text)
-            assert count, name
+    def sign(text, bundle, key):
         typed = tmp_path / f"rx{next(numbers)}.toml"
         typed.write_text(text)
         signed = typed.with_suffix(".vol")
@@ -119,20 +115,28 @@ def prescribe(sim_bundle, key, tmp_path, capsys):
 
 
 @pytest.fixture
-def listen_to(sim_bundle, key, tmp_path, capsys):
+def prescribe(sim_bundle, key, sign_text):
+    """Signs `sim_bundle` with PRESCRIPTION, in which keywords replace values. Gives the path."""
+
+    def sign(bundle=sim_bundle, key=key, extra="", **changes):
+        text = PRESCRIPTION + extra
+        for name, value in changes.items():
+            text, count = re.subn(rf"(?m)^{name} = .*", f"{name} = {json.dumps(value)}", text)
+            assert count, name
+        return sign_text(text, bundle, key)
+
+    return sign
+
+
+@pytest.fixture
+def listen_to(sim_bundle, key, sign_text):
     """Signs a connectivity prescription, given the lines of its table. Gives the path."""
-    numbers = itertools.count()
 
     def sign(table="baseline_s = 10\nfeedback_s = 10", top=""):
-        typed = tmp_path / f"listen{next(numbers)}.toml"
-        typed.write_text(
+        text = (
             f'patient = "p-017"\nprotocol = "connectivity"\nvalid_until = 2099-03-31\n{top}\n'
             f"[dose]\nsessions_per_day = 1\n[connectivity]\n{table}\n"
         )
-        signed = typed.with_suffix(".vol")
-        status = main(list(map(str, ("prescribe", sim_bundle, typed, "--key", key, "-o", signed))))
-        assert status == 0, capsys.readouterr().err
-        capsys.readouterr()
-        return signed
+        return sign_text(text, sim_bundle, key)
 
     return sign

@@ -6,6 +6,7 @@ import sys
 import time
 
 from fakes.fake_header import Header
+from waiting import until
 
 from volition.runtime.device.install import install
 from volition.runtime.device.panel import Button
@@ -13,11 +14,6 @@ from volition.runtime.device.setup import set_up
 from volition.runtime.session import Session
 
 BUTTON, LIGHT, BATTERY = 5, 6, 13
-
-
-def until(condition):
-    while not condition():  # the suite's timeout bounds it
-        time.sleep(0.02)
 
 
 def test_a_long_press_starts_any_press_stops_and_a_stuck_button_does_nothing():

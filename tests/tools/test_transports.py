@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import pytest
+from waiting import until
 
 from volition.runtime.device import chores, copies, requests
 from volition.runtime.device.chores import do_chores
@@ -23,13 +24,6 @@ from volition.tools.cli import main
 
 def sha256(path):
     return hashlib.sha256(path.read_bytes()).hexdigest()
-
-
-def until(condition):
-    deadline_s = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline_s
-        time.sleep(0.1)
 
 
 @contextlib.contextmanager

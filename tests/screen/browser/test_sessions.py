@@ -2,9 +2,9 @@
 
 import subprocess
 import sys
-import time
 
 import pytest
+from waiting import until
 
 from volition.hw.emulators.cyton import CytonEmulator
 from volition.hw.emulators.port import Port
@@ -76,13 +76,6 @@ def visit(page, device, cap, prescribe):
     for process in started:
         process.terminate()
         process.wait()
-
-
-def until(condition):
-    deadline_s = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline_s
-        time.sleep(0.05)
 
 
 def press(page, name):
