@@ -14,8 +14,12 @@ from .console import warn
 
 def open_recording(path: Path, facts: Facts | None = None) -> Recording:
     recording = read_recording(path, facts)
-    warn(f"{recording.name}: {warning}" for warning in recording.warnings)
+    warn(file_warnings([recording]))
     return recording
+
+
+def file_warnings(recordings: Sequence[Recording]) -> list[str]:
+    return [f"{each.name}: {warning}" for each in recordings for warning in each.warnings]
 
 
 def classes_of(

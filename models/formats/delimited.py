@@ -147,7 +147,13 @@ def read_columns(path: Path, layout: Layout, wanted: Mapping[int, str]) -> Colum
     numbered = islice(enumerate(lines(path), 1), layout.first_line - 1, None)
     while batch := list(islice(numbered, 1 + _BATCH_CELLS // layout.width)):
         cut = not batch[-1][1].endswith("\n")
-        found = [(n, _cells(line, layout.separator)) for n, line in batch if line[0] not in "%#"]
+        found = [
+            (n, row)
+            for n, line in batch
+            for row in [_cells(line, layout.separator)]
+            # A spreadsheet's #N/A, or a label such as #1, starts no comment.
+            if line[0] not in "%#" or (len(row) == layout.width and _is_samples(row))
+        ]
         found = [(n, row) for n, row in found if _is_filled(row) or (by_place and len(row) > 1)]
         rows = [_to_width(row, layout, wanted) for _, row in found]
         if cut and rows and _ends_mid_number(found[-1][1], layout, wanted):

@@ -169,7 +169,7 @@ def _gui_board(path: Path, layout: Layout, header: str, facts: Facts) -> Board:
     # Version 5 has BrainFlow's markers too, under no name of their own.
     markers += [at + 1 for at in stamps[:1] if keys[at + 1 : at + 2] == ["other"]]
     stamps, markers = (
-        [at for at in each if max(eeg) < at < len(row)] for each in (stamps, markers)
+        [at for at in each if at not in eeg and at < len(row)] for each in (stamps, markers)
     )
     counter = 0 if min(eeg) > 0 else None
     return Board("OpenBCI", 0, eeg, next(iter(stamps), None), next(iter(markers), None), counter)

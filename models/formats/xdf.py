@@ -49,6 +49,11 @@ def read_xdf(path: Path, facts: Facts) -> Contents:
     if clock.gaps_s:
         notes.append(f"samples are missing in {len(clock.gaps_s)} gap(s); times leave them out")
     marks = [event for each in streams if each is not eeg for event in _markers(path, each)]
+    for each in streams:
+        sporadic = not _nominal_hz(each) and len(each["time_stamps"])
+        if sporadic and each is not eeg and not _is_markers(each):
+            name = _text(each["info"], "name")
+            notes.append(f"the stream {name!r} does not say that it is markers, and is not read")
     if marks and not clock.ordered:
         raise InputError(
             f"{path}: the EEG's clock jumps back, so the markers cannot be placed. Record it again."

@@ -26,12 +26,12 @@ def run(arguments: Namespace) -> Result:
     from ...models.scoring import NOTHING, score
     from ...runtime.bundle import read_bundle
     from ...runtime.engine import load_decoder
-    from ..inputs import open_recording
+    from ..inputs import file_warnings, open_recording
     from ..summaries import score_text
 
     bundle = read_bundle(arguments.bundle)
     detector, decoder = bundle.detector, load_decoder(bundle, str(arguments.bundle))
-    results, each_file, warnings = [], [], []
+    results, each_file, warnings, of_files = [], [], [], []
     paths = arguments.recordings
     for path, facts in zip(paths, facts_for(arguments, len(paths)), strict=True):
         recording = open_recording(path, facts)
@@ -41,6 +41,7 @@ def run(arguments: Namespace) -> Result:
                 f"{path}: its classes are {', '.join(classes.names)}, but the model's are "
                 f"{', '.join(detector.classes)}. Give --classes with the model's names."
             )
+        of_files += file_warnings([recording])
         warnings += check_any_label(recording, classes)
         own = bundle_outcomes(bundle, recording, classes, decoder)
         if recording.fingerprint(detector.chain.channels) in bundle.seen:
@@ -53,5 +54,5 @@ def run(arguments: Namespace) -> Result:
         each_file.append({"file": str(path), **asdict(score(own))})
     warn(warnings)
     total = score(results)
-    figures = {**asdict(total), "recordings": each_file, "warnings": warnings}
+    figures = {**asdict(total), "recordings": each_file, "warnings": warnings + of_files}
     return Result(figures, score_text(total))

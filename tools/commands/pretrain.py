@@ -36,7 +36,7 @@ def run(arguments: Namespace) -> Result:
     from ...models.parallel import workers
     from ...models.pretraining import pretrain
     from ...runtime.bundle import MAGIC, bundle_bytes
-    from ..inputs import classes_of, open_cohort
+    from ..inputs import classes_of, file_warnings, open_cohort
     from ..summaries import bundle_figures, bundle_text
 
     check_output(arguments.output, replaces=MAGIC)
@@ -53,7 +53,7 @@ def run(arguments: Namespace) -> Result:
         "bundle": str(arguments.output),
         "people": len(people),
         "recordings": len(everything),
-        "warnings": trained.warnings,
+        "warnings": [*trained.warnings, *file_warnings(everything)],
     }
     text = (
         f"Wrote {arguments.output}, from {len(everything)} recordings of {len(people)} people\n"

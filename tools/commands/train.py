@@ -44,7 +44,7 @@ def run(arguments: Namespace) -> Result:
     from ...exporters.tflite import check_tflite
     from ...models.training import recentre, train
     from ...runtime.bundle import MAGIC, bundle_bytes, read_bundle
-    from ..inputs import classes_of, open_recording
+    from ..inputs import classes_of, file_warnings, open_recording
     from ..summaries import bundle_figures, bundle_text
 
     check_output(arguments.output, replaces=MAGIC)
@@ -66,7 +66,7 @@ def run(arguments: Namespace) -> Result:
     write_atomically(arguments.output, bundle_bytes(bundle))
     figures = {
         "bundle": str(arguments.output),
-        "warnings": trained.warnings,
+        "warnings": [*trained.warnings, *file_warnings(recordings)],
         "candidates": [asdict(each) for each in trained.candidates],
         "cleaning": asdict(trained.cleaning) if trained.cleaning else None,
         "checks": [asdict(each) for each in trained.grounds.checks] if trained.grounds else [],

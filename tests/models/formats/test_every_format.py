@@ -189,6 +189,10 @@ def test_xdf_streams_are_chosen_only_when_that_is_plain(tmp_path):
     with pytest.raises(InputError, match=r"2 streams of EEG.*--stream.*'two'.*'cap'"):
         read_recording(path)
     assert read_recording(path, Facts(stream="two")).channels == ("Pz",)
+    assert read_recording(write.xdf(replace(written, events=()), tmp_path / "a")).events == ()
+    keys = write.xdf_stream(3, "keys", "Keys", 0, [501], written.samples_uv[:1, :1], [("k", "")])
+    (warning,) = read_recording(write.xdf(written, tmp_path / "a", more=keys)).warnings
+    assert "'keys' does not say that it is markers" in warning
     lone = replace(written, samples_uv=written.samples_uv[:1])
     with pytest.raises(InputError, match=r"no stream of EEG.*'cap' \(1 samples\)"):
         read_recording(write.xdf(lone, tmp_path / "a"))
@@ -251,6 +255,7 @@ def test_files_of_other_formats_orders_and_rates_train_together(tmp_path, capsys
         capsys, "train", first, second, card, *told, "--classes", "rest,move", "-o", model
     )
     assert (status, figures["fit_for_therapy"]) == (0, True)
+    assert any("third_events.csv" in warning for warning in figures["warnings"])
 
     shuffled = day(1, CYTON[::-1], 160).with_channels(CYTON[3:] + CYTON[:3])
     scores = [

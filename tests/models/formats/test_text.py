@@ -350,3 +350,11 @@ def test_an_sd_card_tells_its_rate_and_how_long_it_stood_still(read, tmp_path):
 def test_past_a_limit_or_not_a_recording(read, content, cause):
     with pytest.raises(InputError, match=cause):
         read(content)
+
+
+def test_a_row_that_starts_like_a_comment_keeps_its_place(read):
+    lines = csv("C3,Cz,C4", C3, CZ, C4).splitlines(keepends=True)
+    lines[301] = "#N/A,1.0,2.0\n# a remark\n"
+    found = read("".join(lines), rate_hz=250)
+    assert np.argwhere(np.isnan(found.samples_uv)).tolist() == [[300, 0]]
+    assert len(found.samples_uv) == 1000
