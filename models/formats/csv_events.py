@@ -9,7 +9,8 @@ import numpy as np
 from ...errors import InputError
 from ...hw.source import Event
 from ...tables import UNKNOWN
-from .delimited import Columns, is_number
+from .columns import Columns
+from .delimited import is_number
 from .markers import code_label, held_events
 
 OPENVIBE = ["event_id", "event_date", "event_duration"]  # its last three headings

@@ -10,9 +10,10 @@ from ...files import MIB, check_length, open_input
 from ...typed import decode_text
 from .brainvision import beside
 from .contents import MAX_FILE_MIB, Contents
-from .delimited import HEAD_LINES, find_layout, lines
+from .delimited import lines
 from .edf import BYTES_PER_SAMPLE, read_edf
 from .facts import Facts
+from .layout import HEAD_LINES, find_layout
 from .mne_files import read_with_mne
 from .openbci import is_brainflow, is_gui, read_brainflow, read_gui
 from .plain_csv import read_plain

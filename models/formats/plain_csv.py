@@ -15,21 +15,13 @@ from ...hw.source import Event
 from ...tables import UNKNOWN, heading_key
 from .channels import kind_of, looks_like_eeg
 from .clock import Clock, stamped_clock, stamped_period, stamped_rate_hz
+from .columns import COUNT, LABEL, SIGNAL, TIME, Columns, read_columns
 from .contents import EEG, EMG, MAX_RATE_HZ, OTHER, Contents, Signal, check_rate
 from .counters import board_clock, lost_before
 from .csv_events import MIND_MONITOR, OPENVIBE, labelled_events, openvibe_events, take_out_elements
-from .delimited import (
-    COUNT,
-    LABEL,
-    SIGNAL,
-    TIME,
-    Columns,
-    Layout,
-    is_number,
-    is_time_of_day,
-    read_columns,
-)
+from .delimited import is_number, is_time_of_day
 from .facts import Facts, unit_key
+from .layout import Layout
 
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),
