@@ -6,13 +6,12 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..hw.source import TICKS_PER_S, Event
-from ..models.formats.contents import GAP_LABEL, STIMULATION_LABEL
+from ..models.formats.contents import BAD_SIGNAL_LABEL, GAP_LABEL, STIMULATION_LABEL
 from ..models.recording import Recording
 from ..models.review import Review, TrainRow
 from ..runtime.trials import Result
 
 JOINT_CHANNEL = "AUX joint_deg"  # `AUX` tells a reader that it is not EEG
-BAD_SIGNAL_LABEL = "BAD_signal"
 NO_JOINT_LABEL = "joint_unknown"
 
 

@@ -16,6 +16,7 @@ from ...tables import find_rows
 from ..recording import Emg, Recording
 from .channels import apart_from_sites, choose_eeg, kind_of, microvolts, renamed
 from .contents import (
+    BAD_SIGNAL_LABEL,
     EEG,
     EMG,
     GAP_LABEL,
@@ -131,7 +132,9 @@ def _note_labels(labels: set[str], notes: list[str]) -> None:
             f"{alike[0]!r} and {alike[1]!r} are different labels. If they mean the same, join "
             "them with + in --classes"
         )
-    if bad := sorted(label for label in labels if label.upper().startswith("BAD_")):
+    if bad := sorted(
+        label for label in labels - {BAD_SIGNAL_LABEL} if label.upper().startswith("BAD_")
+    ):
         notes.append(f"stretches marked {bad[0]!r} are used like any other, if the signal is good")
 
 

@@ -19,6 +19,7 @@ MAX_EVENTS = 200_000
 GAP_LABEL = "BAD_gap"
 STIMULATION_LABEL = "BAD_stimulation"
 PADDING_LABEL = "BAD_padding"
+BAD_SIGNAL_LABEL = "BAD_signal"  # for other programs; our own checks find it again
 
 CUT = "the file was cut short or never closed"
 

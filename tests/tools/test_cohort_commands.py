@@ -18,7 +18,7 @@ from volition.tools.comparison import Person, priors_without
 @pytest.mark.xdist_group("prior")
 def test_a_prior_becomes_fit_only_once_validated_on_the_person(volition, sim_prior, tmp_path):
     def train(skill, *options):
-        recording = simulate_recording(Patient(seed=9, skill=skill), 200, ("C4", "Cz", "C3"), 250)
+        recording = simulate_recording(Patient(seed=9, skill=skill), 140, ("C4", "Cz", "C3"), 250)
         (tmp_path / "new.edf").write_bytes(edf_bytes(recording))
         done = volition("train", "new.edf", "--from", sim_prior, *options, "--json", cwd=tmp_path)
         return json.loads(done.stdout)
