@@ -1,6 +1,7 @@
 """Does reading take time and memory in proportion to length, and is a refusal quick?
 
 Each format holds the same noise on 8 channels at 250 Hz: 20 minutes, and ten times that.
+With `commands`, whole commands are measured instead, on the simulated patient.
 """
 
 import contextlib
@@ -10,7 +11,11 @@ import tempfile
 from pathlib import Path
 
 from volition.exporters.edf import edf_bytes
+from volition.hw.patient import Patient
 from volition.models.formats.contents import MAX_FILE_MIB
+from volition.models.simulated import simulate_recording
+
+from .endurance import cost as command_cost
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import foreign_files as write
@@ -49,7 +54,25 @@ def cost(path, samples):
     return cpu_s, added_mib
 
 
-def main():
+def commands():
+    print("| Command | 5 min | 50 min | Time ratio |\n|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [
+            edf(simulate_recording(Patient(), seconds), Path(folder, str(seconds)))
+            for seconds in (300, 3000)
+        ]
+        model = Path(folder, "m.vol")
+        for words in (
+            ("inspect",),
+            ("train", "--classes", "rest,move", "-o", model),
+            ("evaluate", model),
+        ):
+            costs = [command_cost(*words, path) for path in paths]
+            cells = " | ".join(f"{cpu_s:.0f} s, {peak:.0f} MiB" for cpu_s, peak in costs)
+            print(f"| `{words[0]}` | {cells} | {costs[1][0] / costs[0][0]:.1f} |", flush=True)
+
+
+def formats():
     print("| Format | 20 min | 200 min | Time ratio | Memory ratio |\n|---|---|---|---|---|")
     recordings = [write.noise(USUAL_S), write.noise(10 * USUAL_S)]
     for writer in WRITERS:
@@ -75,4 +98,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    commands() if sys.argv[1:] == ["commands"] else formats()
