@@ -35,6 +35,7 @@ def test_version_1(run, tmp_path):
     logged, signed = kept / "therapy.session", kept / "signed.vol"
     replayed = run("replay", logged)
     assert (replayed["identical"], replayed["ticks"], replayed["stimulations"]) == (True, 272, 2)
+    assert run("replay", kept / "fewer-fields.session")["stimulations"] == 2
     assert run("inspect", logged)["channels"] == ["C3", "Cz", "C4"]
     assert run("inspect", signed)["patient"] == "p-017"
     assert run("inspect", kept / "model.vol")["fit_for_therapy"]

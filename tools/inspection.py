@@ -82,12 +82,13 @@ def _recording(recording: Recording, class_spec: str | None) -> Result:
         "warnings": warnings,
     }
     labels = Counter(event.label for event in recording.events).most_common(20)
-    spread = [value for value in std_uv if value is not None] or [0.0]
+    spread = [value for value in std_uv if value is not None]
+    spread_text = f"{min(spread):.1f} to {max(spread):.1f} µV" if spread else ""
     rows = [
         ("EEG", f"{clock(recording.duration_s)} at {recording.rate_hz:g} Hz"),
-        ("Channels", f"{len(recording.channels)}: {' '.join(recording.channels)}"),
+        ("Channels", f"{len(recording.channels)}: {' '.join(recording.channels) or 'none'}"),
         ("Not EEG", ", ".join(recording.other_channels)),
-        ("Spread", f"{min(spread):.1f} to {max(spread):.1f} µV, as unfiltered standard deviations"),
+        ("Spread", spread_text and f"{spread_text}, as unfiltered standard deviations"),
         ("Events", ", ".join(f"{label:.60} ({count})" for label, count in labels) or "none"),
         ("Gaps", str(len(recording.gaps_s) or "")),
         ("Trials", ", ".join(f"{count} {name}" for name, count in (trials or {}).items())),
