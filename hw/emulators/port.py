@@ -38,9 +38,8 @@ class Port:
         import tty  # POSIX only
 
         self._emulator = emulator
-        self._master, self._slave = (
-            os.openpty()
-        )  # the slave stays open, so a driver may come and go
+        # The slave stays open, so that a driver may come and go.
+        self._master, self._slave = os.openpty()
         tty.setraw(self._slave)
         os.set_blocking(self._master, False)
         self.path = os.ttyname(self._slave)
