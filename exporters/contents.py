@@ -51,10 +51,10 @@ def contents(found: Review, recording: Recording) -> Contents:
 
 
 def train_event(train: TrainRow) -> Event:
-    dose = (
-        f"ch{train.channel}/{train.peak_ma:g}mA/{train.pulse_width_us}us/{train.frequency_hz:g}Hz"
-    )
-    label = f"{'test_' * train.test}stimulation/{dose}"
+    dose = "gate"
+    if train.peak_ma is not None:
+        dose = f"{train.peak_ma:g}mA/{train.pulse_width_us}us/{train.frequency_hz:g}Hz"
+    label = f"{'test_' * train.test}stimulation/ch{train.channel}/{dose}"
     return Event(train.start_s, round(train.end_s - train.start_s, 9), label)
 
 

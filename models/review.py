@@ -4,6 +4,7 @@ Nothing is decoded again: the figures are those of the decisions that the patien
 in a blinded study any others would give the group away.
 """
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -14,9 +15,10 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..hw.outputs import TRAITS, Wiring
 from ..hw.source import TICKS_PER_S
 from ..runtime import orders
-from ..runtime.bundle import Validation, parse_bundle
+from ..runtime.bundle import Validation, parse_bundle, unsigned
 from ..runtime.prescription import Prescription
 from ..runtime.session import Entry, Header, Session
 from ..runtime.step import Decision, Notice, State
@@ -38,11 +40,12 @@ class TrainRow:
     start_s: float
     end_s: float
     channel: int
-    peak_ma: float
-    pulse_width_us: int
-    frequency_hz: float
-    charge_mc: float  # as commanded, in one phase of the pulses
-    test: bool  # a gentle one, before the start
+    test: bool  # before the start
+    # As commanded. Behind a relay or a pin the stimulator's own dials set them, so none is known.
+    peak_ma: float | None = None
+    pulse_width_us: int | None = None
+    frequency_hz: float | None = None
+    charge_mc: float | None = None  # in one phase of the pulses
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,7 @@ class Review:
     prescription: Prescription | None
     lapses_s: float | None
     decoder: str | None
+    model_sha256: str | None  # the same under every prescription
     validation: Validation | None
     figures: dict[str, Any]  # the tally's
     active_s: float  # from the patient's Start
@@ -116,9 +120,11 @@ def review(session: Session) -> tuple[Review, Recording]:
     if header.bundle.startswith(orders.MAGIC):
         order = orders.verify(header.bundle, f"the bundle in {where}").order
     bundle = parse_bundle(header.bundle, f"the bundle in {where}") if header.bundle else None
+    traits = TRAITS.get(Wiring(header.stimulator).kind)
     seen = _Pass(
         [n for n, name in enumerate(bundle.detector.classes) if name != REST] if bundle else [],
         bundle.detector.trigger.threshold if bundle else 1.0,
+        pulsed=traits is not None and traits.pulsed,
     )
     recording = session_recording(session, seen.watch(session.entries()))
     trace, trains = Trace(*np.array(seen.rows, np.float32).reshape(-1, 4).T), seen.trains
@@ -136,6 +142,7 @@ def review(session: Session) -> tuple[Review, Recording]:
         prescription=order.prescription if order else None,
         lapses_s=order.lapses_s if order else None,
         decoder=bundle.decoder if bundle and header.dose else None,
+        model_sha256=hashlib.sha256(unsigned(header.bundle, where)).hexdigest() if bundle else None,
         validation=bundle.validation if bundle else None,
         figures=seen.tally.figures(),
         active_s=seen.active_ticks / TICKS_PER_S,
@@ -163,7 +170,7 @@ def movement(trace: Trace, start_s: float, end_s: float) -> tuple[float, float] 
 
 
 class _Pass:
-    def __init__(self, attempts: Sequence[int], threshold: float) -> None:
+    def __init__(self, attempts: Sequence[int], threshold: float, *, pulsed: bool) -> None:
         self.tally = Tally()
         self.rows: list[tuple[float, float, float, float]] = []  # as in Trace
         self.ended: list[TrialEnd] = []
@@ -171,7 +178,7 @@ class _Pass:
         self.trains: list[TrainRow] = []
         self.problems: Counter[tuple[str, str]] = Counter()
         self.active_ticks = self.bad_ticks = self.weakened = 0
-        self._attempts, self._threshold = attempts, threshold
+        self._attempts, self._threshold, self._pulsed = attempts, threshold, pulsed
         self._train = 0
 
     def watch(self, entries: Iterator[Entry]) -> Iterator[Entry]:
@@ -203,20 +210,20 @@ class _Pass:
     def _note_pulses(self, decision: Decision) -> None:
         if (pulses := decision.pulses) is None:
             return
-        now_s, shape = decision.time_s, (pulses.pulse_width_us, pulses.frequency_hz)
         if pulses.train != self._train or not self.trains:
-            self._train = pulses.train
-            self.trains.append(
-                TrainRow(now_s, now_s, pulses.channel, 0.0, *shape, 0.0, _fitting(decision))
+            self._train, now_s = pulses.train, decision.time_s
+            self.trains.append(TrainRow(now_s, now_s, pulses.channel, _fitting(decision)))
+        train = replace(self.trains[-1], end_s=(decision.tick + 1) / TICKS_PER_S)
+        if self._pulsed:
+            flowing = pulses.pulse_width_us * 1e-6 * pulses.frequency_hz  # a share of the time
+            train = replace(
+                train,
+                peak_ma=max(train.peak_ma or 0.0, pulses.current_ma),
+                pulse_width_us=pulses.pulse_width_us,
+                frequency_hz=pulses.frequency_hz,
+                charge_mc=(train.charge_mc or 0.0) + pulses.current_ma * flowing / TICKS_PER_S,
             )
-        train = self.trains[-1]
-        charge_mc = pulses.current_ma * shape[0] * 1e-6 * shape[1] / TICKS_PER_S
-        self.trains[-1] = replace(
-            train,
-            end_s=(decision.tick + 1) / TICKS_PER_S,
-            peak_ma=max(train.peak_ma, pulses.current_ma),
-            charge_mc=train.charge_mc + charge_mc,
-        )
+        self.trains[-1] = train
 
 
 def _fitting(decision: Decision) -> bool:

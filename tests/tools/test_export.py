@@ -165,6 +165,17 @@ def test_the_table_has_each_trial_with_its_dose(session, export, tmp_path):
     assert any(float(row["train_peak_ma"] or 0) > 0 for row in rows)
 
 
+def test_a_gated_train_is_exported_with_no_strength(session, export, tmp_path):
+    gated = rewritten(session, tmp_path / "g.session", stimulator="relay:/dev/x")
+    export(gated, "csv", tmp_path / "a.csv")
+    rows = csv.DictReader(io.StringIO((tmp_path / "a.csv").read_text()))
+    strength = ("peak_ma", "pulse_width_us", "frequency_hz", "charge_mc")
+    assert {row[f"train_{key}"] for row in rows if row["train_start_s"] for key in strength} == {""}
+    export(gated, "edf", tmp_path / "a.edf")
+    labels = {event.label for event in read_recording(tmp_path / "a.edf").events}
+    assert {each for each in labels if "stimulation" in each} == {"stimulation/ch1/gate"}
+
+
 def test_text_stays_text_and_numbers_stay_numbers():
     row = [-1.5, "-2", None, np.nan, "=1+1", "-2+3", " @a", "a;=1", 'x,"y"\nz']
     assert list(csv.reader(io.StringIO(csv_text(["+a"], [row])))) == [

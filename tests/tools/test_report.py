@@ -9,10 +9,13 @@ from html.parser import HTMLParser
 
 import numpy as np
 import pytest
+from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from scipy import stats
 from sim_files import PRESCRIPTION
 
 from volition.models.review import review
+from volition.runtime import orders
+from volition.runtime.bundle import bundle_bytes, parse_bundle
 from volition.runtime.session import PREAMBLE, Entry, Session, frame
 from volition.runtime.step import Decision, State
 from volition.runtime.trials import Result
@@ -92,6 +95,16 @@ def with_decisions(change):
     return lambda entry: replace(entry, decisions=tuple(map(change, entry.decisions)))
 
 
+def always_fires(decision):
+    ended = decision.ended and replace(decision.ended, result=Result.HIT, trigger_s=1.0)
+    return replace(decision, ended=ended)
+
+
+def signed_anew(session, **changes):
+    order = replace(orders.verify(session.header.bundle, "").order, **changes)
+    return orders.sign(order, Ed25519PrivateKey.generate())
+
+
 def test_a_session_is_reported_as_its_log_has_it(cued, report):
     session, entries = cued
     figures, page = report(session.path)
@@ -118,6 +131,43 @@ def test_a_session_is_reported_as_its_log_has_it(cued, report):
     assert "Not real therapy" in page.text
     assert len(page.links) >= 4
     assert all(link.startswith("data:image/") for link in page.links)
+
+
+@pytest.mark.parametrize("stimulator", ["relay:/dev/x", "gpio:17"])
+def test_no_current_is_claimed_where_only_a_gate_was_opened(save, report, tmp_path, stimulator):
+    figures, page = report(save("both/gate.session", stimulator=stimulator))
+    dose = figures["dose"]
+    assert dose["gated_trains"] == dose["trains"] > 0
+    assert (dose["peak_ma"], dose["charge_mc"]) == (None, None)
+    assert "The current was set on the stimulator's own dial" in page.text
+    assert " mA" not in page.text
+
+    save("both/pulsed.session", 1)
+    figures, page = report(tmp_path / "both")
+    assert (figures["dose"]["peak_ma"], figures["dose"]["charge_mc"]) == (18, None)
+    assert f"For {dose['trains']} of them the current was set" in page.text
+
+
+def test_the_last_prescription_used_says_when_to_renew(cued, save, report, tmp_path):
+    lapses = datetime.now() + timedelta(3)
+    save("week/long.session", 1)
+    save("week/short.session", bundle=signed_anew(cued[0], lapses_s=lapses.timestamp()))
+    figures, _ = report(tmp_path / "week")
+    assert figures["lapses_on"] == lapses.date().isoformat()
+    assert "renew" in actions(figures)
+
+
+def test_advice_to_retrain_ends_with_a_new_model_but_not_a_new_dose(cued, save, report, tmp_path):
+    for days_ago in (1, 2, 3):
+        save(f"week/{days_ago}.session", days_ago, change=with_decisions(always_fires))
+    save("week/0.session", bundle=signed_anew(cued[0], note="the same model"))
+    figures, _ = report(tmp_path / "week")
+    assert (figures["model_in_use"]["sessions"], "retrain" in actions(figures)) == (4, True)
+
+    other = replace(parse_bundle(cued[0].header.bundle, ""), trained_on=("later.session",))
+    save("week/0.session", bundle=signed_anew(cued[0], bundle=bundle_bytes(other)))
+    figures, _ = report(tmp_path / "week")
+    assert (figures["model_in_use"]["sessions"], "retrain" in actions(figures)) == (1, False)
 
 
 def test_each_hit_is_paired_with_its_own_train(cued):
@@ -159,10 +209,6 @@ def test_sessions_are_counted_against_the_days_prescribed(save, report, tmp_path
 
 
 def test_a_caseload_puts_pain_first_and_names_what_each_patient_needs(save, report, tmp_path):
-    def always_fires(decision):
-        ended = decision.ended and replace(decision.ended, result=Result.HIT, trigger_s=1.0)
-        return replace(decision, ended=ended)
-
     def loose(decision):
         return replace(decision, problems={"C3": "flat"}) if decision.tick % 5 == 0 else decision
 

@@ -31,7 +31,7 @@ def advise(figures: Figures) -> list[Advice]:
     found = [*_comfort(recent), *_equipment(recent), *_model(figures), *_attendance(figures)]
     if not recent["recorded_s"]:
         found.append(Advice(SOON, "repeat", "Repeat the session", "Nothing was recorded."))
-    return sorted(found, key=lambda each: LEVELS.index(each.level)) or [_nothing(recent)]
+    return sorted(found, key=lambda each: LEVELS.index(each.level)) or [_nothing(figures)]
 
 
 def _comfort(recent: Figures) -> Iterator[Advice]:
@@ -74,15 +74,16 @@ def _equipment(recent: Figures) -> Iterator[Advice]:
 
 
 def _model(figures: Figures) -> Iterator[Advice]:
-    recent = figures["recent"]
-    hits, rests = recent["hits"], recent["rest_trials_fired"]
+    in_use = figures["model_in_use"]
+    hits, rests = in_use["hits"], in_use["rest_trials_fired"]
+    retrained = in_use["sessions"] < figures["recent"]["dose"]["sessions"]
     therapy = [each for each in figures["sessions"] if each["kind"] == "therapy"]
     falling = any(t["measure"] == HITS and t["change"] == "falling" for t in figures["trends"])
     enough = hits["of"] >= FEWEST_TRIALS, rests["of"] >= FEWEST_TRIALS
     level, reason = SOON, None
     if therapy and not therapy[-1]["fit_for_therapy"]:
         level, reason = URGENT, "The model in use is not fit for therapy."
-    elif all(enough) and not above_chance(recent):
+    elif all(enough) and not above_chance(in_use):
         level = URGENT
         reason = (
             f"It fired on {hits['rate']:.0%} of attempts and {rests['rate']:.0%} of rest trials, "
@@ -92,14 +93,14 @@ def _model(figures: Figures) -> Iterator[Advice]:
         reason = f"It fired on {rests['rate']:.0%} of rest trials."
     elif enough[0] and hits["rate"] < _LOW_HITS:
         reason = f"It caught only {hits['rate']:.0%} of attempts."
-    elif falling:
+    elif falling and not retrained:
         reason = "The hit rate is falling from day to day."
     if reason:
         yield Advice(level, "retrain", "Retrain the model", reason)
-    elif enough[0] and not above_chance(recent):
+    elif enough[0] and not above_chance(in_use):
         reason = "There are too few rest trials yet to show that it fires on real attempts."
         yield Advice(SOON, "check_model", "Check again after another session", reason)
-    elif (uncued := recent["uncued"]) and uncued["per_minute"] <= uncued["per_minute_at_rest"]:
+    elif (uncued := in_use["uncued"]) and uncued["per_minute"] <= uncued["per_minute_at_rest"]:
         reason = "It fires no more often than it did at rest when it was validated."
         yield Advice(SOON, "check_model", "Record a calibration, and evaluate the model", reason)
 
@@ -108,9 +109,9 @@ def above_chance(totals: Figures) -> bool:
     return totals["p_value"] is not None and totals["p_value"] < 0.05
 
 
-def _nothing(recent: Figures) -> Advice:
+def _nothing(figures: Figures) -> Advice:
     reason = "No check found a problem."
-    if recent["dose"]["trains"] and not above_chance(recent):
+    if figures["recent"]["dose"]["trains"] and not above_chance(figures["model_in_use"]):
         reason += " But these sessions cannot show that it fires on real attempts."
     return Advice(FINE, "nothing", "Nothing to change", reason)
 

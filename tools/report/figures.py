@@ -27,9 +27,9 @@ def patient_figures(digests: Sequence[Digest], until: date | None) -> Figures:
     therapy = [each for each in reviews if each.kind == "therapy"]
     asked_for = [each for each in reviews if each.kind in ("therapy", "connectivity")]
     sessions = [session_figures(each) for each in digests]
-    lapses_s = max(
-        (each.lapses_s for each in reviews[::-1][:RECENT] if each.lapses_s), default=None
-    )
+    lapses_s = next((each.lapses_s for each in reversed(asked_for) if each.lapses_s), None)
+    # Sessions from before a retraining say nothing about the model that is now in use.
+    in_use = [each for each in therapy[-RECENT:] if each.model_sha256 == therapy[-1].model_sha256]
     return {
         "patient": reviews[0].header.patient,
         "blinded": any(each.blinded for each in reviews),
@@ -39,6 +39,7 @@ def patient_figures(digests: Sequence[Digest], until: date | None) -> Figures:
         "recent": _totals(therapy[-RECENT:], reviews[reviews.index(therapy[-RECENT:][0]) :])
         if therapy
         else _totals([], reviews[-RECENT:]),
+        "model_in_use": {"sessions": len(in_use), **_triggering(in_use)},
         "joint": _joint([each for digest in digests for each in digest.movements]),
         "lapses_on": datetime.fromtimestamp(lapses_s).date().isoformat() if lapses_s else None,
         "trends": trends(sessions),
@@ -110,8 +111,7 @@ def rate(count: int, total: int) -> Figures:
 
 def _totals(therapy: Sequence[Review], reviews: Sequence[Review]) -> Figures:
     return {
-        **_detection([trial for each in therapy for trial in each.trials]),
-        "uncued": _uncued([each for each in therapy if not each.header.therapy.protocol.cued]),
+        **_triggering(therapy),
         "dose": _dose(therapy),
         "answers": {
             key: [sum(each.figures["answers"].get(key) == n for each in therapy) for n in range(3)]
@@ -123,6 +123,13 @@ def _totals(therapy: Sequence[Review], reviews: Sequence[Review]) -> Figures:
             if (cause := _fault(each))
         ],
         **_signal(reviews),
+    }
+
+
+def _triggering(therapy: Sequence[Review]) -> Figures:
+    return {
+        **_detection([trial for each in therapy for trial in each.trials]),
+        "uncued": _uncued([each for each in therapy if not each.header.therapy.protocol.cued]),
     }
 
 
@@ -160,6 +167,8 @@ def _uncued(therapy: Sequence[Review]) -> Figures | None:
 
 def _dose(therapy: Sequence[Review]) -> Figures:
     trains = [train for each in therapy for train in each.trains]
+    peaks_ma = [each.peak_ma for each in trains if each.peak_ma is not None]
+    gated = len(trains) - len(peaks_ma)
     doses = [each.header.dose for each in therapy if each.header.dose]
     return {
         "sessions": len(therapy),
@@ -167,8 +176,9 @@ def _dose(therapy: Sequence[Review]) -> Figures:
         "trains": len(trains),
         "test_trains": sum(each.test for each in trains),
         "stimulated_s": sum(each.end_s - each.start_s for each in trains),
-        "charge_mc": sum(each.charge_mc for each in trains),
-        "peak_ma": max((each.peak_ma for each in trains), default=None),
+        "gated_trains": gated,
+        "charge_mc": None if gated else sum(each.charge_mc or 0.0 for each in trains),
+        "peak_ma": max(peaks_ma, default=None),
         "prescribed_ma": max(
             (t.current_ma for d in doses for t in d.trains.values()), default=None
         ),

@@ -69,7 +69,8 @@ def _detection(figures: Figures) -> Iterator[str]:
         if above_chance(figures):
             yield "Yes."
         else:
-            yield "No better than chance." if rests["of"] >= FEWEST_TRIALS else "Too early to tell."
+            enough = min(hits["of"], rests["of"]) >= FEWEST_TRIALS
+            yield "No better than chance." if enough else "Too early to tell."
         resting = _with_interval(rests, "rest trial") if rests["of"] else "no rest trial was given"
         joined = ", and on " if rests["of"] else "; "
         yield f"It fired on {_with_interval(hits, 'attempt')}{joined}{resting}."
@@ -100,10 +101,15 @@ def _dose(dose: Figures) -> str:
     if not dose["trains"]:
         return "No stimulation."
     tests = f", {dose['test_trains']} of them tests" if dose["test_trains"] else ""
-    words = (
-        f"{count(dose['trains'], 'train')}{tests}: {dose['stimulated_s'] / 60:.1f} minutes of "
-        f"stimulation at up to {dose['peak_ma']:.3g} mA, of {dose['prescribed_ma']:g} mA allowed."
-    )
+    words = f"{count(dose['trains'], 'train')}{tests}: {dose['stimulated_s'] / 60:.1f} minutes of "
+    if dose["peak_ma"] is None:
+        words += "stimulation."
+    else:
+        allowed = f"of {dose['prescribed_ma']:g} mA allowed"
+        words += f"stimulation at up to {dose['peak_ma']:.3g} mA, {allowed}."
+    if gated := dose["gated_trains"]:
+        which = "The current" if gated == dose["trains"] else f"For {gated:,} of them the current"
+        words += f" {which} was set on the stimulator's own dial, which Volition cannot see."
     if turned := dose["sessions_turned_down"]:
         words += f" The patient turned it down in {count(turned, 'session')}."
     return words
