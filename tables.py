@@ -10,7 +10,7 @@ from pathlib import Path
 
 from .errors import InputError
 from .files import read_limited
-from .typed import decode_text
+from .text import decode_text
 
 UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "-", "?")  # case-folded cells with no value
 _TITLE_ROWS = 10

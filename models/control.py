@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from ..arrays import Floats
 from ..errors import InputError
 from ..runtime.trigger import REST, TriggerSettings
-from .classes import Trial
 from .scoring import Outcome
+from .trials import Trial
 
 TIMER = "timer"
 NEVER = TriggerSettings(smoothing=0.0, threshold=1.0, release=0.5, rest_ticks=1)

@@ -14,9 +14,9 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..hw.source import TICKS_PER_S
 from ..runtime.trigger import REST
-from .classes import Trial
 from .dataset import Dataset
 from .scoring import Outcome, outcomes, ticks_between
+from .trials import Trial
 
 HELD_TICKS = TICKS_PER_S
 _LAST_TICKS = 4

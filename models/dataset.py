@@ -11,11 +11,12 @@ from ..hw.source import TICKS_PER_S
 from ..runtime.chain import Chain
 from ..runtime.quality import QualityLimits
 from ..runtime.window import Window
-from .classes import Classes, Trial, find_trials
+from .classes import Classes
 from .levels import bridge_warnings, personal
 from .recording import Recording
 from .scoring import first_tick, judged_ticks, ticks_between
 from .ticks import problem_warnings, recording_ticks
+from .trials import Trial, find_trials
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,11 +10,12 @@ from ..runtime.bundle import Bundle, parse_bundle
 from ..runtime.engine import load_decoder
 from ..runtime.session import Session
 from ..runtime.step import Decision, Decoder, Detector, Notice, Step
-from .classes import Classes, find_trials
+from .classes import Classes
 from .control import TIMER, timer_outcomes
 from .reading import session_recording
 from .recording import Recording
 from .scoring import NOTHING, Outcome, outcomes
+from .trials import find_trials
 
 CHUNK_SAMPLES = 256
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..files import MIB, read_limited, write_atomically
 from ..runtime.schema import from_plain
-from ..typed import decode_text
+from ..text import decode_text
 from .motor_score import Estimator
 
 FORMAT = "volition-motor-score"

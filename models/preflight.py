@@ -6,10 +6,11 @@ from ..errors import InputError
 from ..hw.electrodes import pick
 from ..runtime.chain import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from ..runtime.quality import QualityLimits
-from .classes import check_labels, find_trials, parse_classes
+from .classes import parse_classes
 from .levels import bridge_warnings, personal
 from .recording import Recording
 from .ticks import count_problems, problem_warnings
+from .trials import check_labels, find_trials
 
 FEWEST_TRIALS = 5  # of each class
 

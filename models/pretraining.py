@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from ..errors import InputError
 from ..runtime.step import Detector
-from .classes import Classes, check_labels
+from .classes import Classes
 from .dataset import Dataset, build_dataset
 from .decoders.recipe import Model
 from .parallel import spread
@@ -13,6 +13,7 @@ from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS
 from .recording import Recording
 from .training import Trained
+from .trials import check_labels
 from .tuning import Table, choose, fire, join, record, tabulate
 from .validation import outputs
 

@@ -25,10 +25,11 @@ from ..runtime.step import Decision, Notice, State
 from ..runtime.tally import Tally
 from ..runtime.trials import Phase, Result, TrialEnd
 from ..runtime.trigger import REST
-from .classes import find_trials, parse_classes
+from .classes import parse_classes
 from .reading import session_recording
 from .recording import Recording
 from .scoring import ticks_between
+from .trials import find_trials
 
 _FIRED = (Result.HIT, Result.EARLY)
 _SETTLING_S = 1.0  # a joint goes on moving after its cue or its train

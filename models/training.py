@@ -9,7 +9,7 @@ from ..hw.source import TICKS_PER_S
 from ..runtime.bundle import Bundle, Grounds, Validation
 from ..runtime.step import Detector
 from .auto import AUTO, Candidate, choose_decoder, quick_decoders
-from .classes import Classes, check_labels, parse_classes
+from .classes import Classes, parse_classes
 from .control import NEVER, TIMER, WHY_UNFIT, timer_outcomes
 from .dataset import Dataset, build_dataset
 from .decoders.recipe import Model
@@ -19,6 +19,7 @@ from .levels import personal
 from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS, check_trials
 from .recording import Recording
+from .trials import check_labels
 from .tuning import recall
 from .validation import held_out_outputs, time_folds, validate
 from .verdict import judge

@@ -8,8 +8,8 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..hw.source import TICKS_PER_S
 from ..runtime.trigger import REST, TriggerSettings
-from .classes import Trial
 from .scoring import NOTHING, ticks_between
+from .trials import Trial
 
 SMOOTHINGS = (0.6, 0.8, 0.87, 0.92, 0.95)
 INSTANT_SMOOTHINGS = (0.0, 0.3, 0.5, 0.7)  # an instant does not wait for evidence to build

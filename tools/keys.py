@@ -14,7 +14,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 from ..errors import InputError
 from ..files import read_limited, write_atomically
 from ..runtime.orders import fingerprint
-from ..typed import decode_text
+from ..text import decode_text
 from .options import check_output
 
 PASSPHRASE_VARIABLE = "VOLITION_PASSPHRASE"

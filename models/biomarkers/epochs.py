@@ -13,8 +13,9 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...runtime.quality import QualityLimits
 from ...runtime.trigger import REST
-from ..classes import Classes, Trial, find_trials
+from ..classes import Classes
 from ..recording import Recording
+from ..trials import Trial, find_trials
 
 WASH_OUT_S = 1.0
 MARGIN_S = 0.05  # before a train, and on both sides of a gap

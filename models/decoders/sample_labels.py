@@ -9,9 +9,9 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...hw.source import TICKS_PER_S
 from ...runtime.trigger import REST
-from ..classes import Trial
 from ..dataset import Dataset
 from ..scoring import ticks_between
+from ..trials import Trial
 from .features import PEAK_REACH_S, peak_rows
 
 UNLABELLED = -1

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...files import MIB, read_limited
-from ...typed import decode_text
+from ...text import decode_text
 
 _PARTS = {"DataFile": ".eeg", "MarkerFile": ".vmrk"}
 

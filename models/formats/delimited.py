@@ -13,7 +13,7 @@ from pathlib import Path
 from ...errors import InputError
 from ...files import open_input
 from ...tables import UNKNOWN
-from ...typed import decode_text, wide_encoding
+from ...text import decode_text, wide_encoding
 
 MAX_LINE_CHARACTERS = 64 * 1024
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...files import MIB, check_length, open_input
-from ...typed import decode_text
+from ...text import decode_text
 from .brainvision import beside
 from .contents import MAX_FILE_MIB, Contents
 from .delimited import lines

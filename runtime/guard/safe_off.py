@@ -10,7 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...hw.outputs import Wiring, force_off
-from ...typed import decode_text, mend_line, plain_spec
+from ...text import decode_text
+from ...typed import mend_line, plain_spec
 from .client import MODULE
 
 

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from volition.errors import InputError
 from volition.hw.source import Event
-from volition.models.classes import Marker, Trial, check_labels, find_trials, parse_classes
+from volition.models.classes import Marker, parse_classes
 from volition.models.recording import Recording
+from volition.models.trials import Trial, check_labels, find_trials
 
 
 def recording(*events, duration_s=60, **fields):

@@ -7,7 +7,7 @@ import torch
 
 from volition.errors import InputError
 from volition.hw.patient import Patient
-from volition.models.classes import Trial, parse_classes
+from volition.models.classes import parse_classes
 from volition.models.dataset import build_dataset
 from volition.models.decoders.lstm import four_of_five
 from volition.models.decoders.mcl_swt import SPAN, Block, MclSwt, pair_losses
@@ -16,6 +16,7 @@ from volition.models.decoders.network import Network
 from volition.models.decoders.sample_labels import UNLABELLED, labelled_spans, labels_at
 from volition.models.plan import Options, make_plan
 from volition.models.simulated import simulate_recording
+from volition.models.trials import Trial
 
 NETWORKS = ["lstm", "mcl-swt", "eegnet", "shallow"]
 MOTOR = ("C3", "C4", "Cz", "CP3", "CP4")

@@ -6,7 +6,7 @@ import pytest
 from volition.errors import InputError
 from volition.hw.patient import MONTAGE_16, Patient
 from volition.hw.source import Event
-from volition.models.classes import Trial, parse_classes
+from volition.models.classes import parse_classes
 from volition.models.dataset import build_dataset
 from volition.models.detection import detect
 from volition.models.filters import Signal, design_chain
@@ -16,6 +16,7 @@ from volition.models.reading import read_recording
 from volition.models.scoring import Outcome
 from volition.models.simulated import simulate_recording
 from volition.models.training import train
+from volition.models.trials import Trial
 from volition.models.validation import time_folds
 from volition.models.verdict import judge, permutation_p
 from volition.runtime.quality import QualityLimits

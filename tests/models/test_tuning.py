@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from volition.models.classes import Trial
 from volition.models.scoring import NOTHING, outcomes, score
+from volition.models.trials import Trial
 from volition.models.tuning import choose, fire, recall, record, settings_grid, tabulate
 from volition.runtime.trigger import Trigger
 

@@ -71,9 +71,10 @@ def _measure(path: Path, facts: Facts, spec: str | None, side: str | None) -> di
     from ...models.biomarkers.findings import Measure, Omission
     from ...models.biomarkers.sites import OPPOSITE
     from ...models.biomarkers.survey import survey
-    from ...models.classes import check_any_label, find_trials, parse_classes
+    from ...models.classes import parse_classes
     from ...models.reading import file_kind, read_recording, with_events
     from ...models.review import review
+    from ...models.trials import check_any_label, find_trials
     from ...runtime.session import Session
 
     classes = parse_classes(spec) if spec is not None else None

@@ -21,9 +21,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...models.classes import check_any_label, parse_classes
+    from ...models.classes import parse_classes
     from ...models.detection import bundle_outcomes
     from ...models.scoring import NOTHING, score
+    from ...models.trials import check_any_label
     from ...runtime.bundle import read_bundle
     from ...runtime.engine import load_decoder
     from ..inputs import file_warnings, open_recording

@@ -14,10 +14,11 @@ from foreign_files import CYTON, instants, noise
 from volition.errors import InputError
 from volition.hw.patient import Patient
 from volition.hw.source import Event
-from volition.models.classes import find_trials, parse_classes
+from volition.models.classes import parse_classes
 from volition.models.formats.facts import Facts
 from volition.models.reading import read_recording
 from volition.models.simulated import simulate_recording
+from volition.models.trials import find_trials
 from volition.tools.cli import main
 
 NAMED = Facts(electrodes=CYTON)
