@@ -5,9 +5,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ..errors import InputError
-from ..files import MIB, read_limited, write_atomically
+from ..files import MIB, decode_text, read_limited, write_atomically
 from ..runtime.schema import from_plain
-from ..text import decode_text
 from .motor_score import Estimator
 
 FORMAT = "volition-motor-score"

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
-from ..typed import Table, read_toml
+from ..toml_input import Table, read_toml
 from .choices import SIDES
 from .connectivity import Connectivity
 from .dose import Dose, Train

@@ -12,9 +12,8 @@ from cryptography.hazmat.primitives import serialization as pem
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from ..errors import InputError
-from ..files import read_limited, write_atomically
+from ..files import decode_text, read_limited, write_atomically
 from ..runtime.orders import fingerprint
-from ..text import decode_text
 from .options import check_output
 
 PASSPHRASE_VARIABLE = "VOLITION_PASSPHRASE"

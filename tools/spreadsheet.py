@@ -10,8 +10,8 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files import MIB
+from ..models.formats.text.tables import UNKNOWN, find_rows
 from ..runtime.schema import require
-from ..tables import UNKNOWN, find_rows
 from .console import warn
 
 _NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)

@@ -12,7 +12,6 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...files import MIB
 from ...hw.source import Event
-from ...tables import find_rows
 from ..recording import Emg, Recording
 from .channels import apart_from_sites, choose_eeg, kind_of, microvolts, renamed
 from .contents import (
@@ -32,6 +31,7 @@ from .contents import (
 from .event_table import read_events, table_beside
 from .facts import UV_PER_UNIT, Facts
 from .markers import trigger_events
+from .text.tables import find_rows
 
 _OWN_LABELS = (GAP_LABEL, STIMULATION_LABEL, PADDING_LABEL)
 

@@ -8,8 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...errors import InputError
-from ...files import MIB, read_limited
-from ...text import decode_text
+from ...files import MIB, decode_text, read_limited
 
 _PARTS = {"DataFile": ".eeg", "MarkerFile": ".vmrk"}
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from ...errors import InputError
 from ...hw.source import Event
-from ...tables import UNKNOWN
 from .columns import Columns
 from .delimited import is_number
 from .markers import code_label, held_events
+from .text.tables import UNKNOWN
 
 OPENVIBE = ["event_id", "event_date", "event_duration"]  # its last three headings
 MIND_MONITOR = "elements"  # its last heading

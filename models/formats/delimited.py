@@ -11,9 +11,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ...errors import InputError
-from ...files import open_input
-from ...tables import UNKNOWN
-from ...text import decode_text, wide_encoding
+from ...files import decode_text, open_input, wide_encoding
+from .text.tables import UNKNOWN
 
 MAX_LINE_CHARACTERS = 64 * 1024
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?|[+-]?(nan|inf)", re.IGNORECASE)

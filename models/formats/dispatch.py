@@ -6,8 +6,7 @@ from itertools import islice
 from pathlib import Path
 
 from ...errors import InputError
-from ...files import MIB, check_length, open_input
-from ...text import decode_text
+from ...files import MIB, check_length, decode_text, open_input
 from .brainvision import beside
 from .contents import MAX_FILE_MIB, Contents
 from .delimited import lines

@@ -8,10 +8,10 @@ from pathlib import Path
 from ...errors import InputError
 from ...files import MIB
 from ...hw.source import Event
-from ...tables import UNKNOWN, find_rows
 from .clock import Clock
 from .contents import check_events
 from .markers import whole_label
+from .text.tables import UNKNOWN, find_rows
 
 MAX_TABLE_MIB = 16
 UNIX_TIME_S = 1e9  # a later time than this is a date, not a time since the first sample

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import InputError
-from ...tables import UNKNOWN
 from .contents import MAX_SIGNALS
 from .delimited import (
     ROW_A_SAMPLE,
@@ -18,6 +17,7 @@ from .delimited import (
     numbers_columns,
     split_cells,
 )
+from .text.tables import UNKNOWN
 
 HEAD_LINES = 200  # comments, titles and headings come within these
 _COMMENT = ("%", "#", '"%', '"#')

@@ -10,13 +10,13 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...hw.brainflow import describe_board
-from ...tables import heading_key
 from .columns import COUNT, SIGNAL, TIME, Columns, read_columns
 from .contents import EEG, TRIGGER, Contents, Signal, check_rate
 from .counters import board_clock, lost_before, measured_rate_hz
 from .delimited import is_time_of_day
 from .facts import Facts
 from .layout import Layout
+from .text.tables import heading_key
 
 _RATES_AGREE = 0.15  # the computer's stamps are rough, and the rates to tell apart differ twofold
 _UNIX_MS = 1e11

@@ -12,7 +12,6 @@ from ...errors import InputError
 from ...hw.board_inputs import UNUSED
 from ...hw.electrodes import position
 from ...hw.source import Event
-from ...tables import UNKNOWN, heading_key
 from .channels import kind_of, looks_like_eeg
 from .clock import Clock, stamped_clock, stamped_period, stamped_rate_hz
 from .columns import COUNT, LABEL, SIGNAL, TIME, Columns, read_columns
@@ -22,6 +21,7 @@ from .csv_events import MIND_MONITOR, OPENVIBE, labelled_events, openvibe_events
 from .delimited import is_number, is_time_of_day
 from .facts import Facts, unit_key
 from .layout import Layout
+from .text.tables import UNKNOWN, heading_key
 
 _SECONDS = {
     **dict.fromkeys(("s", "sec", "secs", "seconds"), 1.0),

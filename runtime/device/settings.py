@@ -7,7 +7,7 @@ from typing import Any
 
 from ...errors import InputError
 from ...hw.outputs import Wiring
-from ...typed import plain_spec, read_toml
+from ...toml_input import plain_spec, read_toml
 from ..dose import RANGES, Dose
 from ..prescription import check_patient
 from ..schema import require

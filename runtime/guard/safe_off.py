@@ -9,9 +9,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
+from ...files import decode_text
 from ...hw.outputs import Wiring, force_off
-from ...text import decode_text
-from ...typed import mend_line, plain_spec
+from ...toml_input import mend_line, plain_spec
 from .client import MODULE
 
 

@@ -8,9 +8,8 @@ from collections.abc import Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 
-from .errors import InputError
-from .files import read_limited
-from .text import decode_text
+from ....errors import InputError
+from ....files import decode_text, read_limited
 
 UNKNOWN = ("", "na", "n/a", "#n/a", "nan", "null", "-", "?")  # case-folded cells with no value
 _TITLE_ROWS = 10

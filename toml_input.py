@@ -11,8 +11,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from .errors import InputError
-from .files import read_limited
-from .text import decode_text
+from .files import decode_text, read_limited
 
 T = TypeVar("T")
 LARGEST_TOML_BYTES = 64 * 1024

@@ -1,0 +1,1 @@
+"""Recordings saved as text: CSV and its relatives, and the OpenBCI layouts."""
