@@ -8,7 +8,7 @@ import time
 import numpy as np
 from scipy.stats import wilcoxon
 
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.biomarkers import coherence, erd, mrcp, rhythms
 from volition.models.biomarkers.epochs import without_dead
 from volition.models.biomarkers.sites import OPPOSITE

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import signal
 
 from volition.exporters.bundle import build_bundle
-from volition.hw.source import Event
+from volition.hw.sources.base import Event
 from volition.models.detection import bundle_outcomes, detect
 from volition.models.parallel import spread, workers
 from volition.models.plan import Options

@@ -11,10 +11,10 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from volition.hw.patient import Patient, PatientTape
-from volition.hw.player import Player
-from volition.hw.source import TICKS_PER_S
-from volition.hw.stimulator import SimStimulator
+from volition.hw.simulation.patient import Patient, PatientTape
+from volition.hw.sources.player import Player
+from volition.hw.stimulators.lease import SimStimulator
+from volition.hw.ticks import TICKS_PER_S
 from volition.runtime.bundle import parse_bundle
 from volition.runtime.dose import MOST_TRIALS_PER_SESSION, Dose, practice_dose
 from volition.runtime.engine import load_decoder

@@ -20,8 +20,8 @@ import numpy as np
 
 from volition.arrays import Floats
 from volition.exporters.bundle import build_bundle
-from volition.hw.patient import Patient
-from volition.hw.source import TICKS_PER_S
+from volition.hw.simulation.patient import Patient
+from volition.hw.ticks import TICKS_PER_S
 from volition.models.detection import detect
 from volition.models.plan import Options
 from volition.models.recording import Recording

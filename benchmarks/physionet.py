@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from volition.hw.patient import MONTAGE_16
+from volition.hw.simulation.patient import MONTAGE_16
 from volition.models.classes import parse_classes
 from volition.models.reading import read_recording
 from volition.models.recording import Recording

@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 from volition.exporters.edf import edf_bytes
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.formats.contents import MAX_FILE_MIB
 from volition.models.simulated import simulate_recording
 

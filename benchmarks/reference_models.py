@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from volition.exporters.bundle import build_bundle
-from volition.hw.patient import MONTAGE_16, Patient
+from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.models.classes import parse_classes
 from volition.models.dataset import build_dataset
 from volition.models.decoders import lstm, mcl_swt

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
 
-from volition.hw.source import TICKS_PER_S
+from volition.hw.ticks import TICKS_PER_S
 from volition.runtime.realtime import PRIORITY
 from volition.tools.bench import host
 from volition.tools.commands.bench import BUILT_IN

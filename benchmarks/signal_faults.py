@@ -14,7 +14,7 @@ import numpy as np
 from scipy import signal
 
 from volition.arrays import Floats
-from volition.hw.patient import MONTAGE_16, Patient
+from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.models.classes import parse_classes
 from volition.models.filters import Signal, design_chain
 from volition.models.levels import personal

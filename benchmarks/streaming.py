@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from volition.arrays import Floats
-from volition.hw.patient import Patient
-from volition.hw.source import TICKS_PER_S
+from volition.hw.simulation.patient import Patient
+from volition.hw.ticks import TICKS_PER_S
 from volition.models.simulated import simulate_recording
 from volition.models.ticks import recording_ticks
 from volition.runtime.bundle import read_bundle

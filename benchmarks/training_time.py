@@ -8,7 +8,7 @@ import sys
 import tempfile
 import time
 
-from volition.hw.patient import MONTAGE_16
+from volition.hw.simulation.patient import MONTAGE_16
 
 from .physionet import DATA, MOVE, people, run_path
 

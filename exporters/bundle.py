@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import FaultError, InputError
-from ..hw.patient import Patient, PatientTape
+from ..hw.simulation.patient import Patient, PatientTape
 from ..models.training import Trained
 from ..runtime.bundle import Bundle, SelfTest
 from ..runtime.engine import load_decoder, self_test_window

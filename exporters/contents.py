@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..hw.source import TICKS_PER_S, Event
+from ..hw.sources.base import Event
+from ..hw.ticks import TICKS_PER_S
 from ..models.formats.contents import BAD_SIGNAL_LABEL, GAP_LABEL, STIMULATION_LABEL
 from ..models.recording import Recording
 from ..models.review import Review, TrainRow

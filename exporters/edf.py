@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..hw.source import Event
+from ..hw.sources.base import Event
 from ..models.formats.contents import PADDING_LABEL
 from ..models.recording import Recording
 from .contents import JOINT_CHANNEL, marks

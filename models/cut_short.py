@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from ..runtime.trigger import REST
 from .dataset import Dataset
 from .scoring import Outcome, outcomes, ticks_between

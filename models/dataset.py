@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from ..runtime.chain import Chain
 from ..runtime.quality import QualityLimits
 from ..runtime.window import Window

@@ -8,7 +8,7 @@ from scipy import fft, stats
 
 from ..arrays import Floats, Ints
 from ..hw.electrodes import pick
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from ..runtime.trigger import REST
 from .dataset import Dataset
 from .recording import Recording

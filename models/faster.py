@@ -16,7 +16,7 @@ from sklearn.exceptions import ConvergenceWarning
 from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..hw.electrodes import position
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from ..runtime.chain import Chain
 from ..runtime.quality import QualityLimits
 from .classes import Classes

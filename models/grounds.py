@@ -10,7 +10,7 @@ from scipy import stats
 
 from ..arrays import Bools, Floats
 from ..hw.electrodes import position
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from ..runtime.bundle import Check, Grounds
 from ..runtime.trigger import REST
 from .dataset import Dataset

@@ -8,7 +8,8 @@ import numpy as np
 
 from ..errors import InputError
 from ..files import open_input
-from ..hw.source import TICKS_PER_S, Event
+from ..hw.sources.base import Event
+from ..hw.ticks import TICKS_PER_S
 from ..runtime import bundle, orders, session
 from ..runtime.step import Notice
 from ..runtime.trials import Result

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from ..arrays import Floats
 from ..errors import InputError
 from ..hw.electrodes import pick
-from ..hw.source import Event
+from ..hw.sources.base import Event
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..hw.outputs import TRAITS, Wiring
-from ..hw.source import TICKS_PER_S
+from ..hw.stimulators import TRAITS, Wiring
+from ..hw.ticks import TICKS_PER_S
 from ..runtime import orders
 from ..runtime.bundle import Validation, parse_bundle, unsigned
 from ..runtime.prescription import Prescription

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..hw.patient import MONTAGE_16, Patient, PatientTape
+from ..hw.simulation.patient import MONTAGE_16, Patient, PatientTape
 from .recording import Recording
 
 

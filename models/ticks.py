@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..hw.source import TICKS_PER_S, tick_end
+from ..hw.ticks import TICKS_PER_S, tick_end
 from ..runtime.dose import AFTER_EFFECT_TICKS
 from ..runtime.quality import QualityCheck, QualityLimits
 from .recording import Recording

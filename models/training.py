@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from ..runtime.bundle import Bundle, Grounds, Validation
 from ..runtime.step import Detector
 from .auto import AUTO, Candidate, choose_decoder, quick_decoders

@@ -6,7 +6,7 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from ..runtime.trigger import REST, TriggerSettings
 from .scoring import NOTHING, ticks_between
 from .trials import Trial

@@ -1,6 +1,6 @@
 """What a stimulator cannot do with a dose: what is refused, and what the therapist must be told."""
 
-from ..hw.outputs import Wiring
+from ..hw.stimulators import Wiring
 from .dose import Dose
 from .protocols import Protocol
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from .schema import require
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 100, 2048

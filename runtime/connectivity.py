@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ..arrays import Floats
 from ..errors import InputError
 from ..hw.electrodes import electrode_name, pick
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from .schema import require
 
 Complexes = NDArray[np.complex128]

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..hw.source import TICKS_PER_S
-from ..hw.stimulator import Pulses
+from ..hw.stimulators.lease import Pulses
+from ..hw.ticks import TICKS_PER_S
 from .schema import require
 from .trigger import REST
 

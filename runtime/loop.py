@@ -10,8 +10,9 @@ import numpy as np
 
 from ..errors import FaultError
 from ..hw.joint import Joint
-from ..hw.source import TICKS_PER_S, Chunk, Source, tick_end
-from ..hw.stimulator import LEASE_S, Stimulator
+from ..hw.sources.base import Chunk, Source
+from ..hw.stimulators.lease import LEASE_S, Stimulator
+from ..hw.ticks import TICKS_PER_S, tick_end
 from .realtime import collect_garbage
 from .recorder import Recorder
 from .session import Entry, Shown

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import Bools, Floats
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from .schema import require
 from .spectrum import BANDS_HZ, MUSCLE, WAVES, analysis
 

@@ -12,7 +12,7 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..files import MIB, open_input
 from ..hw.joint import Joint
-from ..hw.source import Event
+from ..hw.sources.base import Event
 from .bundle import LARGEST_BYTES
 from .chain import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from .dose import Dose

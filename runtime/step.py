@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..arrays import Floats
-from ..hw.source import TICKS_PER_S, tick_end
-from ..hw.stimulator import LEASE_S, Pulses
+from ..hw.stimulators.lease import LEASE_S, Pulses
+from ..hw.ticks import TICKS_PER_S, tick_end
 from .chain import Chain
 from .connectivity import Feedback, Reading
 from .dose import Dose, Trains

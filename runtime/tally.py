@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from .connectivity import Readings
 from .scoreboard import Scoreboard
 from .session import Entry

@@ -7,7 +7,7 @@ This does no I/O and reads no clock.
 import math
 from dataclasses import dataclass
 
-from ..hw.stimulator import Pulses
+from ..hw.stimulators.lease import Pulses
 from .dose import Train
 
 HELD_S = 0.12  # between two repeats

@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..hw.source import TICKS_PER_S
+from ..hw.ticks import TICKS_PER_S
 from .protocols import Protocol
 from .trigger import REST
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import edfio
 import numpy as np
 
-from volition.hw.source import Event
+from volition.hw.sources.base import Event
 from volition.models.recording import Recording
 
 CYTON = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")

@@ -7,7 +7,7 @@ import re
 import pytest
 
 from volition.exporters.edf import edf_bytes
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.simulated import simulate_recording
 from volition.runtime.device.folder import Device
 from volition.runtime.device.setup import set_up

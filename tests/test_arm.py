@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from volition.exporters.edf import edf_bytes
-from volition.hw.patient import MONTAGE_16
+from volition.hw.simulation.patient import MONTAGE_16
 from volition.models.reading import read_recording
 from volition.runtime.bundle import read_bundle
 

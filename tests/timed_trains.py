@@ -2,7 +2,7 @@
 
 import struct
 
-from volition.hw.outputs.sciencemode3 import pulse
+from volition.hw.stimulators.sciencemode3 import pulse
 
 
 def init_list(channels, group_ms, period_ms):

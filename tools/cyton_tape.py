@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 
 from ..arrays import Floats
-from ..hw.board_inputs import UNUSED, name_inputs
-from ..hw.patient import MONTAGE_16, Patient, PatientTape
-from ..hw.player import RecordedTape, Tape
+from ..hw.simulation.patient import MONTAGE_16, Patient, PatientTape
+from ..hw.sources.boards import UNUSED, name_inputs
+from ..hw.sources.player import RecordedTape, Tape
 from ..models.formats.facts import Facts
 from .inputs import open_recording
 

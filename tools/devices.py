@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from ..errors import InputError
-from ..hw.attempts import Timeline
-from ..hw.patient import MONTAGE_16, Patient, PatientTape, parse_patient
-from ..hw.player import Player, RecordedTape
-from ..hw.source import Source
-from ..hw.stimulator import Pulses
+from ..hw.simulation.behaviour import Timeline
+from ..hw.simulation.patient import MONTAGE_16, Patient, PatientTape, parse_patient
+from ..hw.sources.base import Source
+from ..hw.sources.player import Player, RecordedTape
+from ..hw.stimulators.lease import Pulses
 from ..models.formats.facts import Facts
 from ..runtime.bundle import Bundle
 from ..runtime.protocols import Protocol
@@ -87,7 +87,7 @@ def open_source(
         if fast:
             raise InputError(f"--fast needs a file or sim source: {spec} keeps its own pace.")
         # Imported only now, since each but the Cyton needs an extra.
-        module = importlib.import_module(f"..hw.{kind}", __package__)
+        module = importlib.import_module(f"..hw.sources.{kind}", __package__)
         return OpenSource(getattr(module, f"open_{kind}")(detail, electrodes), spec, None)
     remedy = f" For a recording, write file:{spec}." if Path(spec).suffix else ""
     raise InputError(f"--source {spec!r} is not one of {SOURCES}.{remedy}")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..errors import VolitionError
-from ..hw.outputs import Wiring
+from ..hw.stimulators import Wiring
 from ..runtime.device.folder import Device
 from ..runtime.guard.client import Guarded
 from .doctor_device import active_chain, check_clock, check_folder

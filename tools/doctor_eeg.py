@@ -12,9 +12,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ..errors import FaultError, VolitionError
-from ..hw.cyton_impedance import measure_impedance
 from ..hw.electrodes import pick
-from ..hw.source import TICKS_PER_S, Chunk, Source, tick_end
+from ..hw.sources.base import Chunk, Source
+from ..hw.sources.cyton_impedance import measure_impedance
+from ..hw.ticks import TICKS_PER_S, tick_end
 from ..runtime.chain import Chain
 from ..runtime.loop import SILENCE_S
 from ..runtime.quality import QualityCheck, QualityLimits
@@ -34,7 +35,7 @@ def check_source(
 ) -> Iterator[Finding]:
     kind, _, detail = spec.partition(":")
     try:
-        module = importlib.import_module(f"..hw.{kind}", __package__)
+        module = importlib.import_module(f"..hw.sources.{kind}", __package__)
         with contextlib.closing(getattr(module, f"open_{kind}")(detail, electrodes)) as source:
             arrivals = asyncio.run(_listen(source, seconds))
     except VolitionError as error:

@@ -8,9 +8,9 @@ from datetime import datetime
 
 from ..errors import InputError
 from ..hw.electrodes import pick
-from ..hw.outputs import Wiring
-from ..hw.source import TICKS_PER_S
-from ..hw.stimulator import SimStimulator
+from ..hw.stimulators import Wiring
+from ..hw.stimulators.lease import SimStimulator
+from ..hw.ticks import TICKS_PER_S
 from ..runtime import orders
 from ..runtime.bundle import Bundle, parse_bundle, read_bundle_bytes
 from ..runtime.ceilings import check_graded

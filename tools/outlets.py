@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from ..errors import FaultError, InputError
-from ..hw.lsl_inlet import load_pylsl
-from ..hw.source import TICKS_PER_S
+from ..hw.sources.lsl_inlet import load_pylsl
+from ..hw.ticks import TICKS_PER_S
 from ..runtime.session import Entry
 from ..runtime.step import Decision, State
 

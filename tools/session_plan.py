@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..errors import InputError
-from ..hw.outputs import Wiring
+from ..hw.stimulators import Wiring
 from ..models.formats.facts import Facts
 from ..runtime.connectivity import Connectivity
 from ..runtime.device.folder import Device

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import astuple
 
 from ..errors import InputError
-from ..hw.outputs import Wiring
-from ..hw.stimulator import SimStimulator
+from ..hw.stimulators import Wiring
+from ..hw.stimulators.lease import SimStimulator
 from ..runtime.ceilings import beyond, caveats
 from ..runtime.device.folder import Device
 from ..runtime.dose import Dose

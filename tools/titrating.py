@@ -12,7 +12,7 @@ from datetime import datetime
 from pathlib import Path
 
 from ..errors import FaultError
-from ..hw.stimulator import Stimulator
+from ..hw.stimulators.lease import Stimulator
 from ..runtime.titration import Titration
 
 KEYS = "+ and - change the current. Hold the space bar to stimulate. Any other key ends."

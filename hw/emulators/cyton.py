@@ -8,7 +8,7 @@ from collections import deque
 import numpy as np
 
 from ...errors import InputError
-from ..player import Tape
+from ..sources.player import Tape
 
 FAULTS = {
     "silent": "stops sending, as with a flat battery",

@@ -2,8 +2,8 @@
 
 import struct
 
-from ..outputs import sciencemode3 as sm
-from ..outputs.sciencemode import MOST_MA, Packet
+from ..stimulators import sciencemode3 as sm
+from ..stimulators.sciencemode import MOST_MA, Packet
 from .sciencemode import Pulse, ScienceModeEmulator, Train
 
 _TIMEOUT_S = 2.0

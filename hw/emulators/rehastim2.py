@@ -3,8 +3,8 @@
 import math
 import struct
 
-from ..outputs import sciencemode2 as sm
-from ..outputs.sciencemode import MOST_MA, Packet
+from ..stimulators import sciencemode2 as sm
+from ..stimulators.sciencemode import MOST_MA, Packet
 from .sciencemode import Pulse, ScienceModeEmulator, Train
 
 _INIT_S = 0.5

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..outputs.sciencemode import Framing, Packet, Parser
+from ..stimulators.sciencemode import Framing, Packet, Parser
 
 _SLOW_START_S = 2.0
 _SLOW_ACK_S = 0.09

@@ -10,7 +10,7 @@ from torch import Tensor, nn
 
 from ...arrays import Floats
 from ...hw.electrodes import position
-from ...hw.source import TICKS_PER_S
+from ...hw.ticks import TICKS_PER_S
 from ..dataset import Dataset
 from ..filters import Signal
 from .csp import matrix_power

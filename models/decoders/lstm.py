@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from ...arrays import Floats, Ints
 from ...hw.electrodes import position
-from ...hw.source import TICKS_PER_S
+from ...hw.ticks import TICKS_PER_S
 from ...runtime.chain import Band, Chain
 from ...runtime.trigger import REST
 from ..dataset import Dataset

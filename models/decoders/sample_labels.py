@@ -7,7 +7,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...hw.source import TICKS_PER_S
+from ...hw.ticks import TICKS_PER_S
 from ...runtime.trigger import REST
 from ..dataset import Dataset
 from ..scoring import ticks_between

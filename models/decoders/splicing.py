@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...hw.source import TICKS_PER_S
+from ...hw.ticks import TICKS_PER_S
 from ...runtime.trigger import REST
 from ..dataset import Dataset
 

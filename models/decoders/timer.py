@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 from ...errors import InputError
-from ...hw.source import TICKS_PER_S
+from ...hw.ticks import TICKS_PER_S
 from ...runtime.trigger import REST
 from ..dataset import Dataset
 from ..filters import Signal

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...files import MIB
-from ...hw.source import Event
+from ...hw.sources.base import Event
 from ..recording import Emg, Recording
 from .channels import apart_from_sites, choose_eeg, kind_of, microvolts, renamed
 from .contents import (

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...hw.board_inputs import UNUSED, name_inputs
 from ...hw.electrodes import electrode_name, position
+from ...hw.sources.boards import UNUSED, name_inputs
 from .contents import EEG, EMG, OTHER, TRIGGER, Signal
 from .facts import UV_PER_UNIT, Facts
 

@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...hw.source import Event
+from ...hw.sources.base import Event
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...hw.source import Event
+from ...hw.sources.base import Event
 from .clock import Clock
 
 MAX_FILE_MIB = 1024

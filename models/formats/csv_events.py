@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import InputError
-from ...hw.source import Event
+from ...hw.sources.base import Event
 from .columns import Columns
 from .delimited import is_number
 from .markers import code_label, held_events

@@ -19,7 +19,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...files import MIB, read_limited
-from ...hw.source import Event
+from ...hw.sources.base import Event
 from .clock import Clock
 from .contents import MAX_FILE_MIB, Contents, Signal, check_events, check_size
 from .facts import unit_key

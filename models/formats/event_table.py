@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...files import MIB
-from ...hw.source import Event
+from ...hw.sources.base import Event
 from .clock import Clock
 from .contents import check_events
 from .markers import whole_label

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...hw.source import Event
+from ...hw.sources.base import Event
 from .contents import Signal, check_events
 
 SHORTEST_HELD_S = 0.25  # anything briefer is a pulse that marks an instant

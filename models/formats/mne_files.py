@@ -12,7 +12,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError, require_extra
-from ...hw.source import Event
+from ...hw.sources.base import Event
 from .brainvision import check_whole, true_header
 from .contents import (
     CUT,

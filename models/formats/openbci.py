@@ -9,7 +9,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...hw.brainflow import describe_board
+from ...hw.sources.brainflow import describe_board
 from .columns import COUNT, SIGNAL, TIME, Columns, read_columns
 from .contents import EEG, TRIGGER, Contents, Signal, check_rate
 from .counters import board_clock, lost_before, measured_rate_hz

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...hw.board_inputs import UNUSED
 from ...hw.electrodes import position
-from ...hw.source import Event
+from ...hw.sources.base import Event
+from ...hw.sources.boards import UNUSED
 from .channels import kind_of, looks_like_eeg
 from .clock import Clock, stamped_clock, stamped_period, stamped_rate_hz
 from .columns import COUNT, LABEL, SIGNAL, TIME, Columns, read_columns

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import InputError, require_extra
-from ...hw.source import Event
+from ...hw.sources.base import Event
 from .clock import stamped_clock, stamped_period, stamped_rate_hz
 from .contents import (
     EEG,

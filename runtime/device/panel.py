@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ...errors import VolitionError
-from ...hw.outputs.pins import Pin, open_pin
+from ...hw.pins import Pin, open_pin
 from .checks import RefusedError, active_order
 from .folder import Device
 

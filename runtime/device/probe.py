@@ -8,8 +8,8 @@ import time
 from dataclasses import replace
 
 from ...errors import InputError
-from ...hw.patient import Patient, PatientTape
-from ...hw.source import TICKS_PER_S, tick_end
+from ...hw.simulation.patient import Patient, PatientTape
+from ...hw.ticks import TICKS_PER_S, tick_end
 from ..bundle import parse_bundle
 from ..engine import load_decoder
 from ..quality import for_timing

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ...errors import InputError
-from ...hw.outputs import Wiring
+from ...hw.stimulators import Wiring
 from ...toml_input import plain_spec, read_toml
 from ..dose import RANGES, Dose
 from ..prescription import check_patient

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...hw.source import TICKS_PER_S
+from ...hw.ticks import TICKS_PER_S
 from ..session import Entry, Shown, frame
 from ..step import Decision
 from ..tracing import Tracing

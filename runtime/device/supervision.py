@@ -5,7 +5,7 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...hw.outputs import Wiring
+from ...hw.stimulators import Wiring
 from ..loop import Loop
 from ..prescription import Prescription
 from ..realtime import realtime

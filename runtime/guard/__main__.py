@@ -15,13 +15,13 @@ import time
 from typing import TYPE_CHECKING
 
 from ...errors import FaultError, VolitionError
-from ...hw.outputs import Output, Wiring, connect
-from ...hw.stimulator import Pulses
+from ...hw.stimulators import Output, Wiring, connect
+from ...hw.stimulators.lease import Pulses
 from . import OFF, ON
 from .rules import Limit, Rules
 
 if TYPE_CHECKING:
-    from ...hw.outputs.stop_switch import StopSwitch
+    from ...hw.stop_switch import StopSwitch
 
 PACKET_BYTES = 16384
 PRIORITY = 45  # above the loop's
@@ -99,7 +99,7 @@ def main() -> int:
             wiring, stop = Wiring(**json.loads(sys.argv[1])), None
             rules = Rules([Limit(*each) for each in setup["limits"]], setup["most_trains"])
             if wiring.stop_switch_pin is not None:
-                from ...hw.outputs.stop_switch import StopSwitch
+                from ...hw.stop_switch import StopSwitch
 
                 stop = opened.enter_context(contextlib.closing(StopSwitch(wiring)))
                 if stop.pressed():

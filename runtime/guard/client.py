@@ -13,8 +13,8 @@ from collections.abc import Sequence
 from dataclasses import asdict, astuple
 
 from ...errors import FaultError
-from ...hw.outputs import Wiring, force_off
-from ...hw.stimulator import Pulses, SimStimulator
+from ...hw.stimulators import Wiring, force_off
+from ...hw.stimulators.lease import Pulses, SimStimulator
 from . import OFF
 from .rules import Limit
 

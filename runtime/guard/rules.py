@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...errors import FaultError
-from ...hw.stimulator import LEASE_S, Pulses
+from ...hw.stimulators.lease import LEASE_S, Pulses
 
 SILENCE_S = 1.0  # a loop that falls silent in a train for this long may not start another
 # The loop counts samples, and they come in bursts. This much haste is waited out; more is a fault.

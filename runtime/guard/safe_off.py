@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ...files import decode_text
-from ...hw.outputs import Wiring, force_off
+from ...hw.stimulators import Wiring, force_off
 from ...toml_input import mend_line, plain_spec
 from .client import MODULE
 

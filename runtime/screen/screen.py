@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...errors import VolitionError
-from ...hw.source import TICKS_PER_S
+from ...hw.ticks import TICKS_PER_S
 from .. import tracing
 from ..device.sitting import STRONG, Sitting
 from ..device.sittings import Sittings

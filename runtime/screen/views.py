@@ -6,7 +6,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ...hw.electrodes import position
-from ...hw.source import TICKS_PER_S
+from ...hw.ticks import TICKS_PER_S
 from ..device.sitting import Sitting
 from ..device.supervision import OpenSession
 from ..prescription import Prescription

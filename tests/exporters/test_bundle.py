@@ -4,7 +4,7 @@ import pytest
 
 from volition.exporters.bundle import build_bundle
 from volition.exporters.versions import IR_VERSION, OPSET
-from volition.hw.patient import MONTAGE_16
+from volition.hw.simulation.patient import MONTAGE_16
 from volition.models.classes import parse_classes
 from volition.models.detection import detect
 from volition.models.plan import Options

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from volition.errors import InputError
 from volition.exporters.bundle import build_bundle
 from volition.exporters.onnx import onnx_bytes, streaming_graphs
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.classes import parse_classes
 from volition.models.dataset import build_dataset
 from volition.models.decoders import lstm, mcl_swt

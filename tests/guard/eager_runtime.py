@@ -16,7 +16,7 @@ from dataclasses import astuple
 import numpy as np
 
 from volition.errors import FaultError
-from volition.hw.cyton import open_cyton
+from volition.hw.sources.cyton import open_cyton
 from volition.runtime.dose import Dose, Train
 from volition.runtime.guard.client import Guarded
 from volition.runtime.guard.rules import Limit

@@ -25,8 +25,8 @@ from volition.hw.emulators.port import Port
 from volition.hw.emulators.rehamove3 import RehaMove3Emulator
 from volition.hw.emulators.rehastim2 import RehaStim2Emulator
 from volition.hw.emulators.relay import RelayEmulator
-from volition.hw.outputs import Wiring
-from volition.hw.player import RecordedTape
+from volition.hw.sources.player import RecordedTape
+from volition.hw.stimulators import Wiring
 from volition.models.filters import Signal, design_chain
 from volition.runtime.quality import QualityLimits
 from volition.runtime.step import Detector

@@ -5,7 +5,7 @@ import pytest
 from volition.errors import InputError
 from volition.hw.emulators.port import Port
 from volition.hw.emulators.rehamove3 import RehaMove3Emulator
-from volition.hw.outputs import Wiring
+from volition.hw.stimulators import Wiring
 from volition.runtime.ceilings import caveats
 from volition.runtime.device.setup import set_up
 from volition.runtime.dose import Dose, Train, practice_dose

@@ -16,8 +16,8 @@ from guard.fault_rig import wait_for
 from volition.errors import FaultError
 from volition.hw.emulators.port import Port
 from volition.hw.emulators.relay import RelayEmulator
-from volition.hw.outputs import Wiring
-from volition.hw.stimulator import LEASE_S, Pulses
+from volition.hw.stimulators import Wiring
+from volition.hw.stimulators.lease import LEASE_S, Pulses
 from volition.runtime.guard import __main__ as process
 from volition.runtime.guard.client import Guarded
 from volition.runtime.guard.rules import Limit, Rules

@@ -9,7 +9,8 @@ import pytest
 from guard.fault_rig import detector
 
 from volition.errors import FaultError
-from volition.hw.source import Chunk, tick_end
+from volition.hw.sources.base import Chunk
+from volition.hw.ticks import tick_end
 from volition.runtime.dose import RANGES, Dose, Train, Trains
 from volition.runtime.loop import Loop
 from volition.runtime.recorder import Recorder

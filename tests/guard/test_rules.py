@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from volition.errors import FaultError
-from volition.hw.stimulator import LEASE_S, Pulses
+from volition.hw.stimulators.lease import LEASE_S, Pulses
 from volition.runtime.guard.rules import Limit, Rules
 
 LIMIT = Limit(2, 20.0, 200, 40.0, duration_s=0.5, ramp_s=0.2, min_rest_s=1.0)

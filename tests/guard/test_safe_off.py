@@ -9,7 +9,7 @@ from guard.fault_rig import Rig, alive, wait_for
 
 from volition.hw.emulators.port import Port
 from volition.hw.emulators.relay import RelayEmulator
-from volition.hw.outputs import Wiring
+from volition.hw.stimulators import Wiring
 from volition.runtime.guard.client import Guarded
 
 

@@ -9,7 +9,7 @@ from guard.fault_rig import detector
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from volition.hw.source import tick_end
+from volition.hw.ticks import tick_end
 from volition.runtime.dose import Dose, Train
 from volition.runtime.guard.rules import Limit, Rules
 from volition.runtime.step import Notice, Step

@@ -6,10 +6,9 @@ from lsl_namespace import isolated, outlet
 from scipy.spatial.transform import Rotation
 
 from volition.errors import InputError
-from volition.hw.joint import SIM_RANGE_DEG, Hinge, acceleration_columns, open_joint
-from volition.hw.lsl_inlet import Channel
-from volition.hw.source import Chunk, Event
-from volition.hw.tilt import Tilt
+from volition.hw.joint import SIM_RANGE_DEG, Hinge, Tilt, acceleration_columns, open_joint
+from volition.hw.sources.base import Chunk, Event
+from volition.hw.sources.lsl_inlet import Channel
 
 NOTHING = np.empty((0, 1))
 TIMES_S = np.arange(240) / 20

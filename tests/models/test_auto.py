@@ -5,7 +5,7 @@ import pytest
 
 from volition.errors import InputError
 from volition.exporters.edf import edf_bytes
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.auto import FOLDS, choose_decoder, quick_decoders
 from volition.models.classes import parse_classes
 from volition.models.dataset import build_dataset

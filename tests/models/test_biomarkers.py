@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from volition.hw.source import Event
+from volition.hw.sources.base import Event
 from volition.models.biomarkers import coherence, epochs, erd, hurst, mrcp, rhythms
 from volition.models.biomarkers.findings import Measure, Omission
 from volition.models.biomarkers.survey import followed, survey

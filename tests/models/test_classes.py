@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from volition.errors import InputError
-from volition.hw.source import Event
+from volition.hw.sources.base import Event
 from volition.models.classes import Marker, parse_classes
 from volition.models.recording import Recording
 from volition.models.trials import Trial, check_labels, find_trials

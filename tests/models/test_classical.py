@@ -11,7 +11,7 @@ from volition.errors import InputError
 from volition.exporters.bundle import build_bundle
 from volition.exporters.classical import classical_onnx
 from volition.exporters.versions import IR_VERSION, OPSET
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.classes import parse_classes
 from volition.models.dataset import build_dataset
 from volition.models.decoders.bandpower import CLASSIFIERS

@@ -6,8 +6,8 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from volition.hw.patient import MONTAGE_16
-from volition.hw.source import Event
+from volition.hw.simulation.patient import MONTAGE_16
+from volition.hw.sources.base import Event
 from volition.models.biomarkers import connectivity, graphs, network
 from volition.models.biomarkers.coupling import MEASURES, POINTS, coupling, pairs
 from volition.models.biomarkers.findings import Measure, Omission

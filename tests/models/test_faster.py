@@ -5,7 +5,7 @@ import pytest
 
 from volition.errors import InputError
 from volition.exporters.bundle import build_bundle
-from volition.hw.patient import MONTAGE_16, Patient
+from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.models.classes import parse_classes
 from volition.models.dataset import build_dataset
 from volition.models.detection import detect

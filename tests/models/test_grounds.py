@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from confounds import CONFOUNDS, WIDE, planted
 
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.classes import parse_classes
 from volition.models.plan import Options
 from volition.models.simulated import simulate_recording

@@ -7,7 +7,7 @@ import pytest
 from volition.errors import InputError
 from volition.exporters.bundle import build_bundle
 from volition.exporters.edf import edf_bytes
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.classes import parse_classes
 from volition.models.dataset import build_dataset
 from volition.models.decoders.features import examples

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from volition.exporters.bundle import build_bundle
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.classes import parse_classes
 from volition.models.dataset import build_dataset
 from volition.models.detection import detect

@@ -6,7 +6,7 @@ import pytest
 import torch
 
 from volition.errors import InputError
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.classes import parse_classes
 from volition.models.dataset import build_dataset
 from volition.models.decoders.lstm import four_of_five

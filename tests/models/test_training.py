@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from volition.errors import InputError
-from volition.hw.patient import MONTAGE_16, Patient
-from volition.hw.source import Event
+from volition.hw.simulation.patient import MONTAGE_16, Patient
+from volition.hw.sources.base import Event
 from volition.models.classes import parse_classes
 from volition.models.dataset import build_dataset
 from volition.models.detection import detect

@@ -10,8 +10,8 @@ import onnx
 import pytest
 
 from volition.errors import InputError
-from volition.hw.source import Event
-from volition.hw.stimulator import Pulses
+from volition.hw.sources.base import Event
+from volition.hw.stimulators.lease import Pulses
 from volition.runtime import bundle, chain, dose, quality, session, step, trigger
 from volition.runtime.bundle import MAGIC, bundle_bytes, parse_bundle
 from volition.runtime.engine import load_decoder

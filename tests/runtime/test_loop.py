@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from volition.errors import FaultError
-from volition.hw.source import Chunk, Event
+from volition.hw.sources.base import Chunk, Event
 from volition.runtime.loop import Loop
 from volition.runtime.recorder import Recorder
 from volition.runtime.session import Header, Session

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from volition.hw.patient import MONTAGE_16, Patient
-from volition.hw.source import tick_end
+from volition.hw.simulation.patient import MONTAGE_16, Patient
+from volition.hw.ticks import tick_end
 from volition.models.filters import Signal, design_chain
 from volition.models.levels import personal
 from volition.models.simulated import simulate_recording

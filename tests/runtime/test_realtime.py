@@ -12,7 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from volition.hw.patient import Patient, PatientTape
+from volition.hw.simulation.patient import Patient, PatientTape
 from volition.models.filters import Signal, design_chain
 from volition.runtime.bundle import bundle_bytes, read_bundle
 from volition.runtime.device import probe

@@ -6,8 +6,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from volition.hw.patient import Patient, PatientTape
-from volition.hw.source import tick_end
+from volition.hw.simulation.patient import Patient, PatientTape
+from volition.hw.ticks import tick_end
 from volition.runtime.bundle import read_bundle
 from volition.runtime.dose import Trains, practice_dose
 from volition.runtime.engine import load_decoder

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import fisher_exact
 
-from volition.hw.patient import Patient, PatientTape
+from volition.hw.simulation.patient import Patient, PatientTape
 from volition.runtime.dose import practice_dose
 from volition.runtime.monitor import monitor
 from volition.runtime.protocols import PROTOCOLS, adjusted, calibration

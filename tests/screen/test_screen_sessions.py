@@ -11,7 +11,7 @@ from fakes.fake_header import Header
 from screen.screen_rig import change_settings, in_a_loop, open_page, put, served, wait_for
 
 from volition.errors import FaultError
-from volition.hw.outputs import Wiring, connect
+from volition.hw.stimulators import Wiring, connect
 from volition.runtime.device.history import Day, History, note_therapy, read_history
 from volition.runtime.device.permit import next_session
 from volition.runtime.device.status import status

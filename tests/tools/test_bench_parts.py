@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from volition.errors import InputError
-from volition.hw.cyton_packets import Unpacker, microvolts
 from volition.hw.emulators.cyton import CytonEmulator
 from volition.hw.emulators.sciencemode import Pulse
-from volition.hw.source import tick_end
+from volition.hw.sources.cyton_packets import Unpacker, microvolts
+from volition.hw.ticks import tick_end
 from volition.runtime.bundle import read_bundle
 from volition.runtime.dose import practice_dose
 from volition.runtime.step import Step

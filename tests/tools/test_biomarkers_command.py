@@ -9,7 +9,7 @@ import pytest
 from sim_files import PRESCRIPTION
 
 from volition.exporters.edf import edf_bytes
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.simulated import simulate_recording
 from volition.runtime.session import PREAMBLE, Session, frame
 from volition.tools.cli import main

@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from volition.exporters.edf import edf_bytes
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.classes import parse_classes
 from volition.models.cohort import find_cohort
 from volition.models.plan import Options

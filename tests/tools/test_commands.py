@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from volition.exporters.edf import edf_bytes
-from volition.hw.patient import MONTAGE_16, Patient
-from volition.hw.source import Event
+from volition.hw.simulation.patient import MONTAGE_16, Patient
+from volition.hw.sources.base import Event
 from volition.models.reading import read_recording
 from volition.models.simulated import simulate_recording
 from volition.runtime.bundle import Check, read_bundle

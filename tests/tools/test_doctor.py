@@ -6,13 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from volition.hw.cyton import open_cyton
 from volition.hw.emulators import cyton as emulator
 from volition.hw.emulators.port import Port
 from volition.hw.emulators.rehamove3 import RehaMove3Emulator
 from volition.hw.emulators.rehastim2 import RehaStim2Emulator
 from volition.hw.emulators.relay import RelayEmulator
-from volition.hw.source import Chunk
+from volition.hw.sources.base import Chunk
+from volition.hw.sources.cyton import open_cyton
 from volition.runtime.device.install import install
 from volition.tools import doctor, doctor_eeg
 from volition.tools.cli import main

@@ -7,7 +7,7 @@ import time
 import pytest
 
 from volition.errors import FaultError
-from volition.hw.outputs import Wiring, connect
+from volition.hw.stimulators import Wiring, connect
 
 
 def test_a_driver_meets_a_typed_fault_and_all_is_logged(tmp_path):

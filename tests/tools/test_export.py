@@ -16,7 +16,7 @@ from volition.exporters import bids
 from volition.exporters.edf import edf_bytes
 from volition.exporters.mains import measure_mains_hz
 from volition.hw.joint import Joint
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.reading import read_recording
 from volition.models.recording import Recording
 from volition.models.simulated import simulate_recording

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 from lsl_namespace import confined_pylsl, isolated, outlet
 
-from volition.hw.patient import Patient, PatientTape
+from volition.hw.simulation.patient import Patient, PatientTape
 from volition.runtime.session import Session
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from volition.errors import InputError
-from volition.hw.patient import MONTAGE_16
+from volition.hw.simulation.patient import MONTAGE_16
 from volition.models import motor_score
 from volition.models import motor_score_pls as pls
 from volition.models.biomarkers.connectivity import mirrored, resting_connectivity

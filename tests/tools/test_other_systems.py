@@ -16,7 +16,7 @@ from sim_files import PRESCRIPTION
 
 from volition.errors import FaultError
 from volition.files import write_atomically
-from volition.hw.player import Player, RecordedTape
+from volition.hw.sources.player import Player, RecordedTape
 from volition.runtime.device import folder
 from volition.runtime.device.chores import do_chores
 from volition.runtime.device.setup import set_up

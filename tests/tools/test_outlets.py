@@ -1,8 +1,8 @@
 import numpy as np
 from lsl_namespace import confined_pylsl, isolated
 
-from volition.hw.source import Event
-from volition.hw.stimulator import Pulses
+from volition.hw.sources.base import Event
+from volition.hw.stimulators.lease import Pulses
 from volition.runtime.session import Entry
 from volition.runtime.step import Decision, State
 from volition.tools.outlets import Outlets

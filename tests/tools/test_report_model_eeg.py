@@ -10,7 +10,7 @@ import pytest
 from scipy import stats
 
 from volition.errors import InputError
-from volition.hw.patient import Patient
+from volition.hw.simulation.patient import Patient
 from volition.models.classes import parse_classes
 from volition.models.simulated import simulate_recording
 from volition.runtime.bundle import Check, bundle_bytes, read_bundle

@@ -16,7 +16,7 @@ import pytest
 
 from volition.errors import InputError
 from volition.exporters.edf import edf_bytes
-from volition.hw.patient import MONTAGE_16, Patient
+from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.models.reading import read_recording
 from volition.models.simulated import simulate_recording
 from volition.runtime.session import PREAMBLE, Session, frame

@@ -20,9 +20,10 @@ import numpy as np
 
 from ...errors import FaultError, InputError, VolitionError
 from ...hw.electrodes import pick
-from ...hw.outputs import Wiring
-from ...hw.player import Player
-from ...hw.source import TICKS_PER_S, Source
+from ...hw.sources.base import Source
+from ...hw.sources.player import Player
+from ...hw.stimulators import Wiring
+from ...hw.ticks import TICKS_PER_S
 from ...runtime.bundle import parse_bundle, read_bundle_bytes
 from ...runtime.chain import Chain
 from ...runtime.device.supervision import OpenSession
@@ -138,7 +139,7 @@ def _rest_ticks(job: Job, chain: Chain) -> int:
 
 def _open_source(job: Job, chain: Chain) -> Source:
     if job.cyton_port:
-        from ...hw.cyton import open_cyton
+        from ...hw.sources.cyton import open_cyton
 
         return open_cyton(job.cyton_port, job.electrodes)
     return Player(LoopedTape(np.load(job.tape_path), chain.channels, chain.rate_hz), fast=False)

@@ -7,7 +7,7 @@ from html import escape
 import numpy as np
 
 from ...arrays import Floats
-from ...hw.source import TICKS_PER_S
+from ...hw.ticks import TICKS_PER_S
 from ...runtime.tally import BUDGET_MS
 from . import words
 from .figures import Figures, Run

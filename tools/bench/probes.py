@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
-from ...hw.source import TICKS_PER_S, Chunk, Source, tick_end
-from ...hw.stimulator import Stimulator
+from ...hw.sources.base import Chunk, Source
+from ...hw.stimulators.lease import Stimulator
+from ...hw.ticks import TICKS_PER_S, tick_end
 from ...runtime.session import Entry
 from ...runtime.step import Detector, Step
 from ...runtime.trigger import REST

@@ -9,7 +9,7 @@ from pathlib import Path
 import aiohttp
 
 from ...errors import FaultError
-from ...hw.source import TICKS_PER_S
+from ...hw.ticks import TICKS_PER_S
 from ...runtime.device.sittings import Sittings
 from ...runtime.device.supervision import OpenSession
 from ...runtime.screen.access import LOCAL

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...hw.source import Event
+from ...hw.sources.base import Event
 
 _LONGEST_S, _SEAM_S = 30, 1
 _DRIFT_UV = 0.2  # several steps of the board's converter
@@ -14,7 +14,7 @@ _DRIFT_UV = 0.2  # several steps of the board's converter
 
 def endless_eeg(channels: Sequence[str], rate_hz: float) -> Floats:
     """(samples, channels) whose end runs on into its start, with no jump for the checks to find."""
-    from ...hw.patient import Patient, PatientTape
+    from ...hw.simulation.patient import Patient, PatientTape
 
     length, seam = round(_LONGEST_S * rate_hz), round(_SEAM_S * rate_hz)
     samples_uv, _ = PatientTape(Patient(day=1), channels, rate_hz).take(length + seam)

@@ -11,10 +11,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...errors import InputError
-from ...hw.board_inputs import UNUSED
 from ...hw.emulators.cyton import CytonEmulator
 from ...hw.emulators.port import Port
 from ...hw.emulators.rehamove3 import RehaMove3Emulator
+from ...hw.sources.boards import UNUSED
 from ...runtime.chain import Chain
 from .job import Onset
 from .tape import DriftingTape, endless_eeg

@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from ...arrays import Floats
-from ...hw.source import TICKS_PER_S
+from ...hw.ticks import TICKS_PER_S
 from ...models.review import Review, TrialRow
 from ...runtime.trials import Result
 from .figures import Figures

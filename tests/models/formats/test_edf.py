@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from volition.errors import InputError
 from volition.exporters.edf import edf_bytes
-from volition.hw.source import Event
+from volition.hw.sources.base import Event
 from volition.models.formats.contents import MAX_FILE_MIB
 from volition.models.reading import read_recording
 from volition.models.recording import Recording

@@ -5,7 +5,7 @@ import pytest
 
 from volition.errors import InputError
 from volition.exporters.edf import edf_bytes
-from volition.hw.source import Event
+from volition.hw.sources.base import Event
 from volition.models.cohort import find_cohort
 from volition.models.formats.facts import Facts
 from volition.models.reading import read_recording

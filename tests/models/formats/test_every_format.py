@@ -12,8 +12,8 @@ import pyxdf
 from foreign_files import CYTON, instants, noise
 
 from volition.errors import InputError
-from volition.hw.patient import Patient
-from volition.hw.source import Event
+from volition.hw.simulation.patient import Patient
+from volition.hw.sources.base import Event
 from volition.models.classes import parse_classes
 from volition.models.formats.facts import Facts
 from volition.models.reading import read_recording

@@ -9,8 +9,8 @@ import pytest
 from foreign_files import CYTON, instants, noise
 
 from volition.errors import InputError
-from volition.hw.patient import MONTAGE_16
-from volition.hw.source import Event
+from volition.hw.simulation.patient import MONTAGE_16
+from volition.hw.sources.base import Event
 from volition.models.formats.facts import Facts
 from volition.models.reading import read_recording
 

@@ -1,0 +1,1 @@
+"""The simulated patient: their behaviour, and the EEG that it makes."""

@@ -1,0 +1,1 @@
+"""Where EEG comes from: the drivers of boards and streams, and a player for recordings."""
