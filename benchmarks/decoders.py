@@ -23,8 +23,8 @@ from volition.models.plan import Options
 from volition.models.recording import Recording
 from volition.models.scoring import score
 from volition.models.training import recentre, train
-from volition.runtime.bundle import Bundle
-from volition.runtime.engine import load_decoder
+from volition.runtime.bundle.engine import load_decoder
+from volition.runtime.bundle.format import Bundle
 from volition.tools.comparison import Entry, Person, compare, priors_without, rows, try_on
 from volition.tools.comparison_plot import plot_bytes
 

@@ -12,7 +12,7 @@ from volition.models.reading import read_recording
 from volition.models.recording import Recording
 from volition.models.scoring import score
 from volition.models.training import train
-from volition.runtime.engine import load_decoder
+from volition.runtime.bundle.engine import load_decoder
 
 from .physionet import DATA
 

@@ -15,14 +15,14 @@ from volition.hw.simulation.patient import Patient, PatientTape
 from volition.hw.sources.player import Player
 from volition.hw.stimulators.lease import SimStimulator
 from volition.hw.ticks import TICKS_PER_S
-from volition.runtime.bundle import parse_bundle
-from volition.runtime.dose import MOST_TRIALS_PER_SESSION, Dose, practice_dose
-from volition.runtime.engine import load_decoder
-from volition.runtime.loop import Loop
-from volition.runtime.realtime import realtime
-from volition.runtime.recorder import Recorder
-from volition.runtime.session import Header
-from volition.runtime.step import Step
+from volition.runtime.bundle.engine import load_decoder
+from volition.runtime.bundle.format import parse_bundle
+from volition.runtime.core.dose import MOST_TRIALS_PER_SESSION, Dose, practice_dose
+from volition.runtime.core.step import Step
+from volition.runtime.log.format import Header
+from volition.runtime.log.writer import Recorder
+from volition.runtime.session.loop import Loop
+from volition.runtime.session.realtime import realtime
 from volition.tools.bench.tape import LoopedTape
 from volition.tools.bench.usage import memory_mib
 

@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from guard.fault_rig import FAULTS, KINDS, applies, needs_hardware, provoke
+from rigs.fault_rig import FAULTS, KINDS, applies, needs_hardware, provoke
 
 LIMIT_S = 0.2
 

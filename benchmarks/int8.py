@@ -27,10 +27,10 @@ from volition.models.plan import Options
 from volition.models.recording import Recording
 from volition.models.simulated import simulate_recording
 from volition.models.training import train
-from volition.runtime.bundle import Bundle, read_bundle
-from volition.runtime.engine import onnx_decoder
-from volition.runtime.step import Decoder
-from volition.runtime.streaming import StreamingDecoder
+from volition.runtime.bundle.engine import onnx_decoder
+from volition.runtime.bundle.format import Bundle, read_bundle
+from volition.runtime.bundle.streaming import StreamingDecoder
+from volition.runtime.core.step import Decoder
 
 from .physionet import MOVE, runs
 

@@ -18,9 +18,9 @@ from volition.models.levels import personal
 from volition.models.plan import Options, fingerprints, make_plan
 from volition.models.simulated import simulate_recording
 from volition.models.training import Trained
-from volition.runtime.bundle import bundle_bytes
-from volition.runtime.step import Detector
-from volition.runtime.trigger import TriggerSettings
+from volition.runtime.bundle.format import bundle_bytes
+from volition.runtime.core.step import Detector
+from volition.runtime.core.trigger import TriggerSettings
 
 FOLDER = Path(__file__).parents[1] / "tools" / "reference"
 CLASSES = parse_classes("rest,move")

@@ -12,7 +12,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from volition.runtime.session import PREAMBLE, Session, frame
+from volition.runtime.log.format import PREAMBLE, Session, frame
 from volition.tools.bench.usage import memory_mib, read_text
 
 MODEL = Path(__file__).parents[1] / "tools" / "reference" / "lda.vol"

@@ -16,7 +16,7 @@ from pathlib import Path
 from statistics import median
 
 from volition.hw.ticks import TICKS_PER_S
-from volition.runtime.realtime import PRIORITY
+from volition.runtime.session.realtime import PRIORITY
 from volition.tools.bench import host
 from volition.tools.commands.bench import BUILT_IN
 from volition.tools.console import say

@@ -24,9 +24,9 @@ from volition.models.recording import Recording
 from volition.models.simulated import simulate_recording
 from volition.models.ticks import recording_ticks
 from volition.models.training import Trained, train
-from volition.runtime.quality import QualityCheck, QualityLimits
-from volition.runtime.step import Step
-from volition.runtime.window import Window
+from volition.runtime.core.step import Step
+from volition.runtime.signal.quality import QualityCheck, QualityLimits
+from volition.runtime.signal.window import Window
 
 from .physionet import DATA, MOVE, people, runs
 

@@ -18,10 +18,10 @@ from volition.hw.simulation.patient import Patient
 from volition.hw.ticks import TICKS_PER_S
 from volition.models.simulated import simulate_recording
 from volition.models.ticks import recording_ticks
-from volition.runtime.bundle import read_bundle
-from volition.runtime.engine import TOLERANCE, load_decoder
-from volition.runtime.step import Detector
-from volition.runtime.window import Window
+from volition.runtime.bundle.engine import TOLERANCE, load_decoder
+from volition.runtime.bundle.format import read_bundle
+from volition.runtime.core.step import Detector
+from volition.runtime.signal.window import Window
 
 FOLDER = Path(__file__).parents[1] / "tools" / "reference"
 STREAMED, WHOLE = "`mcl-swt`, streaming", "`mcl-swt`, whole window"

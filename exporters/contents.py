@@ -10,7 +10,7 @@ from ..hw.ticks import TICKS_PER_S
 from ..models.formats.contents import BAD_SIGNAL_LABEL, GAP_LABEL, STIMULATION_LABEL
 from ..models.recording import Recording
 from ..models.review import Review, TrainRow
-from ..runtime.trials import Result
+from ..runtime.core.trials import Result
 
 JOINT_CHANNEL = "AUX joint_deg"  # `AUX` tells a reader that it is not EEG
 NO_JOINT_LABEL = "joint_unknown"

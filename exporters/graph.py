@@ -7,7 +7,7 @@ import numpy as np
 from onnx import TensorProto, checker, compose, helper, numpy_helper
 
 from ..arrays import Floats, Ints
-from ..runtime.step import Detector
+from ..runtime.core.step import Detector
 from .versions import IR_VERSION, OPSET
 
 ML_DOMAIN, ML_OPSET = "ai.onnx.ml", 3  # trees live there; 3 came with opset 17

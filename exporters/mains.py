@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..models.recording import Recording
-from ..runtime.spectrum import MAINS_HZ
+from ..runtime.signal.spectrum import MAINS_HZ
 
 _PIECE_S = 2
 _FEWEST_PIECES, _MOST_PIECES = 5, 100

@@ -10,8 +10,8 @@ from ..models.decoders.fitting import Aligned
 from ..models.decoders.lstm import Lstm
 from ..models.decoders.mcl_swt import MclSwt
 from ..models.decoders.network import Network, array
-from ..runtime.bundle import Streaming
-from ..runtime.step import Detector
+from ..runtime.bundle.format import Streaming
+from ..runtime.core.step import Detector
 from .lstm import lstm_onnx
 from .streaming import mcl_swt_streaming
 from .versions import IR_VERSION, OPSET

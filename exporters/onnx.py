@@ -3,8 +3,8 @@
 import sys
 
 from ..models.decoders.recipe import Model
-from ..runtime.bundle import Streaming
-from ..runtime.step import Detector
+from ..runtime.bundle.format import Streaming
+from ..runtime.core.step import Detector
 from .classical import classical_onnx
 
 

@@ -1,4 +1,4 @@
-"""`mcl-swt` as the two graphs that runtime/streaming.py runs.
+"""`mcl-swt` as the two graphs that runtime/bundle/streaming.py runs.
 
 A hop is one span of attention. Its row holds the shifted span that straddles its start, so it
 depends on that hop and the one before. The two masked half-spans, the newest tokens and the oldest,
@@ -14,8 +14,8 @@ from ..models.decoders.csp import POWER_FLOOR
 from ..models.decoders.layers import FILTERS
 from ..models.decoders.mcl_swt import HEADS, MASKED, SPAN, Block, MclSwt
 from ..models.decoders.network import array
-from ..runtime.bundle import Streaming
-from ..runtime.chain import Chain
+from ..runtime.bundle.format import Streaming
+from ..runtime.signal.chain import Chain
 from .graph import Graph, Shape
 
 _HALF = SPAN // 2

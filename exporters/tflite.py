@@ -11,8 +11,8 @@ from pathlib import Path
 from ..errors import FaultError, InputError, require_extra
 from ..models.decoders import DECODERS
 from ..models.decoders.recipe import Model
-from ..runtime.engine import no_native_messages
-from ..runtime.step import Detector
+from ..runtime.bundle.engine import no_native_messages
+from ..runtime.core.step import Detector
 
 CONVERTIBLE = ("lda", *(name for name, extra in DECODERS.items() if extra == "deep"))
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..runtime.trigger import REST
+from ..runtime.core.trigger import REST
 
 MAX_CLASSES = 8
 MAX_NAME_LENGTH = 32

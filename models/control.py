@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from ..arrays import Floats
 from ..errors import InputError
-from ..runtime.trigger import REST, TriggerSettings
+from ..runtime.core.trigger import REST, TriggerSettings
 from .scoring import Outcome
 from .trials import Trial
 

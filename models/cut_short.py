@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..hw.ticks import TICKS_PER_S
-from ..runtime.trigger import REST
+from ..runtime.core.trigger import REST
 from .dataset import Dataset
 from .scoring import Outcome, outcomes, ticks_between
 from .trials import Trial

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..hw.ticks import TICKS_PER_S
-from ..runtime.chain import Chain
-from ..runtime.quality import QualityLimits
-from ..runtime.window import Window
+from ..runtime.signal.chain import Chain
+from ..runtime.signal.quality import QualityLimits
+from ..runtime.signal.window import Window
 from .classes import Classes
 from .levels import bridge_warnings, personal
 from .recording import Recording

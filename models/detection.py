@@ -6,10 +6,10 @@ from itertools import pairwise
 import numpy as np
 
 from ..progress import progress
-from ..runtime.bundle import Bundle, parse_bundle
-from ..runtime.engine import load_decoder
-from ..runtime.session import Session
-from ..runtime.step import Decision, Decoder, Detector, Notice, Step
+from ..runtime.bundle.engine import load_decoder
+from ..runtime.bundle.format import Bundle, parse_bundle
+from ..runtime.core.step import Decision, Decoder, Detector, Notice, Step
+from ..runtime.log.format import Session
 from .classes import Classes
 from .control import TIMER, timer_outcomes
 from .reading import session_recording

@@ -9,7 +9,7 @@ from scipy import fft, stats
 from ..arrays import Floats, Ints
 from ..hw.electrodes import pick
 from ..hw.ticks import TICKS_PER_S
-from ..runtime.trigger import REST
+from ..runtime.core.trigger import REST
 from .dataset import Dataset
 from .recording import Recording
 from .scoring import ticks_between

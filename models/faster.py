@@ -17,8 +17,8 @@ from ..arrays import Bools, Floats, Ints
 from ..errors import InputError
 from ..hw.electrodes import position
 from ..hw.ticks import TICKS_PER_S
-from ..runtime.chain import Chain
-from ..runtime.quality import QualityLimits
+from ..runtime.signal.chain import Chain
+from ..runtime.signal.quality import QualityLimits
 from .classes import Classes
 from .dataset import Dataset, build_dataset
 from .filters import Signal, design_chain

@@ -11,8 +11,8 @@ from scipy import stats
 from ..arrays import Bools, Floats
 from ..hw.electrodes import position
 from ..hw.ticks import TICKS_PER_S
-from ..runtime.bundle import Check, Grounds
-from ..runtime.trigger import REST
+from ..runtime.bundle.format import Check, Grounds
+from ..runtime.core.trigger import REST
 from .dataset import Dataset
 from .evidence import SLOW, Evidence, gather
 from .recording import Recording

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Floats
-from ..runtime.quality import LEAST_USUAL_UV, QualityLimits, bridges
-from ..runtime.spectrum import BANDS_HZ, WAVES, analysis
+from ..runtime.signal.quality import LEAST_USUAL_UV, QualityLimits, bridges
+from ..runtime.signal.spectrum import BANDS_HZ, WAVES, analysis
 from .recording import Recording
 from .ticks import marked_samples
 

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from ..errors import InputError
-from ..runtime.bundle import Bundle
-from ..runtime.chain import MOST_CHANNELS, Chain
-from ..runtime.quality import QualityLimits
-from ..runtime.trigger import TriggerSettings
+from ..runtime.bundle.format import Bundle
+from ..runtime.core.trigger import TriggerSettings
+from ..runtime.signal.chain import MOST_CHANNELS, Chain
+from ..runtime.signal.quality import QualityLimits
 from .classes import Classes
 from .dataset import Dataset
 from .decoders import find_recipe

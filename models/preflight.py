@@ -4,8 +4,8 @@ from collections import Counter
 
 from ..errors import InputError
 from ..hw.electrodes import pick
-from ..runtime.chain import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
-from ..runtime.quality import QualityLimits
+from ..runtime.signal.chain import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from ..runtime.signal.quality import QualityLimits
 from .classes import parse_classes
 from .levels import bridge_warnings, personal
 from .recording import Recording

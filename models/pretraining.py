@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ..errors import InputError
-from ..runtime.step import Detector
+from ..runtime.core.step import Detector
 from .classes import Classes
 from .dataset import Dataset, build_dataset
 from .decoders.recipe import Model

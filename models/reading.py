@@ -10,9 +10,11 @@ from ..errors import InputError
 from ..files import open_input
 from ..hw.sources.base import Event
 from ..hw.ticks import TICKS_PER_S
-from ..runtime import bundle, orders, session
-from ..runtime.step import Notice
-from ..runtime.trials import Result
+from ..runtime.bundle import format as bundle
+from ..runtime.core.step import Notice
+from ..runtime.core.trials import Result
+from ..runtime.log import format as session
+from ..runtime.orders import signing
 from .formats.assembly import assemble
 from .formats.clock import Clock
 from .formats.dispatch import header_of, read_contents
@@ -30,7 +32,7 @@ def file_kind(path: Path) -> str:
     # By its name too, so that a bundle with a damaged start is called a damaged bundle.
     return (
         "bundle"
-        if start.startswith((bundle.MAGIC, orders.MAGIC)) or path.suffix == ".vol"
+        if start.startswith((bundle.MAGIC, signing.MAGIC)) or path.suffix == ".vol"
         else "recording"
     )
 

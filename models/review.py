@@ -17,14 +17,14 @@ from ..arrays import Floats
 from ..errors import InputError
 from ..hw.stimulators import TRAITS, Wiring
 from ..hw.ticks import TICKS_PER_S
-from ..runtime import orders
-from ..runtime.bundle import Validation, parse_bundle, unsigned
-from ..runtime.prescription import Prescription
-from ..runtime.session import Entry, Header, Session
-from ..runtime.step import Decision, Notice, State
-from ..runtime.tally import Tally
-from ..runtime.trials import Phase, Result, TrialEnd
-from ..runtime.trigger import REST
+from ..runtime.bundle.format import Validation, parse_bundle, unsigned
+from ..runtime.core.step import Decision, Notice, State
+from ..runtime.core.trials import Phase, Result, TrialEnd
+from ..runtime.core.trigger import REST
+from ..runtime.log.format import Entry, Header, Session
+from ..runtime.log.tally import Tally
+from ..runtime.orders import signing
+from ..runtime.orders.prescription import Prescription
 from .classes import parse_classes
 from .reading import session_recording
 from .recording import Recording
@@ -118,8 +118,8 @@ class Review:
 def review(session: Session) -> tuple[Review, Recording]:
     header, where = session.header, str(session.path)
     order = None
-    if header.bundle.startswith(orders.MAGIC):
-        order = orders.verify(header.bundle, f"the bundle in {where}").order
+    if header.bundle.startswith(signing.MAGIC):
+        order = signing.verify(header.bundle, f"the bundle in {where}").order
     bundle = parse_bundle(header.bundle, f"the bundle in {where}") if header.bundle else None
     traits = TRAITS.get(Wiring(header.stimulator).kind)
     seen = _Pass(

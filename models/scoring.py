@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Floats, Ints
 from ..hw.ticks import TICKS_PER_S
-from ..runtime.trigger import REST
+from ..runtime.core.trigger import REST
 from .trials import Trial
 
 NOTHING = -1  # in place of a class: no trigger on this tick, or no output in this trial

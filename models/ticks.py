@@ -7,8 +7,8 @@ import numpy as np
 
 from ..arrays import Bools, Floats
 from ..hw.ticks import TICKS_PER_S, tick_end
-from ..runtime.dose import AFTER_EFFECT_TICKS
-from ..runtime.quality import QualityCheck, QualityLimits
+from ..runtime.core.dose import AFTER_EFFECT_TICKS
+from ..runtime.signal.quality import QualityCheck, QualityLimits
 from .recording import Recording
 
 

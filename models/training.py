@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from ..arrays import Floats
 from ..errors import InputError
 from ..hw.ticks import TICKS_PER_S
-from ..runtime.bundle import Bundle, Grounds, Validation
-from ..runtime.step import Detector
+from ..runtime.bundle.format import Bundle, Grounds, Validation
+from ..runtime.core.step import Detector
 from .auto import AUTO, Candidate, choose_decoder, quick_decoders
 from .classes import Classes, parse_classes
 from .control import NEVER, TIMER, WHY_UNFIT, timer_outcomes

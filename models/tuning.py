@@ -7,7 +7,7 @@ import numpy as np
 
 from ..arrays import Bools, Floats, Ints
 from ..hw.ticks import TICKS_PER_S
-from ..runtime.trigger import REST, TriggerSettings
+from ..runtime.core.trigger import REST, TriggerSettings
 from .scoring import NOTHING, ticks_between
 from .trials import Trial
 

@@ -8,8 +8,8 @@ import numpy as np
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from ..progress import progress
-from ..runtime.bundle import Validation
-from ..runtime.trigger import TriggerSettings
+from ..runtime.bundle.format import Validation
+from ..runtime.core.trigger import TriggerSettings
 from .cut_short import carried_on, fair_outcomes, prolonged
 from .dataset import Dataset
 from .decoders.recipe import Model

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import stats
 
 from ..arrays import Ints
-from ..runtime.bundle import Validation
+from ..runtime.bundle.format import Validation
 from .scoring import Outcome, Score, balanced_accuracy, labels_and_votes, score
 
 LOWEST_ACCURACY = 0.70

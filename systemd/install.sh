@@ -169,7 +169,7 @@ reads_device() {
 }
 
 try_release() {
-    as_service "$new/bin/python" -c 'import onnxruntime, volition.runtime.loop'
+    as_service "$new/bin/python" -c 'import onnxruntime, volition.runtime.session.loop'
     version=$(as_service "$new/bin/volition" --version)
     # What the old version cannot do either must not block the upgrade that may mend it.
     if [[ $old && -e $root/settings.toml ]] && reads_device "$old" 2>/dev/null; then

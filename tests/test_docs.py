@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from volition.runtime.device.chores import do_chores
 from volition.runtime.device.folder import Device
+from volition.runtime.service.housekeeping import do_chores
 from volition.tools.cli import COMMANDS, build_parser, main
 
 ROOT = Path(__file__).parents[1]

@@ -19,7 +19,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from volition.exporters.edf import edf_bytes
-from volition.runtime.session import PREAMBLE
+from volition.runtime.log.format import PREAMBLE
 from volition.tools.cli import main
 
 RELEASED = Path(__file__).parent / "released" / "1"

@@ -7,8 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from volition.runtime import bundle, orders, session
+from volition.runtime.bundle import format as bundle
 from volition.runtime.device import folder, settings
+from volition.runtime.log import format as session
+from volition.runtime.orders import signing
 from volition.tools.cli import main
 
 RELEASED = Path(__file__).parent / "released"
@@ -24,7 +26,7 @@ def run(capsys):
 
 
 def test_every_format_version_has_its_files():
-    newest = max(each.FORMAT_VERSION for each in (bundle, orders, session, folder, settings))
+    newest = max(each.FORMAT_VERSION for each in (bundle, signing, session, folder, settings))
     assert {each.name for each in RELEASED.iterdir() if each.is_dir()} == {
         str(version) for version in range(1, newest + 1)
     }

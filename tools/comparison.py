@@ -16,7 +16,7 @@ from ..models.pretraining import pretrain
 from ..models.recording import Recording
 from ..models.scoring import Score, score
 from ..models.training import train
-from ..runtime.bundle import Bundle
+from ..runtime.bundle.format import Bundle
 
 WITH_PRIOR = "+prior"
 MEASURES = {

@@ -12,9 +12,9 @@ from ..models.plan import Options
 from ..models.reading import read_recording
 from ..models.scoring import score
 from ..models.training import train
-from ..runtime.bundle import bundle_bytes
-from ..runtime.replay import replay
-from ..runtime.session import Session
+from ..runtime.bundle.format import bundle_bytes
+from ..runtime.log.format import Session
+from ..runtime.log.replay import replay
 from .console import Result, amount, say, table
 from .running import run_session
 from .session_plan import Plan

@@ -13,11 +13,11 @@ from ..hw.sources.base import Source
 from ..hw.sources.player import Player, RecordedTape
 from ..hw.stimulators.lease import Pulses
 from ..models.formats.facts import Facts
-from ..runtime.bundle import Bundle
-from ..runtime.protocols import Protocol
-from ..runtime.session import Entry
-from ..runtime.trials import Phase
-from ..runtime.trigger import REST
+from ..runtime.bundle.format import Bundle
+from ..runtime.core.protocols import Protocol
+from ..runtime.core.trials import Phase
+from ..runtime.core.trigger import REST
+from ..runtime.log.format import Entry
 from .console import warn
 from .options import SOURCES
 

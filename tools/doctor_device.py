@@ -5,12 +5,12 @@ from collections.abc import Iterator
 
 from ..errors import VolitionError
 from ..files import MIB
-from ..runtime.bundle import parse_bundle
-from ..runtime.chain import Chain
-from ..runtime.device.checks import active_order
+from ..runtime.bundle.format import parse_bundle
 from ..runtime.device.clock import local, read_clock, synchronised
 from ..runtime.device.folder import Device
+from ..runtime.device.order_checks import active_order
 from ..runtime.device.status import status
+from ..runtime.signal.chain import Chain
 from .doctor_finding import Finding, judge
 
 _BEHIND_S = 300

@@ -16,9 +16,9 @@ from ..hw.electrodes import pick
 from ..hw.sources.base import Chunk, Source
 from ..hw.sources.cyton_impedance import measure_impedance
 from ..hw.ticks import TICKS_PER_S, tick_end
-from ..runtime.chain import Chain
-from ..runtime.loop import SILENCE_S
-from ..runtime.quality import QualityCheck, QualityLimits
+from ..runtime.session.loop import SILENCE_S
+from ..runtime.signal.chain import Chain
+from ..runtime.signal.quality import QualityCheck, QualityLimits
 from .doctor_finding import Finding, judge
 
 MOST_OHM = 20_000

@@ -11,8 +11,8 @@ from ..exporters.contents import Contents, contents
 from ..exporters.mains import measure_mains_hz
 from ..files import open_input, write_atomically
 from ..models.review import Review, review
-from ..runtime.session import Session
-from ..runtime.tally import Tally
+from ..runtime.log.format import Session
+from ..runtime.log.tally import Tally
 from .console import Result, clock, warn
 from .options import check_output
 from .spreadsheet import csv_text

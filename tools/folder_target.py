@@ -11,8 +11,7 @@ from typing import Any
 
 from ..errors import FaultError, InputError
 from ..files import write_atomically
-from ..runtime.device.copies import Stored, chunks
-from ..runtime.device.mailbox import (
+from ..runtime.device.exchange import (
     TOP,
     Mailbox,
     check_no_link,
@@ -22,7 +21,8 @@ from ..runtime.device.mailbox import (
     read_note,
     write_note,
 )
-from ..runtime.orders import verify
+from ..runtime.device.stored_sessions import Stored, chunks
+from ..runtime.orders.signing import verify
 
 
 @dataclass(frozen=True)

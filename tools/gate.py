@@ -8,9 +8,9 @@ from typing import Any, BinaryIO
 
 from ..errors import FaultError, InputError
 from ..files import MIB
-from ..runtime.bundle import LARGEST_BYTES
-from ..runtime.device.copies import SHA256
+from ..runtime.bundle.format import LARGEST_BYTES
 from ..runtime.device.folder import Device
+from ..runtime.device.stored_sessions import SHA256
 from .local_target import LocalTarget
 
 PATIENCE_S, DOWNLOAD_PATIENCE_S = 600, 3600

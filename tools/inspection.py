@@ -13,10 +13,10 @@ from ..models.formats.facts import Facts
 from ..models.preflight import preflight
 from ..models.reading import file_kind, read_whatever, session_recording, with_events
 from ..models.recording import Recording
-from ..runtime import orders
-from ..runtime.bundle import parse_bundle, read_bundle_bytes
-from ..runtime.session import Session
-from ..runtime.tally import Tally
+from ..runtime.bundle.format import parse_bundle, read_bundle_bytes
+from ..runtime.log.format import Session
+from ..runtime.log.tally import Tally
+from ..runtime.orders import signing
 from .console import Result, clock, table, warn
 from .order_words import order_figures, order_text
 from .summaries import bundle_figures, bundle_text, tally_text
@@ -37,8 +37,8 @@ def _bundle(path: Path) -> Result:
     data = read_bundle_bytes(path)
     figures: dict[str, Any] = {"sha256": hashlib.sha256(data).hexdigest(), "signed": False}
     lines = []
-    if data.startswith(orders.MAGIC):
-        signed = orders.verify(data, str(path))
+    if data.startswith(signing.MAGIC):
+        signed = signing.verify(data, str(path))
         figures |= order_figures(signed) | {"signed": True}
         lines = [order_text(signed.order), f"Signed {figures['signed_at']} by key {signed.key}"]
         if signed.order.prescription is None:

@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey,
 
 from ..errors import InputError
 from ..files import decode_text, read_limited, write_atomically
-from ..runtime.orders import fingerprint
+from ..runtime.orders.signing import fingerprint
 from .options import check_output
 
 PASSPHRASE_VARIABLE = "VOLITION_PASSPHRASE"

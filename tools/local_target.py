@@ -6,7 +6,7 @@ from typing import Any
 
 from ..errors import FaultError
 from ..files import open_input
-from ..runtime.device import copies
+from ..runtime.device import stored_sessions
 from ..runtime.device.folder import Device
 from ..runtime.device.install import install, rollback
 from ..runtime.device.status import status
@@ -26,16 +26,16 @@ class LocalTarget:
         return status(self.device)
 
     def sessions(self) -> list[dict[str, Any]]:
-        return [asdict(session) for session in copies.stored(self.device)]
+        return [asdict(session) for session in stored_sessions.stored(self.device)]
 
-    def fetch(self, session: copies.Stored) -> Iterator[bytes]:
-        return copies.chunks(open_input(self.device.sessions / session.name))
+    def fetch(self, session: stored_sessions.Stored) -> Iterator[bytes]:
+        return stored_sessions.chunks(open_input(self.device.sessions / session.name))
 
     def fetch_digest(self, sha256: str) -> Iterator[bytes]:
-        for session in copies.stored(self.device):
+        for session in stored_sessions.stored(self.device):
             if session.sha256 == sha256:
                 return self.fetch(session)
         raise FaultError("the device has no such session. Pull again.")
 
     def confirm(self, digests: list[str]) -> None:
-        copies.confirm(self.device, set(digests))
+        stored_sessions.confirm(self.device, set(digests))

@@ -11,23 +11,23 @@ from ..hw.electrodes import pick
 from ..hw.stimulators import Wiring
 from ..hw.stimulators.lease import SimStimulator
 from ..hw.ticks import TICKS_PER_S
-from ..runtime import orders
-from ..runtime.bundle import Bundle, parse_bundle, read_bundle_bytes
-from ..runtime.ceilings import check_graded
-from ..runtime.device.allocation import for_therapy
-from ..runtime.device.checks import active_order
+from ..runtime.bundle.engine import load_decoder
+from ..runtime.bundle.format import Bundle, parse_bundle, read_bundle_bytes
+from ..runtime.core.detector import monitor
+from ..runtime.core.dose import Dose, practice_dose
+from ..runtime.core.protocols import PROTOCOLS, Protocol, calibration, feeding_back
+from ..runtime.core.step import Decoder, Step, Therapy
+from ..runtime.device.order_checks import active_order
 from ..runtime.device.permit import Permit, permit
-from ..runtime.device.supervision import OpenSession
-from ..runtime.dose import Dose, practice_dose
-from ..runtime.engine import load_decoder
+from ..runtime.device.study import for_therapy
 from ..runtime.guard.client import Guarded
-from ..runtime.loop import Loop
-from ..runtime.monitor import monitor
-from ..runtime.prescription import Prescription
-from ..runtime.protocols import PROTOCOLS, Protocol, calibration, feeding_back
-from ..runtime.recorder import Recorder
-from ..runtime.session import Header
-from ..runtime.step import Decoder, Step, Therapy
+from ..runtime.log.format import Header
+from ..runtime.log.writer import Recorder
+from ..runtime.orders import signing
+from ..runtime.orders.limits import check_graded
+from ..runtime.orders.prescription import Prescription
+from ..runtime.session.loop import Loop
+from ..runtime.session.session import OpenSession
 from .console import warn
 from .devices import is_live, open_source
 from .session_plan import Plan, check_pairing, with_settings
@@ -142,8 +142,8 @@ def _therapy(plan: Plan, wiring: Wiring, held: contextlib.ExitStack) -> _Content
         signed, file = leave.signed, read_bundle_bytes(plan.device.bundle_path(leave.signed.sha256))
     else:
         file = read_bundle_bytes(plan.bundle)
-        if plan.device or file.startswith(orders.MAGIC):
-            signed = orders.verify(file, where)
+        if plan.device or file.startswith(signing.MAGIC):
+            signed = signing.verify(file, where)
         if plan.device:
             leave = held.enter_context(permit(plan.device, signed))
     bundle = parse_bundle(file, where)

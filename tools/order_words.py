@@ -4,7 +4,7 @@ from dataclasses import asdict
 from typing import Any
 
 from ..runtime.device.clock import local
-from ..runtime.orders import Order, Signed
+from ..runtime.orders.signing import Order, Signed
 from .console import table
 
 

@@ -8,8 +8,8 @@ from typing import Any
 from ..errors import FaultError, InputError
 from ..hw.sources.lsl_inlet import load_pylsl
 from ..hw.ticks import TICKS_PER_S
-from ..runtime.session import Entry
-from ..runtime.step import Decision, State
+from ..runtime.core.step import Decision, State
+from ..runtime.log.format import Entry
 
 _BUFFER_S = 10  # past this, liblsl drops the oldest for a reader that has stalled
 _DRAIN_S = 0.2

@@ -8,7 +8,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..files import write_atomically
 from ..models.allocation import GROUPS, Participant
-from ..runtime.prescription import check_patient
+from ..runtime.orders.prescription import check_patient
 from ..runtime.schema import require
 from .spreadsheet import as_text, cells_of, number_in, read_rows, text_in
 

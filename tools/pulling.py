@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from ..errors import FaultError, VolitionError
-from ..runtime.device.copies import Stored, digest, write_verified
+from ..runtime.device.stored_sessions import Stored, digest, write_verified
 from ..runtime.schema import from_plain
 from .targets import Outcome, Target
 

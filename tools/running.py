@@ -5,8 +5,8 @@ import contextlib
 import signal
 from collections.abc import Callable, Iterator
 
-from ..runtime.realtime import new_event_loop
-from ..runtime.tally import Tally
+from ..runtime.log.tally import Tally
+from ..runtime.session.realtime import new_event_loop
 from .opening import open_session
 from .session_plan import Plan
 from .status_line import status_line

@@ -10,14 +10,14 @@ from pathlib import Path
 
 from ..errors import FaultError
 from ..files import write_atomically
-from ..runtime.device.sittings import Sittings
-from ..runtime.device.supervision import OpenSession
-from ..runtime.realtime import new_event_loop
+from ..runtime.log.format import Entry
+from ..runtime.log.tally import Tally
 from ..runtime.screen.access import Pairing
-from ..runtime.screen.screen import Screen
+from ..runtime.screen.controller import Screen
 from ..runtime.screen.server import listen, network_address, serving
-from ..runtime.session import Entry
-from ..runtime.tally import Tally
+from ..runtime.service.sittings import Sittings
+from ..runtime.session.realtime import new_event_loop
+from ..runtime.session.session import OpenSession
 from .console import say, warn
 from .devices import is_live
 from .opening import open_session

@@ -8,13 +8,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
-from ..runtime.device.control import listening
 from ..runtime.device.folder import Device
-from ..runtime.device.panel import panel
-from ..runtime.device.service import Service
-from ..runtime.device.supervision import OpenSession
-from ..runtime.realtime import new_event_loop
-from ..runtime.screen.screen import Screen
+from ..runtime.screen.controller import Screen
+from ..runtime.service.control_socket import listening
+from ..runtime.service.panel import panel
+from ..runtime.service.service import Service
+from ..runtime.session.realtime import new_event_loop
+from ..runtime.session.session import OpenSession
 from .devices import is_live
 from .opening import open_session
 from .running import stop_on_signals

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ..errors import InputError
-from ..runtime.connectivity import MEASURES, RANGES, Connectivity
+from ..runtime.core.neurofeedback import MEASURES, RANGES, Connectivity
 from .console import Result, say, warn
 from .file_options import add_file_options, file_facts
 from .options import SOURCES, add_output, check_output, names, number
 
 if TYPE_CHECKING:
-    from ..runtime.tally import Tally
+    from ..runtime.log.tally import Tally
     from .session_plan import Plan
 
 _TOO_MANY_MISSED = 0.25  # of all ticks

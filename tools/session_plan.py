@@ -7,7 +7,7 @@ from pathlib import Path
 from ..errors import InputError
 from ..hw.stimulators import Wiring
 from ..models.formats.facts import Facts
-from ..runtime.connectivity import Connectivity
+from ..runtime.core.neurofeedback import Connectivity
 from ..runtime.device.folder import Device
 from .devices import is_live
 from .stimulators import check_arming

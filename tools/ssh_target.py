@@ -15,8 +15,8 @@ from typing import Any
 
 from ..errors import FaultError, InputError
 from ..files import MIB
-from ..runtime.device.copies import Stored
-from ..runtime.device.mailbox import parse_note
+from ..runtime.device.exchange import parse_note
+from ..runtime.device.stored_sessions import Stored
 from .gate import DOWNLOAD_PATIENCE_S, PATIENCE_S
 
 _ADDRESS = re.compile(

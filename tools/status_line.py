@@ -6,11 +6,11 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 
-from ..runtime.session import Entry
-from ..runtime.step import Decision
-from ..runtime.tally import Tally
-from ..runtime.trials import Cue, Phase
-from ..runtime.trigger import REST
+from ..runtime.core.step import Decision
+from ..runtime.core.trials import Cue, Phase
+from ..runtime.core.trigger import REST
+from ..runtime.log.format import Entry
+from ..runtime.log.tally import Tally
 from .console import clock, printable
 
 _REDRAW_S = 0.1

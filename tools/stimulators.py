@@ -7,11 +7,11 @@ from dataclasses import astuple
 from ..errors import InputError
 from ..hw.stimulators import Wiring
 from ..hw.stimulators.lease import SimStimulator
-from ..runtime.ceilings import beyond, caveats
+from ..runtime.core.dose import Dose
 from ..runtime.device.folder import Device
-from ..runtime.dose import Dose
 from ..runtime.guard.client import Guarded
 from ..runtime.guard.rules import Limit
+from ..runtime.orders.limits import beyond, caveats
 from .console import warn
 
 

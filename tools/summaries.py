@@ -4,8 +4,8 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from ..models.scoring import Score
-from ..runtime.bundle import Bundle, Validation
-from ..runtime.tally import BUDGET_MS, Tally
+from ..runtime.bundle.format import Bundle, Validation
+from ..runtime.log.tally import BUDGET_MS, Tally
 from .console import amount, clock, percent, table
 
 

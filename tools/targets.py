@@ -12,7 +12,7 @@ from .console import Result, say
 from .options import number
 
 if TYPE_CHECKING:
-    from ..runtime.device.copies import Stored
+    from ..runtime.device.stored_sessions import Stored
 
 Outcome = tuple[dict[str, Any], str]  # the figures, with `error` after a failure, and the words
 

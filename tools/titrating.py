@@ -13,7 +13,7 @@ from pathlib import Path
 
 from ..errors import FaultError
 from ..hw.stimulators.lease import Stimulator
-from ..runtime.titration import Titration
+from ..runtime.core.titration import Titration
 
 KEYS = "+ and - change the current. Hold the space bar to stimulate. Any other key ends."
 _EVERY_S = 0.03

@@ -10,7 +10,7 @@ from scipy.signal import detrend, fftconvolve
 
 from ...arrays import Floats
 from ...hw.electrodes import position
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
 from ..classes import Classes
 from ..recording import Recording
 from . import epochs

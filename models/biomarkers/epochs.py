@@ -11,8 +11,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...runtime.quality import QualityLimits
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
+from ...runtime.signal.quality import QualityLimits
 from ..classes import Classes
 from ..recording import Recording
 from ..trials import Trial, find_trials

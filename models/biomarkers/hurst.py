@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import detrend
 
 from ...arrays import Floats
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
 from ..classes import Classes
 from ..recording import Recording
 from .epochs import attempt_names, resting_spans, samples_in, tiles, trials_of

@@ -8,7 +8,7 @@ from scipy.signal import detrend, windows
 
 from ...arrays import Floats, Ints
 from ...hw.electrodes import position
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
 from ..classes import Classes
 from ..recording import Recording
 from . import epochs, graphs

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
 from ..classes import Classes
 from ..recording import Recording
 from .epochs import resting_spans, samples_in, tiles

@@ -8,8 +8,8 @@ from scipy.signal import get_window
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...hw.electrodes import position
-from ...runtime.chain import Chain
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
+from ...runtime.signal.chain import Chain
 from ..dataset import Dataset
 from ..filters import Signal
 from ..scoring import ticks_between

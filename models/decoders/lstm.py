@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from ...arrays import Floats, Ints
 from ...hw.electrodes import position
 from ...hw.ticks import TICKS_PER_S
-from ...runtime.chain import Band, Chain
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
+from ...runtime.signal.chain import Band, Chain
 from ..dataset import Dataset
 from ..filters import Signal
 from .fitting import Body, Examples, Trainer

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ...hw.electrodes import position
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
 
 _SIDE = re.compile("left|right")
 _OTHER = {"left": "right", "right": "left"}

@@ -8,7 +8,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
 from ..dataset import Dataset
 from ..scoring import ticks_between
 from ..trials import Trial

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...hw.ticks import TICKS_PER_S
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
 from ..dataset import Dataset
 
 FRAME_S = 0.1

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
 from ..dataset import Dataset
 from ..filters import Signal
 from .features import LOG_POWER, SLOW_WAVE, class_means, examples, is_slow, laplacian, wave

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
-from ...runtime.trigger import REST
+from ...runtime.core.trigger import REST
 from ..dataset import Dataset
 from ..filters import Signal
 from ..scoring import ticks_between

@@ -10,8 +10,8 @@ from pathlib import Path
 
 from ...errors import FaultError, InputError
 from ...files import MIB, read_limited, write_atomically
-from ..bundle import read_bundle_bytes
-from ..orders import Signed, verify
+from ..bundle.format import read_bundle_bytes
+from ..orders.signing import Signed, verify
 from ..schema import from_plain, require
 from .clock import Moment, never_before, read_clock
 from .settings import Settings, read_settings

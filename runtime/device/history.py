@@ -6,7 +6,7 @@ from dataclasses import asdict, astuple, dataclass, replace
 
 from ...errors import InputError
 from ...files import MIB, read_limited, write_atomically
-from ..orders import Order
+from ..orders.signing import Order
 from ..schema import from_plain
 from .clock import local
 from .folder import Device

@@ -8,10 +8,13 @@ from dataclasses import asdict, dataclass, replace
 from ...errors import InputError, VolitionError
 from ...files import write_atomically
 from ...hw.electrodes import pick
-from ..bundle import parse_bundle
-from ..ceilings import caveats
-from ..orders import Signed, verify
-from .checks import (
+from ..bundle.format import parse_bundle
+from ..orders.limits import caveats
+from ..orders.signing import Signed, verify
+from .clock import local
+from .folder import Device, State
+from .model_probe import probe
+from .order_checks import (
     RefusedError,
     active_order,
     check_dates,
@@ -20,9 +23,6 @@ from .checks import (
     check_origin,
     lowers,
 )
-from .clock import local
-from .folder import Device, State
-from .probe import probe
 from .settings import Settings
 
 KEPT_FOR_ROLLBACK = 3

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ...errors import VolitionError
-from ..dose import Dose
-from ..orders import Signed
-from ..prescription import Prescription
-from .checks import RefusedError, active_order, check_use
+from ..core.dose import Dose
+from ..orders.prescription import Prescription
+from ..orders.signing import Signed
 from .clock import same_day
 from .folder import Device, Spent, State
 from .install import settled
+from .order_checks import RefusedError, active_order, check_use
 
 _KEPT_SESSIONS = 30
 

@@ -8,8 +8,8 @@ from typing import Any
 from ...errors import InputError
 from ...hw.stimulators import Wiring
 from ...toml_input import plain_spec, read_toml
-from ..dose import RANGES, Dose
-from ..prescription import check_patient
+from ..core.dose import RANGES, Dose
+from ..orders.prescription import check_patient
 from ..schema import require
 
 FORMAT_VERSION = 1

@@ -9,11 +9,11 @@ from typing import Any
 from ... import __version__
 from ...errors import VolitionError
 from ...files import MIB
-from .checks import active_order, check_use
 from .clock import local
 from .folder import Device
 from .history import read_history
 from .install import settled
+from .order_checks import active_order, check_use
 from .permit import next_session, spent_today
 
 

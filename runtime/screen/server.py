@@ -13,7 +13,7 @@ from pathlib import Path
 from aiohttp import WSMsgType, web
 
 from .access import LOCAL, Allowance, Pairing, own_names
-from .screen import Page, Screen, urgent
+from .controller import Page, Screen, urgent
 
 STATIC = Path(__file__).with_name("static")
 LARGEST_MESSAGE_BYTES = 1024

@@ -7,12 +7,12 @@ from typing import Any
 
 from ...hw.electrodes import position
 from ...hw.ticks import TICKS_PER_S
-from ..device.sitting import Sitting
-from ..device.supervision import OpenSession
-from ..prescription import Prescription
-from ..step import Decision
-from ..tracing import path_points
-from ..trials import Result
+from ..core.step import Decision
+from ..core.tracing_task import path_points
+from ..core.trials import Result
+from ..orders.prescription import Prescription
+from ..service.sitting import Sitting
+from ..session.session import OpenSession
 
 View = dict[str, Any]
 

@@ -10,7 +10,7 @@ from volition.models.detection import detect
 from volition.models.plan import Options
 from volition.models.reading import read_recording
 from volition.models.training import train
-from volition.runtime.engine import load_decoder
+from volition.runtime.bundle.engine import load_decoder
 
 
 @pytest.mark.parametrize("spec", ["rest=T0,move=T1+T2", "rest=T0,left=T1,right=T2"])

@@ -20,9 +20,9 @@ from volition.models.dataset import build_dataset
 from volition.models.plan import Options, make_plan
 from volition.models.reading import read_recording
 from volition.models.training import Trained, train
-from volition.runtime.bundle import bundle_bytes, parse_bundle, read_bundle
-from volition.runtime.engine import ENGINES, load_decoder
-from volition.runtime.step import Detector
+from volition.runtime.bundle.engine import ENGINES, load_decoder
+from volition.runtime.bundle.format import bundle_bytes, parse_bundle, read_bundle
+from volition.runtime.core.step import Detector
 
 MOTOR = ("FC3", "FC4", "C3", "Cz", "C4")
 

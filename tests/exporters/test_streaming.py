@@ -26,11 +26,11 @@ from volition.models.reading import read_recording
 from volition.models.simulated import simulate_recording
 from volition.models.ticks import recording_ticks
 from volition.models.training import Trained
-from volition.runtime.bundle import read_bundle
-from volition.runtime.engine import TOLERANCE, load_decoder, onnx_decoder
-from volition.runtime.step import Detector
-from volition.runtime.streaming import StreamingDecoder
-from volition.runtime.window import Window
+from volition.runtime.bundle.engine import TOLERANCE, load_decoder, onnx_decoder
+from volition.runtime.bundle.format import read_bundle
+from volition.runtime.bundle.streaming import StreamingDecoder
+from volition.runtime.core.step import Detector
+from volition.runtime.signal.window import Window
 
 REFERENCE = Path(__file__).parents[2] / "tools" / "reference"
 MOTOR = ("C3", "Cz", "C4")

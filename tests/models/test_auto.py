@@ -13,7 +13,7 @@ from volition.models.plan import Options, make_plan
 from volition.models.simulated import simulate_recording
 from volition.models.training import train
 from volition.models.validation import time_folds
-from volition.runtime.bundle import read_bundle
+from volition.runtime.bundle.format import read_bundle
 
 CLASSES = parse_classes("rest,move")
 

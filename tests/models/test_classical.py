@@ -25,8 +25,8 @@ from volition.models.reading import read_recording
 from volition.models.scoring import balanced_accuracy, score
 from volition.models.simulated import simulate_recording
 from volition.models.training import train
-from volition.runtime.engine import load_decoder, onnx_decoder
-from volition.runtime.step import Detector
+from volition.runtime.bundle.engine import load_decoder, onnx_decoder
+from volition.runtime.core.step import Detector
 
 EIGHT = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 TWO, THREE = "rest=T0,move=T1+T2", "rest=T0,left=T1,right=T2"

@@ -13,7 +13,7 @@ from volition.models.faster import faster
 from volition.models.plan import Options, make_plan
 from volition.models.simulated import simulate_recording
 from volition.models.training import train
-from volition.runtime.engine import load_decoder
+from volition.runtime.bundle.engine import load_decoder
 
 CLASSES, RATE_HZ = parse_classes("rest,move"), 125
 

@@ -14,8 +14,8 @@ from volition.models.reading import read_recording
 from volition.models.simulated import simulate_recording
 from volition.models.training import recentre
 from volition.models.validation import time_folds
-from volition.runtime.bundle import read_bundle
-from volition.runtime.engine import load_decoder
+from volition.runtime.bundle.engine import load_decoder
+from volition.runtime.bundle.format import read_bundle
 
 CLASSES = parse_classes("rest,move")
 

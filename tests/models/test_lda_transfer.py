@@ -18,7 +18,7 @@ from volition.models.reading import read_recording
 from volition.models.scoring import balanced_accuracy
 from volition.models.simulated import simulate_recording
 from volition.models.training import recentre, train
-from volition.runtime.bundle import bundle_bytes, read_bundle
+from volition.runtime.bundle.format import bundle_bytes, read_bundle
 
 CLASSES = parse_classes("rest,move")
 

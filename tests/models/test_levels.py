@@ -15,7 +15,7 @@ from volition.models.preflight import preflight
 from volition.models.pretraining import pretrain
 from volition.models.simulated import simulate_recording
 from volition.models.training import train
-from volition.runtime.engine import load_decoder
+from volition.runtime.bundle.engine import load_decoder
 
 CLASSES = parse_classes("rest,move")
 

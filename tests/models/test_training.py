@@ -19,9 +19,9 @@ from volition.models.training import train
 from volition.models.trials import Trial
 from volition.models.validation import time_folds
 from volition.models.verdict import judge, permutation_p
-from volition.runtime.quality import QualityLimits
-from volition.runtime.step import Detector
-from volition.runtime.trigger import TriggerSettings
+from volition.runtime.core.step import Detector
+from volition.runtime.core.trigger import TriggerSettings
+from volition.runtime.signal.quality import QualityLimits
 
 CLASSES = parse_classes("rest,move")
 MOTOR = ("FC3", "C3", "Cz", "C4", "CP3")

@@ -4,7 +4,7 @@ import pytest
 from volition.models.scoring import NOTHING, outcomes, score
 from volition.models.trials import Trial
 from volition.models.tuning import choose, fire, recall, record, settings_grid, tabulate
-from volition.runtime.trigger import Trigger
+from volition.runtime.core.trigger import Trigger
 
 NAMES = ("rest", "move")
 

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from volition.models.filters import Signal, design_chain
-from volition.runtime.dose import Dose, Train
-from volition.runtime.quality import QualityLimits
-from volition.runtime.step import Detector, Step
-from volition.runtime.trigger import TriggerSettings
+from volition.runtime.core.dose import Dose, Train
+from volition.runtime.core.step import Detector, Step
+from volition.runtime.core.trigger import TriggerSettings
+from volition.runtime.signal.quality import QualityLimits
 
 
 class Rig:

@@ -12,10 +12,13 @@ import pytest
 from volition.errors import InputError
 from volition.hw.sources.base import Event
 from volition.hw.stimulators.lease import Pulses
-from volition.runtime import bundle, chain, dose, quality, session, step, trigger
-from volition.runtime.bundle import MAGIC, bundle_bytes, parse_bundle
-from volition.runtime.engine import load_decoder
-from volition.runtime.session import PREAMBLE, Entry, Header, Session, frame
+from volition.runtime.bundle import format as bundle
+from volition.runtime.bundle.engine import load_decoder
+from volition.runtime.bundle.format import MAGIC, bundle_bytes, parse_bundle
+from volition.runtime.core import dose, step, trigger
+from volition.runtime.log import format as session
+from volition.runtime.log.format import PREAMBLE, Entry, Header, Session, frame
+from volition.runtime.signal import chain, quality
 
 
 def test_a_bundle_survives_reading_and_writing(sim_bundle):

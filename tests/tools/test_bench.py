@@ -15,7 +15,7 @@ import numpy as np
 import onnx
 import pytest
 
-from volition.runtime.bundle import bundle_bytes, read_bundle
+from volition.runtime.bundle.format import bundle_bytes, read_bundle
 from volition.tools.cli import main
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="bench needs Linux")

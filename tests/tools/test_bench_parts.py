@@ -12,9 +12,9 @@ from volition.hw.emulators.cyton import CytonEmulator
 from volition.hw.emulators.sciencemode import Pulse
 from volition.hw.sources.cyton_packets import Unpacker, microvolts
 from volition.hw.ticks import tick_end
-from volition.runtime.bundle import read_bundle
-from volition.runtime.dose import practice_dose
-from volition.runtime.step import Step
+from volition.runtime.bundle.format import read_bundle
+from volition.runtime.core.dose import practice_dose
+from volition.runtime.core.step import Step
 from volition.tools.bench import child, host
 from volition.tools.bench.figures import failures, summarise
 from volition.tools.bench.job import Job, Onset

@@ -20,8 +20,8 @@ from volition.hw.simulation.patient import Patient
 from volition.models.reading import read_recording
 from volition.models.recording import Recording
 from volition.models.simulated import simulate_recording
-from volition.runtime.session import PREAMBLE, Session, frame
-from volition.runtime.step import Notice
+from volition.runtime.core.step import Notice
+from volition.runtime.log.format import PREAMBLE, Session, frame
 from volition.tools.cli import main
 from volition.tools.spreadsheet import csv_text
 

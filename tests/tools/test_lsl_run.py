@@ -8,7 +8,7 @@ import numpy as np
 from lsl_namespace import confined_pylsl, isolated, outlet
 
 from volition.hw.simulation.patient import Patient, PatientTape
-from volition.runtime.session import Session
+from volition.runtime.log.format import Session
 
 
 @isolated

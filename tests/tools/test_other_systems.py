@@ -18,8 +18,8 @@ from volition.errors import FaultError
 from volition.files import write_atomically
 from volition.hw.sources.player import Player, RecordedTape
 from volition.runtime.device import folder
-from volition.runtime.device.chores import do_chores
 from volition.runtime.device.setup import set_up
+from volition.runtime.service.housekeeping import do_chores
 from volition.tools.cli import main
 
 HOME = "Zoë Łuk [1]"  # cp1252 has no Ł

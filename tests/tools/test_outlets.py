@@ -3,8 +3,8 @@ from lsl_namespace import confined_pylsl, isolated
 
 from volition.hw.sources.base import Event
 from volition.hw.stimulators.lease import Pulses
-from volition.runtime.session import Entry
-from volition.runtime.step import Decision, State
+from volition.runtime.core.step import Decision, State
+from volition.runtime.log.format import Entry
 from volition.tools.outlets import Outlets
 
 NOTHING = np.empty((0, 1), np.float32)

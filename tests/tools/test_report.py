@@ -14,11 +14,11 @@ from scipy import stats
 from sim_files import PRESCRIPTION
 
 from volition.models.review import review
-from volition.runtime import orders
-from volition.runtime.bundle import bundle_bytes, parse_bundle
-from volition.runtime.session import PREAMBLE, Entry, Session, frame
-from volition.runtime.step import Decision, State
-from volition.runtime.trials import Result
+from volition.runtime.bundle.format import bundle_bytes, parse_bundle
+from volition.runtime.core.step import Decision, State
+from volition.runtime.core.trials import Result
+from volition.runtime.log.format import PREAMBLE, Entry, Session, frame
+from volition.runtime.orders import signing
 from volition.tools.cli import main
 from volition.tools.report.trends import trends
 
@@ -101,8 +101,8 @@ def always_fires(decision):
 
 
 def signed_anew(session, **changes):
-    order = replace(orders.verify(session.header.bundle, "").order, **changes)
-    return orders.sign(order, Ed25519PrivateKey.generate())
+    order = replace(signing.verify(session.header.bundle, "").order, **changes)
+    return signing.sign(order, Ed25519PrivateKey.generate())
 
 
 def test_a_session_is_reported_as_its_log_has_it(cued, report):

@@ -15,10 +15,11 @@ from pathlib import Path
 import pytest
 from waiting import until
 
-from volition.runtime.device import chores, copies, requests
-from volition.runtime.device.chores import do_chores
-from volition.runtime.device.mailbox import mailbox
+from volition.runtime.device import inbox, stored_sessions
+from volition.runtime.device.exchange import mailbox
 from volition.runtime.device.setup import set_up
+from volition.runtime.service import housekeeping
+from volition.runtime.service.housekeeping import do_chores
 from volition.tools.cli import main
 
 
@@ -98,7 +99,7 @@ def test_a_week_of_therapy(transport, request, device, prescribe, key, cli, tmp_
         until(lambda: cli("pull", *target, "-o", home)["copied"])
         assert sha256(home / name) == sha256(device.sessions / name)
         cli("replay", home / name)
-        until(lambda: copies.confirmed(device, copies.stored(device)[0]))
+        until(lambda: stored_sessions.confirmed(device, stored_sessions.stored(device)[0]))
 
         assert cli("push", second, *target, *wait)["active_sha256"] == sha256(second)
         until(lambda: cli("status", *target)["active_sha256"] == sha256(second))
@@ -153,7 +154,7 @@ def test_requests_go_in_signing_order_and_once_only(device, stick, prescribe, cl
     cli("rollback", stick)
     shutil.copytree(stick, tmp_path / "old", dirs_exist_ok=True)
     do_chores(device)
-    chores._memory.cache_clear()  # a restart, after which the sync brings everything back
+    housekeeping._memory.cache_clear()  # a restart, after which the sync brings everything back
     shutil.copytree(tmp_path / "old", stick, dirs_exist_ok=True)
     assert do_chores(device) == []
     cli("push", second, stick)
@@ -169,7 +170,7 @@ def test_a_half_copied_file_is_given_time(device, prescribe, monkeypatch):
     shutil.copy(signed, device.inbox / "a.vol")
     do_chores(device)
     assert device.state().active == sha256(signed)
-    monkeypatch.setattr(requests, "SETTLE_S", 0)
+    monkeypatch.setattr(inbox, "SETTLE_S", 0)
     assert "cut short" in do_chores(device)[0]
     assert os.listdir(device.inbox) == []
 
@@ -184,12 +185,12 @@ def test_bare_mount_points_and_links_are_left_alone(device, stick, tmp_path):
 
 
 def test_idle_chores_write_and_hash_nothing(device, stick, cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(chores, "REFRESH_S", 1e12)
+    monkeypatch.setattr(housekeeping, "REFRESH_S", 1e12)
     (device.sessions / "a.session").write_bytes(b"a")
     cli("pull", stick, "-o", tmp_path / "home")
     assert "left a.session" in do_chores(device)[0]
     before = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
-    monkeypatch.setattr(copies, "digest", None)
+    monkeypatch.setattr(stored_sessions, "digest", None)
     assert do_chores(device) == do_chores(device) == []
     assert before == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
     assert cli("status", stick)["age_s"] >= 0

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import pytest
 
-from volition.runtime.bundle import bundle_bytes, read_bundle
-from volition.runtime.trigger import TriggerSettings
+from volition.runtime.bundle.format import bundle_bytes, read_bundle
+from volition.runtime.core.trigger import TriggerSettings
 
 pytestmark = pytest.mark.xdist_group("weekly cycle")
 

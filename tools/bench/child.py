@@ -24,19 +24,19 @@ from ...hw.sources.base import Source
 from ...hw.sources.player import Player
 from ...hw.stimulators import Wiring
 from ...hw.ticks import TICKS_PER_S
-from ...runtime.bundle import parse_bundle, read_bundle_bytes
-from ...runtime.chain import Chain
-from ...runtime.device.supervision import OpenSession
-from ...runtime.dose import MOST_TRIALS_PER_SESSION, Dose, practice_dose
-from ...runtime.engine import load_decoder
+from ...runtime.bundle.engine import load_decoder
+from ...runtime.bundle.format import parse_bundle, read_bundle_bytes
+from ...runtime.core.dose import MOST_TRIALS_PER_SESSION, Dose, practice_dose
+from ...runtime.core.step import Detector, Step
 from ...runtime.guard.client import Guarded
 from ...runtime.guard.rules import Limit
-from ...runtime.loop import Loop
-from ...runtime.quality import for_timing
-from ...runtime.realtime import new_event_loop, realtime
-from ...runtime.recorder import Recorder
-from ...runtime.session import Header
-from ...runtime.step import Detector, Step
+from ...runtime.log.format import Header
+from ...runtime.log.writer import Recorder
+from ...runtime.session.loop import Loop
+from ...runtime.session.realtime import new_event_loop, realtime
+from ...runtime.session.session import OpenSession
+from ...runtime.signal.chain import Chain
+from ...runtime.signal.quality import for_timing
 from ..running import stop_on_signals  # which also loads all that `volition run` loads
 from .job import Job
 from .probes import Probes, Script

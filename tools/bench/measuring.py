@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import FaultError, InputError
-from ...runtime.bundle import Bundle
+from ...runtime.bundle.format import Bundle
 from . import host
 from .figures import Figures, Run, spread, summarise
 from .job import COLUMNS, Job, Onset

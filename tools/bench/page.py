@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...hw.ticks import TICKS_PER_S
-from ...runtime.tally import BUDGET_MS
+from ...runtime.log.tally import BUDGET_MS
 from . import words
 from .figures import Figures, Run
 

@@ -11,9 +11,9 @@ from ...arrays import Floats
 from ...hw.sources.base import Chunk, Source
 from ...hw.stimulators.lease import Stimulator
 from ...hw.ticks import TICKS_PER_S, tick_end
-from ...runtime.session import Entry
-from ...runtime.step import Detector, Step
-from ...runtime.trigger import REST
+from ...runtime.core.step import Detector, Step
+from ...runtime.core.trigger import REST
+from ...runtime.log.format import Entry
 from .job import Onset
 
 _ATTEMPT_TICKS = 5 * TICKS_PER_S  # an attempt that has not fired by then is given up

@@ -10,12 +10,12 @@ import aiohttp
 
 from ...errors import FaultError
 from ...hw.ticks import TICKS_PER_S
-from ...runtime.device.sittings import Sittings
-from ...runtime.device.supervision import OpenSession
+from ...runtime.log.format import Entry
 from ...runtime.screen.access import LOCAL
-from ...runtime.screen.screen import Screen
+from ...runtime.screen.controller import Screen
 from ...runtime.screen.server import listen, serving
-from ...runtime.session import Entry
+from ...runtime.service.sittings import Sittings
+from ...runtime.session.session import OpenSession
 
 _CONNECT_S = 30
 _ALIVE_EVERY_VIEWS = 10  # about twice a second, as the page does

@@ -15,7 +15,7 @@ from ...hw.emulators.cyton import CytonEmulator
 from ...hw.emulators.port import Port
 from ...hw.emulators.rehamove3 import RehaMove3Emulator
 from ...hw.sources.boards import UNUSED
-from ...runtime.chain import Chain
+from ...runtime.signal.chain import Chain
 from .job import Onset
 from .tape import DriftingTape, endless_eeg
 

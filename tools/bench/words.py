@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ...runtime.tally import BUDGET_MS
+from ...runtime.log.tally import BUDGET_MS
 from ..console import amount, table
 from .figures import STAGES, TICKS_FOR_P999, Figures
 

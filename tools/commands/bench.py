@@ -68,7 +68,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Result:
     _check_system(arguments.core)
-    from ...runtime.tally import BUDGET_MS
+    from ...runtime.log.tally import BUDGET_MS
     from ..bench import host
     from ..bench.figures import failures
     from ..bench.measuring import Conditions, measure
@@ -128,7 +128,7 @@ def _check_system(core: int | None) -> None:
 
 def _model(name: str, conditions: "Conditions") -> "Model":
     """What can be refused is refused now, and not after the models before it have run."""
-    from ...runtime.bundle import read_bundle
+    from ...runtime.bundle.format import read_bundle
     from ..bench.measuring import Model
     from ..bench.wire import board_for
 

@@ -75,7 +75,7 @@ def _measure(path: Path, facts: Facts, spec: str | None, side: str | None) -> di
     from ...models.reading import file_kind, read_recording, with_events
     from ...models.review import review
     from ...models.trials import check_any_label, find_trials
-    from ...runtime.session import Session
+    from ...runtime.log.format import Session
 
     classes = parse_classes(spec) if spec is not None else None
     warnings = []

@@ -33,8 +33,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Result:
     from ...models.detection import detect
-    from ...runtime.bundle import read_bundle
-    from ...runtime.engine import load_decoder
+    from ...runtime.bundle.engine import load_decoder
+    from ...runtime.bundle.format import read_bundle
     from ..inputs import open_recording
 
     bundle = read_bundle(arguments.bundle)

@@ -31,9 +31,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...runtime import sealed
-    from ...runtime.device.allocation import accept, enrol
     from ...runtime.device.folder import open_device
+    from ...runtime.device.study import accept, enrol
+    from ...runtime.orders import allocation
     from ...runtime.schema import pack
     from ..keys import public_fingerprint
 
@@ -41,11 +41,11 @@ def run(arguments: Namespace) -> Result:
         raise InputError("-o names the card, so give it with --coordinator and only then.")
     device = open_device(arguments.root)
     if path := arguments.allocation:
-        accept(device, read_limited(path, sealed.LARGEST_BYTES, "an allocation"), str(path))
+        accept(device, read_limited(path, allocation.LARGEST_BYTES, "an allocation"), str(path))
         return Result({"accepted": True}, f"{path}: accepted. It holds from the next session on.")
-    check_output(arguments.output, replaces=sealed.CARD_MAGIC)
+    check_output(arguments.output, replaces=allocation.CARD_MAGIC)
     card = enrol(device, public_fingerprint(arguments.coordinator))
-    write_atomically(arguments.output, sealed.CARD_MAGIC + pack(card))
+    write_atomically(arguments.output, allocation.CARD_MAGIC + pack(card))
     return Result(
         {"patient": card.patient, "coordinator": card.coordinator, "card": card.device_key.hex()},
         f"Send {arguments.output} to the coordinator. Its code is {card.device_key.hex()[:16]}.\n"

@@ -25,8 +25,8 @@ def run(arguments: Namespace) -> Result:
     from ...models.detection import bundle_outcomes
     from ...models.scoring import NOTHING, score
     from ...models.trials import check_any_label
-    from ...runtime.bundle import read_bundle
-    from ...runtime.engine import load_decoder
+    from ...runtime.bundle.engine import load_decoder
+    from ...runtime.bundle.format import read_bundle
     from ..inputs import file_warnings, open_recording
     from ..summaries import score_text
 

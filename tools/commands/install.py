@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...runtime.bundle import read_bundle_bytes
+    from ...runtime.bundle.format import read_bundle_bytes
     from ...runtime.device.folder import open_device
     from ...runtime.device.install import install
 

@@ -22,14 +22,14 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...runtime import orders
-    from ...runtime.bundle import LARGEST_BYTES, parse_bundle, read_bundle_bytes, unsigned
-    from ...runtime.engine import load_decoder
-    from ...runtime.prescription import read_prescription
+    from ...runtime.bundle.engine import load_decoder
+    from ...runtime.bundle.format import LARGEST_BYTES, parse_bundle, read_bundle_bytes, unsigned
+    from ...runtime.orders import signing
+    from ...runtime.orders.prescription import read_prescription
     from ..keys import read_private_key
     from ..order_words import order_figures, order_text
 
-    check_output(arguments.output, replaces=orders.MAGIC)
+    check_output(arguments.output, replaces=signing.MAGIC)
     where = str(arguments.bundle)
     data = read_bundle_bytes(arguments.bundle)
     bundle = parse_bundle(data, where)
@@ -42,8 +42,8 @@ def run(arguments: Namespace) -> Result:
     load_decoder(bundle, where)
     typed = read_prescription(arguments.prescription, bundle.detector.attempts)
     if (
-        data.startswith(orders.MAGIC)
-        and (old := orders.verify(data, where).order.patient) != typed.patient
+        data.startswith(signing.MAGIC)
+        and (old := signing.verify(data, where).order.patient) != typed.patient
     ):
         raise InputError(
             f"{where}: this is {old}'s model, and was not validated on {typed.patient}."
@@ -54,17 +54,17 @@ def run(arguments: Namespace) -> Result:
         raise InputError(f"{arguments.prescription}: valid_until, {typed.valid_until}, has passed.")
     last_day = min(typed.valid_until, today + datetime.timedelta(days=365))
     asked_s = datetime.datetime.combine(last_day, datetime.time(23, 59, 59)).timestamp()
-    lapses_s = min(asked_s, now_s + orders.LONGEST_VALID_S)
-    order = orders.Order(typed.patient, now_s, lapses_s, typed.prescription, unsigned(data, where))
+    lapses_s = min(asked_s, now_s + signing.LONGEST_VALID_S)
+    order = signing.Order(typed.patient, now_s, lapses_s, typed.prescription, unsigned(data, where))
     words = order_text(order)
     if lapses_s < asked_s:
         words += " No prescription lasts over 90 days."
 
     # Before the passphrase, so that a slip is seen while it can still be taken back.
     key = read_private_key(arguments.key, preface=f"{words}\n")
-    signed = orders.sign(order, key)
+    signed = signing.sign(order, key)
     if len(signed) > LARGEST_BYTES:
         raise InputError(f"{where}: too large for a device once signed. Train a smaller decoder.")
     write_atomically(arguments.output, signed)
-    figures = order_figures(orders.verify(signed, str(arguments.output)))
+    figures = order_figures(signing.verify(signed, str(arguments.output)))
     return Result(figures | {"words": words}, f"{words}\nSigned as {arguments.output}")

@@ -35,7 +35,7 @@ def run(arguments: Namespace) -> Result:
     from ...models.cohort import find_cohort
     from ...models.parallel import workers
     from ...models.pretraining import pretrain
-    from ...runtime.bundle import MAGIC, bundle_bytes
+    from ...runtime.bundle.format import MAGIC, bundle_bytes
     from ..inputs import classes_of, file_warnings, open_cohort
     from ..summaries import bundle_figures, bundle_text
 

@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...runtime.device.mailbox import TOP
+    from ...runtime.device.exchange import TOP
     from ..pulling import pull
 
     output: Path = arguments.output

@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...runtime.bundle import read_bundle_bytes
+    from ...runtime.bundle.format import read_bundle_bytes
 
     data = read_bundle_bytes(arguments.bundle)
     return for_each(arguments, lambda target: receipt_outcome(target.push(data)))

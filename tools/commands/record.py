@@ -5,7 +5,7 @@ The session knows its own classes, so `volition train X.session -o M.vol` is eno
 
 from argparse import ArgumentParser, Namespace
 
-from ...runtime.protocols import PROTOCOLS
+from ...runtime.core.protocols import PROTOCOLS
 from ..console import Result
 from ..session_options import add_session_options, session_plan, session_result
 

@@ -17,8 +17,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...runtime.replay import replay
-    from ...runtime.session import Session
+    from ...runtime.log.format import Session
+    from ...runtime.log.replay import replay
     from ..summaries import tally_text
 
     session = Session(arguments.session)

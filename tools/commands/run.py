@@ -6,7 +6,7 @@ It starts at once. Ctrl-C stops it and keeps the session.
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ...runtime.protocols import PROTOCOLS
+from ...runtime.core.protocols import PROTOCOLS
 from ..console import Result
 from ..options import STIMULATORS, add_engine
 from ..session_options import add_session_options, session_plan, session_result

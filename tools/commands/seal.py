@@ -27,13 +27,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...runtime import sealed
-    from ...runtime.donor import script_from
-    from ...runtime.orders import fingerprint
+    from ...runtime.log.format import Session
+    from ...runtime.orders import allocation as sealed
+    from ...runtime.orders.signing import fingerprint
     from ...runtime.schema import require, unpack
-    from ...runtime.session import Session
     from ..keys import read_private_key
     from ..patient_table import identity, read_patients
+    from ..study.donor import script_from
 
     check_output(arguments.output, replaces=sealed.MAGIC)
     data = read_limited(arguments.card, sealed.LARGEST_BYTES, "a card")

@@ -13,8 +13,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...runtime.device.control import ask
     from ...runtime.device.folder import open_device
+    from ...runtime.service.control_socket import ask
 
     reply = ask(open_device(arguments.root), "start")
     return Result(reply, f"Started {reply['session']}")

@@ -23,20 +23,20 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...runtime import orders
+    from ...runtime.orders import signing
     from ..keys import read_private_key
     from ..order_words import order_figures, order_text
 
-    check_output(arguments.output, replaces=orders.MAGIC)
+    check_output(arguments.output, replaces=signing.MAGIC)
     now_s = time.time()
     try:
-        order = orders.Order(arguments.patient, now_s, now_s, None, note=arguments.reason)
+        order = signing.Order(arguments.patient, now_s, now_s, None, note=arguments.reason)
     except ValueError as problem:
         raise InputError(f"{problem}.") from None
-    signed = orders.sign(order, read_private_key(arguments.key))
+    signed = signing.sign(order, read_private_key(arguments.key))
     write_atomically(arguments.output, signed)
     return Result(
-        order_figures(orders.verify(signed, str(arguments.output))),
+        order_figures(signing.verify(signed, str(arguments.output))),
         f"{order_text(order)}\nIt does nothing until you send it: "
         f"volition push {arguments.output} TARGET",
     )

@@ -46,9 +46,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
+    from ...runtime.core.dose import Dose, Train
+    from ...runtime.core.titration import MOST_TRAINS, Titration
     from ...runtime.device.folder import open_device
-    from ...runtime.dose import Dose, Train
-    from ...runtime.titration import MOST_TRAINS, Titration
     from ..stimulators import check_arming, open_stimulator
     from ..titrating import KEYS, titrate, titration_log
 

@@ -43,7 +43,7 @@ def run(arguments: Namespace) -> Result:
     from ...exporters.bundle import build_bundle
     from ...exporters.tflite import check_tflite
     from ...models.training import recentre, train
-    from ...runtime.bundle import MAGIC, bundle_bytes, read_bundle
+    from ...runtime.bundle.format import MAGIC, bundle_bytes, read_bundle
     from ..inputs import classes_of, file_warnings, open_recording
     from ..summaries import bundle_figures, bundle_text
 

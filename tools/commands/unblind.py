@@ -19,8 +19,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...runtime import sealed, session
-    from ...runtime.orders import fingerprint
+    from ...runtime.log import format as session
+    from ...runtime.orders import allocation as sealed
+    from ...runtime.orders.signing import fingerprint
     from ..keys import read_private_key
 
     path = arguments.file

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import stats
 
 from ...models.review import Review, TrialRow
-from ...runtime.scoreboard import luck
-from ...runtime.trials import Result
+from ...runtime.core.trials import Result
+from ...runtime.log.tally import luck
 from ..devices import is_live
 from .gathering import Digest
 from .trends import trends

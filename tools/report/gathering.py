@@ -12,7 +12,7 @@ from ...models.classes import Classes, parse_classes
 from ...models.parallel import spread, workers
 from ...models.recording import Recording
 from ...models.review import Review, movement, review
-from ...runtime.session import Session
+from ...runtime.log.format import Session
 from . import eeg
 
 MOST_SESSIONS = 5000

@@ -13,8 +13,8 @@ from scipy import stats
 from ...arrays import Floats
 from ...models.control import TIMER
 from ...models.verdict import HIGHEST_P, LOWEST_ACCURACY
-from ...runtime import orders
-from ...runtime.bundle import Bundle, Grounds, Validation, parse_bundle, read_bundle_bytes
+from ...runtime.bundle.format import Bundle, Grounds, Validation, parse_bundle, read_bundle_bytes
+from ...runtime.orders import signing
 from ..order_words import order_figures, order_text
 from ..summaries import bundle_figures
 from . import model_plots
@@ -34,7 +34,7 @@ _CHECKS = {
 def model_report(path: Path) -> tuple[bytes, dict[str, Any]]:
     data = read_bundle_bytes(path)
     bundle = parse_bundle(data, str(path))
-    signed = orders.verify(data, str(path)) if data.startswith(orders.MAGIC) else None
+    signed = signing.verify(data, str(path)) if data.startswith(signing.MAGIC) else None
     intervals = _intervals(bundle.validation) if bundle.validation else {}
     level, verdict, steps = _advice(bundle, signed)
     with drawing():
@@ -62,7 +62,7 @@ def model_report(path: Path) -> tuple[bytes, dict[str, Any]]:
     return page(f"Model {path.name}", content), figures
 
 
-def _advice(bundle: Bundle, signed: orders.Signed | None) -> tuple[str, str, list[str]]:
+def _advice(bundle: Bundle, signed: signing.Signed | None) -> tuple[str, str, list[str]]:
     """How pressing it is, the verdict, and why with what to do next."""
     found, grounds = bundle.validation, bundle.grounds
     if found is None:
@@ -151,7 +151,7 @@ def _validation(found: Validation, intervals: dict[str, list[float]]) -> list[tu
     ]
 
 
-def _prescription(signed: orders.Signed) -> Html:
+def _prescription(signed: signing.Signed) -> Html:
     lines = order_text(signed.order).replace("\n    ", " ").splitlines()
     words = f"Signed with key {signed.key}. Whether that key is trusted is for the device to say."
     return section("Prescription", (tag("p", line.strip()) for line in lines), note(words))

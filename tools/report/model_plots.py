@@ -6,8 +6,8 @@ import numpy as np
 
 from ...models.evidence import SLOW
 from ...models.grounds import EARLY_S
-from ...runtime.bundle import Bundle, Grounds
-from ...runtime.trigger import REST
+from ...runtime.bundle.format import Bundle, Grounds
+from ...runtime.core.trigger import REST
 from .eeg_scalp import placed, scalp_maps, unplaced_words
 from .html import Html, note, picture
 from .style import BLUE, GREEN, GREY, ORANGE, PALE, RED, new_figure

@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from ...models.review import review
-from ...runtime.session import Session
+from ...runtime.log.format import Session
 from ..console import amount, percent
 from . import plots
 from .advice import LEVELS, advise

@@ -13,7 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from ...arrays import Floats
 from ...hw.ticks import TICKS_PER_S
 from ...models.review import Review, TrialRow
-from ...runtime.trials import Result
+from ...runtime.core.trials import Result
 from .figures import Figures
 from .html import Html, picture
 from .style import BLUE, GREEN, GREY, ORANGE, PALE, RED, new_figure

@@ -18,7 +18,7 @@ from volition.hw.sources.cyton import open_cyton
 from volition.hw.sources.cyton_impedance import measure_impedance
 from volition.hw.sources.player import RecordedTape
 from volition.models.simulated import simulate_recording
-from volition.runtime.session import Session
+from volition.runtime.log.format import Session
 from volition.tools.cli import main
 from volition.tools.cyton_tape import MONTAGE_8, cyton_tape
 

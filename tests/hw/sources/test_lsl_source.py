@@ -11,7 +11,7 @@ from volition.errors import FaultError, InputError
 from volition.hw.sources import lsl, lsl_inlet
 from volition.hw.sources.lsl import GapFinder, eeg_columns, open_lsl
 from volition.hw.sources.lsl_inlet import Channel
-from volition.runtime.tally import BUDGET_MS
+from volition.runtime.log.tally import BUDGET_MS
 
 C3 = [("C3", "EEG", "uV")]
 

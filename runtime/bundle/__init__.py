@@ -1,0 +1,1 @@
+"""The `.vol` file, and running the decoder in it."""

@@ -1,0 +1,122 @@
+"""The protocols, as data. One state machine in trials.py runs them all; see docs/protocols.md."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from ..schema import require
+from .neurofeedback import Connectivity
+from .trigger import REST
+
+# What a prescription may adjust, and within what.
+ADJUSTABLE = {
+    "relax_s": (1, 60),
+    "jitter_s": (0, 30),
+    "prepare_s": (0.5, 10),
+    "act_s": (1, 15),
+    "feedback_s": (0.5, 10),
+    "block_attempts": (1, 500),
+    "break_s": (0, 600),
+    "rests_per_attempt": (0.2, 1),  # never none: without them a timer would score perfectly
+}
+
+
+@dataclass(frozen=True)
+class Protocol:
+    """A trial is: relax, prepare, act, feedback. The go cue comes between prepare and act."""
+
+    name: str
+    cued: bool = True
+    sides: tuple[str, ...] = ("move",)  # what is cued when no model says otherwise
+    attempts: int = 100
+    relax_s: float = 3.0
+    jitter_s: float = 1.5  # relaxing lasts up to this much longer, at random
+    prepare_s: float = 1.0
+    act_s: float = 7.0
+    feedback_s: float = 2.0
+    block_attempts: int = 15
+    break_s: float = 30.0
+    rests_per_attempt: float = 0.25
+    # A movement timed to the go cue is a hit within this of it, and early in the second before.
+    # With None, a trigger is early while preparing and a hit while acting, and ends the trial.
+    timed_s: float | None = None
+    help: bool = False  # stimulate even when nothing has fired
+    graded: bool = False  # strength follows the decoder's confidence
+    lasts_s: float | None = None  # for a protocol with no cues and no stimulation
+    connectivity: Connectivity | None = None  # what a sound feeds back
+
+    def __post_init__(self) -> None:
+        for key, (low, high) in ADJUSTABLE.items():
+            value = getattr(self, key)
+            require(low <= value <= high, f"{key} is {value:g}, but must be {low:g} to {high:g}")
+        require(1 <= self.attempts <= 500, "there must be 1 to 500 attempts")
+        require(not self.connectivity or (self.lasts_s and not self.cued), "feedback has no trials")
+        require(
+            self.prepare_s >= -self.armed_s[0], f"prepare_s must be at least {-self.armed_s[0]:g}"
+        )
+
+    @property
+    def armed_s(self) -> tuple[float, float]:
+        """From the go cue."""
+        if self.timed_s is None:
+            return -self.prepare_s, self.act_s
+        return -self.timed_s - 1, self.timed_s
+
+    def class_spec(self, attempts: Sequence[str]) -> str | None:
+        """How its cues become classes. A rest trial counts for as long as it was armed."""
+        if not self.cued:
+            return None
+        if self.timed_s is None:
+            return ",".join((REST, *attempts))
+        moves = (f"{name}@{-self.timed_s:g}:{self.timed_s:g}" for name in attempts)
+        return ",".join(("{}@{:g}:{:g}".format(REST, *self.armed_s), *moves))
+
+
+def feeding_back(settings: Connectivity) -> Protocol:
+    lasts_s = float(settings.baseline_s + settings.feedback_s)
+    return Protocol("connectivity", cued=False, lasts_s=lasts_s, connectivity=settings)
+
+
+PROTOCOLS = {
+    each.name: each
+    for each in (
+        Protocol("self-paced", cued=False),
+        Protocol("wrist-erd"),
+        Protocol(
+            "ankle-mrcp",
+            jitter_s=0.0,
+            prepare_s=3.0,
+            act_s=3.0,
+            feedback_s=1.0,
+            block_attempts=5,
+            break_s=15.0,
+            timed_s=0.5,
+        ),
+        Protocol("left-right", sides=("left", "right"), act_s=4.0, block_attempts=20, graded=True),
+        Protocol("rest", cued=False, lasts_s=120.0),
+        feeding_back(Connectivity()),
+    )
+}
+# Nothing is stimulated, and every trial runs to its end.
+_CALIBRATIONS = {
+    "self-paced": {"cued": True, "attempts": 30, "act_s": 5.0, "jitter_s": 5.0},
+    "wrist-erd": {"attempts": 45, "feedback_s": 0.5},
+    "ankle-mrcp": {"attempts": 50, "block_attempts": 10},
+    "left-right": {"attempts": 48, "act_s": 6.0, "feedback_s": 0.5, "block_attempts": 12},
+}
+
+
+def adjusted(name: str, changes: Mapping[str, object]) -> Protocol:
+    """Raises ValueError for a change that this protocol has no use for."""
+    require(name in PROTOCOLS, f"protocol is {name!r}, but must be one of {', '.join(PROTOCOLS)}")
+    require(
+        PROTOCOLS[name].cued or not changes, f"{name} has no trials, so it takes no [trial] table"
+    )
+    require(changes.keys() <= {*ADJUSTABLE, "help"}, "a trial has no such setting")
+    return replace(PROTOCOLS[name], **changes)  # type: ignore[arg-type]
+
+
+def calibration(name: str, attempts: int | None = None) -> Protocol:
+    """The form that `record` runs: as many rest trials as there are attempts of each side."""
+    protocol = replace(PROTOCOLS[name], **_CALIBRATIONS.get(name, {}))  # type: ignore[arg-type]
+    share = 1 / len(protocol.sides)
+    return replace(protocol, rests_per_attempt=share, attempts=attempts or protocol.attempts)

@@ -1,0 +1,303 @@
+"""The core: samples and notices in, decisions out. It does no I/O and reads no clock.
+
+Running, decoding, evaluating and replaying all call this one step.
+"""
+
+import enum
+import math
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...arrays import Floats
+from ...hw.stimulators.lease import LEASE_S, Pulses
+from ...hw.ticks import TICKS_PER_S, tick_end
+from ..schema import require
+from ..signal.chain import Chain
+from ..signal.quality import QualityLimits
+from ..signal.window import Window
+from .dose import Dose, Trains
+from .neurofeedback import Feedback, Reading
+from .protocols import PROTOCOLS, Protocol
+from .sham import Blind, Sham
+from .trials import Cue, Phase, Result, TrialEnd, Trials
+from .trigger import REST, Trigger, TriggerSettings
+
+Decoder = Callable[[Floats], Floats]  # (bands, channels, samples) to (classes,) probabilities
+
+LEASE_TICKS = round(LEASE_S * TICKS_PER_S)
+MOST_TESTS = 3
+LONGEST_WAIT_S = 1800  # for a person or a clean signal; then the session ends by itself
+_TEST_SHARE, _TEST_S = 0.5, 1.0
+_STIMULATED = (Result.HIT, Result.EARLY, Result.HELPED)
+_IDLE = (Phase.FITTING, Phase.PAUSED, Phase.DONE)
+_LEAST_GRADE = 0.5  # of the prescribed current, where strength follows confidence
+
+
+@dataclass(frozen=True, eq=False)
+class Detector:
+    """Everything between raw samples and a trigger, but for the decoder itself."""
+
+    classes: tuple[str, ...]
+    chain: Chain
+    quality: QualityLimits
+    trigger: TriggerSettings
+
+    def __post_init__(self) -> None:
+        require(2 <= len(set(self.classes)) == len(self.classes) <= 8, "needs 2 to 8 classes")
+
+    @property
+    def attempts(self) -> tuple[str, ...]:
+        return tuple(name for name in self.classes if name != REST)
+
+
+@dataclass(frozen=True)
+class Therapy:
+    """How a session goes. It is logged whole, so that it replays though the defaults change."""
+
+    protocol: Protocol = PROTOCOLS["self-paced"]
+    seed: int = 0  # of the order of trials
+    waits: bool = False  # for Notice.START, while the cap and the pads are fitted
+
+
+class Notice(enum.StrEnum):
+    """What the outside world tells the step, along with samples."""
+
+    GAP = "gap"  # samples were lost before or among these
+    BEHIND = "behind"  # of the ticks that these complete, only the newest is still current
+    LATE = "late"  # the last decision missed its deadline or its lease, so the output is off
+    STOP = "stop"  # a person or a fault has stopped the session
+    START = "start"  # also resumes
+    PAUSE = "pause"
+    WEAKER = "weaker"
+    TEST = "test"  # a gentle train, before the start
+
+
+class State(enum.StrEnum):
+    WARMING_UP = "warming up"
+    BAD_SIGNAL = "bad signal"
+    SKIPPED = "skipped"
+    WAITING = "waiting for rest"
+    ARMED = "armed"
+    STIMULATING = "stimulating"
+    WASHING_OUT = "washing out"
+    WATCHING = "watching"  # the signal is clean, and nothing is being decoded
+    STOPPED = "stopped"
+
+
+@dataclass(frozen=True, slots=True)
+class Decision:
+    tick: int  # from 1
+    state: State
+    probabilities: tuple[float, ...] | None = None
+    evidence: tuple[float, ...] | None = None
+    trigger: str | None = None
+    pulses: Pulses | None = None  # None means off
+    problems: dict[str, str] = field(default_factory=dict)  # by electrode, "stream" or "decoder"
+    cue: Cue | None = None
+    ended: TrialEnd | None = None
+    reading: Reading | None = None  # each second, in the connectivity protocol
+
+    @property
+    def time_s(self) -> float:
+        return self.tick / TICKS_PER_S
+
+
+class Step:
+    """With no dose it only detects, and nothing but the return to rest separates triggers.
+    With no decoder it only gives cues and checks the signal, as a calibration does."""
+
+    def __init__(
+        self,
+        detector: Detector,
+        decoder: Decoder | None,
+        rate_hz: float,
+        dose: Dose | None = None,
+        therapy: Therapy | None = None,
+        blind: Blind | None = None,
+    ) -> None:
+        therapy = therapy or Therapy()
+        self.tick = 0
+        self.tests = 0
+        self._classes = detector.classes
+        self.decoder = decoder
+        # A streaming decoder keeps up while the window refills, or its first tick would be long.
+        self._follow: Decoder | None = getattr(decoder, "follow", None)
+        self._rate_hz = rate_hz
+        self._protocol = therapy.protocol
+        self.window = Window(detector.chain, detector.quality, rate_hz)
+        self._trigger = Trigger(detector.trigger, detector.classes)
+        fed_back = self._protocol.connectivity
+        self._feedback = fed_back and Feedback(fed_back, detector.chain.channels, rate_hz)
+        self._trains = Trains(None if fed_back else dose)
+        # Only a side that would be stimulated is asked for.
+        self._sides = [name for name in detector.attempts if not dose or name in dose.trains]
+        self._trials = Trials(self._protocol, self._sides, therapy.seed, decoding=bool(decoder))
+        self._control = bool(blind and blind.control)
+        self._sham = blind and Sham(
+            blind.script, detector.trigger, detector.classes, self._sides, therapy.seed
+        )
+        if not therapy.waits:
+            self._trials.start(0)
+        self._pending_uv: Floats = np.empty((0, len(detector.chain.channels)), np.float32)
+        self._gap_until = 0  # in samples
+        self._skipped_ticks = 0
+        self._test_asked = False
+        self._stopped = False
+
+    @property
+    def strength(self) -> float:
+        """The share of the prescribed current that the patient has left in force."""
+        return self._trains.strength
+
+    @property
+    def dose_reached(self) -> bool:
+        return self._trains.used_up and not self._trains.on(self.tick)
+
+    @property
+    def finished(self) -> str | None:
+        """Why the session should end now, if it should."""
+        if self.dose_reached:
+            return "dose_reached"
+        if self._trials.phase is Phase.DONE:
+            return "dose_reached" if self.decoder and self._protocol.cued else "completed"
+        return "abandoned" if self._trials.waited_s(self.tick) > LONGEST_WAIT_S else None
+
+    def __call__(self, samples_uv: Floats, notices: Collection[Notice] = ()) -> list[Decision]:
+        """Take (samples, channels) in the chain's order, and decide each tick that they end."""
+        # Single precision, as in the session log, so that a replay sees the very same numbers.
+        pending_uv = samples_uv.astype(np.float32)
+        if len(self._pending_uv):
+            pending_uv = np.concatenate((self._pending_uv, pending_uv))
+        start = tick_end(self.tick, self._rate_hz)
+        received = start + len(pending_uv)
+        behind = False
+        for notice in notices:
+            behind |= notice is Notice.BEHIND
+            if notice is Notice.GAP:
+                self._gap_until = max(received, start + 1)
+            self._heed(notice)
+
+        decisions = []
+        while (end := tick_end(self.tick + 1, self._rate_hz)) <= received:
+            self.tick += 1
+            stale = behind and tick_end(self.tick + 1, self._rate_hz) <= received
+            raw_uv, pending_uv = pending_uv[: end - start], pending_uv[end - start :]
+            decisions.append(self._decide(raw_uv, gap=start < self._gap_until, stale=stale))
+            if self._follow and not (stale or decisions[-1].probabilities):
+                self._follow(self.window.signal)
+            if self._feedback:
+                running = self._trials.phase is Phase.FREE and not self._stopped
+                reading = self._feedback.advance(raw_uv, running=running, clean=self.window.clean)
+                decisions[-1] = replace(decisions[-1], reading=reading)
+            start = end
+        self._pending_uv = pending_uv
+        return decisions
+
+    def _heed(self, notice: Notice) -> None:
+        if notice in (Notice.STOP, Notice.LATE, Notice.PAUSE):
+            self._trains.end(self.tick + 1)
+            self._test_asked = False
+        if notice is Notice.STOP:
+            self._stopped = True
+        elif notice is Notice.PAUSE:
+            self._trials.pause(self.tick + 1)
+        elif notice is Notice.START:
+            if self._trials.phase is Phase.FITTING:  # a test train must not run on into therapy
+                self._trains.end(self.tick + 1)
+            self._trials.start(self.tick + 1)
+        elif notice is Notice.WEAKER:
+            self._trains.weaken()
+        elif notice is Notice.TEST:
+            self._test_asked = True
+
+    def _decide(self, raw_uv: Floats, *, gap: bool, stale: bool) -> Decision:
+        """The reasons not to stimulate come first, the strongest at the top."""
+        tick, trains, window, trials = self.tick, self._trains, self.window, self._trials
+        test_asked, self._test_asked = self._test_asked, False  # now or never
+        if self._stopped:
+            return self._decided(State.STOPPED)
+
+        window.advance(raw_uv, gap=gap, stimulated=trains.spoil(tick))
+        # Cues keep their times whatever the signal does, since they become labels.
+        ready = window.clean and not stale and trains.ready(tick)
+        trials.advance(tick, ready=ready, stimulating=trains.on(tick))
+        if window.problems or gap:
+            return self._hold(window.problems | ({"stream": "gap"} if gap else {}))
+        if not window.clean:
+            self._trigger.reset()
+
+        self._skipped_ticks = self._skipped_ticks + 1 if stale else 0
+        if self._skipped_ticks >= LEASE_TICKS - 1:  # the lease will have run out
+            trains.end(tick)
+            self._trigger.reset()
+            return self._decided(State.SKIPPED, ended=trials.judge(tick, None, spoiled=True))
+        if stale:
+            return self._decided(State.SKIPPED)
+
+        if test_asked and self._may_test():
+            side = self._sides[self.tests % len(self._sides)]
+            self.tests += trains.start(side, tick, _TEST_SHARE, _TEST_S)
+        if trains.on(tick):
+            return self._decided(State.STIMULATING, pulses=trains.pulses(tick))
+        if not window.clean:
+            state = State.WASHING_OUT if trains.spoil(tick) else State.WARMING_UP
+            return self._decided(state, ended=trials.judge(tick, None, spoiled=True))
+        if self.decoder is None or trials.phase in _IDLE:
+            self._trigger.reset()
+            return self._decided(State.WATCHING, ended=trials.judge(tick, None, spoiled=False))
+        return self._decode(self.decoder)
+
+    def _may_test(self) -> bool:
+        stimulates = bool(self._sides) and self._protocol.lasts_s is None
+        return stimulates and self._trials.phase is Phase.FITTING and self.tests < MOST_TESTS
+
+    def _decode(self, decoder: Decoder) -> Decision:
+        tick, trains, trigger, trials = self.tick, self._trains, self._trigger, self._trials
+        probabilities = tuple(decoder(self.window.signal).tolist())
+        if not all(map(math.isfinite, probabilities)):
+            self.window.restart()
+            return self._hold({"decoder": "not a number"})
+
+        free = trials.phase is Phase.FREE and self._protocol.lasts_s is None
+        armed = trains.ready(tick) and (free or trials.armed_for(tick) is not None)
+        if sham := self._sham:
+            played = sham.probabilities(tick, trigger, trials.coming(tick), free=free, armed=armed)
+            probabilities = played if self._control else probabilities
+        fired = trigger.update(probabilities, armed=armed)
+        ended = trials.judge(tick, fired, spoiled=False)
+        if sham:
+            sham.note(fired, ended, free=free)
+        # A dose has no train for rest, so a rest trial that fires stimulates nothing.
+        earned = ended.label if ended and ended.result in _STIMULATED else None
+        if name := (fired if free else earned):
+            confidence = max(_LEAST_GRADE, probabilities[self._classes.index(name)])
+            trains.start(name, tick, confidence if self._protocol.graded else 1.0)
+        if pulses := trains.pulses(tick):
+            state = State.STIMULATING
+        else:
+            state = State.ARMED if trigger.rested and armed else State.WAITING
+        return self._decided(state, probabilities, trigger.evidence, fired, pulses, ended=ended)
+
+    def _hold(self, problems: dict[str, str]) -> Decision:
+        self._trains.end(self.tick)
+        self._trigger.reset()
+        # A mere suspicion, which leaves the window filled, does not spoil the trial.
+        ended = None if self.window.filled else self._trials.judge(self.tick, None, spoiled=True)
+        return self._decided(State.BAD_SIGNAL, problems=problems, ended=ended)
+
+    def _decided(
+        self,
+        state: State,
+        probabilities: tuple[float, ...] | None = None,
+        evidence: tuple[float, ...] | None = None,
+        trigger: str | None = None,
+        pulses: Pulses | None = None,
+        problems: dict[str, str] | None = None,
+        ended: TrialEnd | None = None,
+    ) -> Decision:
+        cue = self._trials.cue()
+        return Decision(
+            self.tick, state, probabilities, evidence, trigger, pulses, problems or {}, cue, ended
+        )

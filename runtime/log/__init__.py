@@ -1,0 +1,1 @@
+"""The `.session` file: its format, writing it, its totals, and replaying it."""

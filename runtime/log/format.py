@@ -1,0 +1,150 @@
+"""The session log's records, and reading them back. docs/session-format.md has the layout."""
+
+import struct
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import BinaryIO
+
+from ... import __version__
+from ...arrays import Floats
+from ...errors import InputError
+from ...files import MIB, open_input
+from ...hw.joint import Joint
+from ...hw.sources.base import Event
+from ..bundle.format import LARGEST_BYTES
+from ..core.dose import Dose
+from ..core.step import Decision, Notice, Therapy
+from ..core.tracing_task import Tracing
+from ..schema import pack, require, unpack
+from ..signal.chain import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
+from ..signal.quality import QualityLimits
+
+MAGIC = b"VOLITION SESSION"
+FORMAT_VERSION = 1
+PREAMBLE = MAGIC + struct.pack("<I", FORMAT_VERSION)
+_FRAME = struct.Struct("<III")  # the body's length, the CRC of that length, the CRC of the body
+_LARGEST_RECORD_BYTES = LARGEST_BYTES + MIB
+
+
+@dataclass(frozen=True)
+class Header:
+    started_at: str  # ISO 8601, from the wall clock; nothing is timed by it
+    source: str
+    channels: tuple[str, ...]  # all of the source's, not only the model's
+    rate_hz: float
+    stimulator: str
+    protocol: str
+    dose: Dose | None  # None for a calibration, and for connectivity feedback
+    bundle: bytes  # the whole file; empty with neither a dose nor prescribed feedback
+    classes: str | None  # which of its events are which class, as typed after --classes
+    patient: str | None = None  # from the prescription
+    therapy: Therapy = field(default_factory=Therapy)
+    sides: tuple[str, ...] = ()  # what a calibration cues
+    quality: QualityLimits | None = None  # a calibration's limits
+    software: str = __version__
+    allocation: bytes = b""  # in a study, for both groups alike; see sealed.py
+
+    def __post_init__(self) -> None:
+        require(LOWEST_RATE_HZ <= self.rate_hz <= HIGHEST_RATE_HZ, "the rate is out of range")
+
+
+@dataclass(frozen=True)
+class Shown:
+    """How long after its tick a cue was on the screen. Cue times become training labels."""
+
+    tick: int
+    delay_ms: float
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """One call of the step: what went in, what came out, and what became of it."""
+
+    samples_uv: Floats  # (samples, channels), float32
+    notices: tuple[Notice, ...] = ()
+    events: tuple[Event, ...] = ()
+    decisions: tuple[Decision, ...] = ()
+    latency_ms: float | None = None  # of the newest decision
+    stimulated: bool = False  # whether its pulses went to the stimulator
+    stop_reason: str | None = None  # on the last entry only
+    fault: str | None = None
+    joint: Joint | None = None
+    shown: tuple[Shown, ...] = ()
+    answers: dict[str, int] = field(default_factory=dict)  # the patient's, after the end
+    tracing: Tracing | None = None  # likewise
+
+
+def frame(record: Header | Entry) -> bytes:
+    body = pack(record)
+    return _FRAME.pack(len(body), _length_crc(len(body)), zlib.crc32(body)) + body
+
+
+def _length_crc(length: int) -> int:
+    """Without it, a damaged length would pass for a file that was cut short."""
+    return zlib.crc32(length.to_bytes(4, "little"))
+
+
+class Session:
+    """A session file. Entries are read one at a time, so memory does not grow with its length."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.damage: str | None = None  # known once `entries` has been read to its end
+        with open_input(path) as file:
+            preamble = file.read(len(PREAMBLE))
+            if not preamble.startswith(MAGIC) or len(preamble) < len(PREAMBLE):
+                raise InputError(
+                    f"{path}: not a Volition session. Name a file that `volition run` wrote."
+                )
+            if preamble != PREAMBLE:
+                version = int.from_bytes(preamble[len(MAGIC) :], "little")
+                raise InputError(
+                    f"{path}: session format {version}, but this Volition reads "
+                    f"{FORMAT_VERSION}. Upgrade Volition."
+                )
+            try:
+                body = _read_frame(file)
+                require(body is not None, "it is cut short")
+                self.header = unpack(Header, body or b"")
+            except ValueError as error:
+                raise InputError(
+                    f"{path}: the session's header is damaged ({error}). Copy the file again."
+                ) from None
+            self._entries_at = file.tell()
+
+    def entries(self) -> Iterator[Entry]:
+        """Every entry up to the end of the file, a torn last write, or damage."""
+        with open_input(self.path) as file:
+            at = file.seek(self._entries_at)
+            try:
+                while (body := _read_frame(file)) is not None:
+                    entry = unpack(Entry, body)
+                    columns = entry.samples_uv.shape[1:]
+                    require(columns == (len(self.header.channels),), "wrong number of channels")
+                    yield entry
+                    at = file.tell()
+            except ValueError as error:
+                lost = self.path.stat().st_size - at
+                self.damage = f"damaged at byte {at:,} ({error}); {lost:,} bytes cannot be read"
+
+
+def _read_frame(file: BinaryIO) -> bytes | None:
+    """The next record's bytes; None at the end, or at a write that a crash left unfinished."""
+    last = file.read(_FRAME.size)
+    if len(last) < _FRAME.size:
+        return None
+    length, length_crc, crc = _FRAME.unpack(last)
+    if length_crc == _length_crc(length) and 0 < length <= _LARGEST_RECORD_BYTES:
+        last = file.read(length)
+        if len(last) < length:
+            return None
+        if zlib.crc32(last) == crc:
+            return last
+    # After a power cut, some file systems show zeros where the last writes should be.
+    if last.endswith(b"\0") and not any(
+        block.strip(b"\0") for block in iter(lambda: file.read(MIB), b"")
+    ):
+        return None
+    raise ValueError("a checksum does not match")

@@ -1,0 +1,161 @@
+"""Counts the results of trials, and says whether the hits mean anything."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...hw.ticks import TICKS_PER_S
+from ..core.neurofeedback import Readings
+from ..core.step import State
+from ..core.tracing_task import Tracing
+from ..core.trials import Result, TrialEnd
+from ..core.trigger import REST
+from .format import Entry
+
+_FIRED = (Result.HIT, Result.EARLY)
+_FEW = 5
+
+
+@dataclass
+class Scoreboard:
+    attempts: Counter[Result] = field(default_factory=Counter)
+    rests: Counter[Result] = field(default_factory=Counter)
+    streak: int = 0
+    best_streak: int = 0
+
+    def add(self, ended: TrialEnd) -> None:
+        if ended.label == REST:
+            self.rests[ended.result] += 1
+            return
+        self.attempts[ended.result] += 1
+        if ended.result is not Result.BAD_SIGNAL:  # that is not the patient's doing
+            self.streak = self.streak + 1 if ended.result in _FIRED else 0
+            self.best_streak = max(self.best_streak, self.streak)
+
+    @property
+    def score(self) -> int:
+        return sum(self.attempts[each] for each in _FIRED)
+
+    def figures(self) -> dict[str, Any]:
+        """`attempts` and `rest_trials` count only those that were decoded to their end."""
+        attempts, rests = (
+            counts.total() - counts[Result.BAD_SIGNAL] - counts[Result.DONE]
+            for counts in (self.attempts, self.rests)
+        )
+        rest_fired = sum(self.rests[each] for each in _FIRED)
+        p_value = luck(self.score, attempts, rest_fired, rests) if attempts and rests else None
+        above_chance = None if p_value is None else p_value < 0.05
+        if (
+            not above_chance
+            and 0 < rests < _FEW
+            and self.score > attempts * (rest_fired / rests + 0.5)
+        ):
+            above_chance = None  # it looks good, but there were too few rest trials to tell
+        both = self.attempts + self.rests
+        return {
+            "attempts": attempts,
+            **{each.value: self.attempts[each] for each in (*_FIRED, Result.MISS, Result.HELPED)},
+            "bad_signal": both[Result.BAD_SIGNAL],
+            "done": both[Result.DONE],
+            "rest_trials": rests,
+            "rest_fired": rest_fired,
+            "p_value": p_value,
+            "above_chance": above_chance,
+        }
+
+
+def luck(hits: int, attempts: int, rest_fired: int, rests: int) -> float:
+    """Fisher's one-sided p, by hand since the device has no scipy."""
+    fired = hits + rest_fired
+    ways = sum(math.comb(attempts, n) * math.comb(rests, fired - n) for n in range(hits, fired + 1))
+    return ways / math.comb(attempts + rests, fired)
+
+
+class Spread:
+    """Times are kept to the microsecond, and to three figures. The largest is kept whole."""
+
+    def __init__(self) -> None:
+        self._counts: Counter[int] = Counter()  # by microseconds
+        self._largest_ms = -math.inf
+
+    def add(self, time_ms: float) -> None:
+        if math.isfinite(time_ms):
+            time_us = round(1000 * time_ms)
+            self._counts[time_us if time_us < 1000 else round(time_us, 3 - len(str(time_us)))] += 1
+            self._largest_ms = max(self._largest_ms, time_ms)
+
+    def figures(self) -> dict[str, float | None]:
+        if not self._counts:
+            return dict.fromkeys(("p50", "p99", "max"))
+        return {"p50": self._at(0.5), "p99": self._at(0.99), "max": round(self._largest_ms, 3)}
+
+    def _at(self, share: float) -> float:
+        left = share * self._counts.total()
+        for time_us in sorted(self._counts):
+            if (left := left - self._counts[time_us]) <= 0:
+                break
+        return min(time_us / 1000, round(self._largest_ms, 3))
+
+
+BUDGET_MS = 50.0
+
+
+@dataclass
+class Tally:
+    ticks: int = 0
+    missed_deadlines: int = 0  # decided late, or skipped to catch up
+    stimulations: int = 0
+    bad_signal_ticks: int = 0
+    problems: Counter[str] = field(default_factory=Counter)  # ticks, by "C3 railed" and the like
+    stop_reason: str = "unfinished"  # until the last entry says otherwise
+    fault: str | None = None
+    board: Scoreboard = field(default_factory=Scoreboard)
+    cue_delays: Spread = field(default_factory=Spread)
+    answers: dict[str, int] = field(default_factory=dict)
+    tracing: Tracing | None = None
+    readings: Readings = field(default_factory=Readings)
+    _latencies: Spread = field(default_factory=Spread)
+    _last_train: int = 0
+
+    def add(self, entry: Entry) -> None:
+        self.ticks += len(entry.decisions)
+        for shown in entry.shown:
+            self.cue_delays.add(shown.delay_ms)
+        self.answers |= entry.answers
+        self.tracing = entry.tracing or self.tracing
+        for decision in entry.decisions:
+            if decision.reading:
+                self.readings.add(decision.reading)
+            if decision.ended:
+                self.board.add(decision.ended)
+            self.bad_signal_ticks += decision.state is State.BAD_SIGNAL
+            for where, problem in decision.problems.items():
+                self.problems[f"{where} {problem}"] += 1
+        if entry.decisions and entry.latency_ms is not None:
+            self._latencies.add(entry.latency_ms)
+            self.missed_deadlines += len(entry.decisions) - 1 + (entry.latency_ms > BUDGET_MS)
+            pulses = entry.decisions[-1].pulses
+            if entry.stimulated and pulses and pulses.train != self._last_train:
+                self._last_train = pulses.train
+                self.stimulations += 1
+        if entry.stop_reason:
+            self.stop_reason, self.fault = entry.stop_reason, entry.fault
+
+    def figures(self) -> dict[str, Any]:
+        return {
+            "ticks": self.ticks,
+            "duration_s": self.ticks / TICKS_PER_S,
+            "missed_deadlines": self.missed_deadlines,
+            "latency_ms": self._latencies.figures(),
+            "stimulations": self.stimulations,
+            "trial_results": self.board.figures(),
+            "cue_delay_ms": self.cue_delays.figures(),
+            "answers": self.answers,
+            "tracing": self.tracing.figures() if self.tracing else None,
+            "connectivity": self.readings.figures(),
+            "bad_signal_s": self.bad_signal_ticks / TICKS_PER_S,
+            "problems_s": {name: ticks / TICKS_PER_S for name, ticks in self.problems.items()},
+            "stop_reason": self.stop_reason,
+            "fault": self.fault,
+        }

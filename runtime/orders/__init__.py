@@ -1,0 +1,1 @@
+"""What a therapist signs, and the limits that it is checked against."""

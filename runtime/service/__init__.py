@@ -1,0 +1,1 @@
+"""The device's service: the patient's visit, the ways to start it, and housekeeping."""

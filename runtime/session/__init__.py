@@ -1,0 +1,1 @@
+"""One run of the loop: what is asked for, arming, opening its parts, and running."""

@@ -1,0 +1,1 @@
+"""From raw samples to the window that a decoder sees: checks first, then filters."""

@@ -1,0 +1,245 @@
+"""The check on raw samples. It comes before the filters, which would turn a dead electrode into a
+quiet rhythm, and a quiet rhythm is what an attempt looks like.
+
+It runs on every tick, so each test asks first whether any electrode fails, and only then which.
+Between ticks the caches go cold, and each kind of numpy call must be fetched anew. Hence `dot` for
+every product, and `_any` and `_all` in place of reductions.
+"""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from ...arrays import Bools, Floats
+from ...hw.ticks import TICKS_PER_S
+from ..schema import require
+from .spectrum import BANDS_HZ, MUSCLE, WAVES, analysis
+
+FLAT_TAIL_S = 0.03  # flat for this long is suspect, and for a whole tick is sure
+SURE_MUSCLE = 1.5  # times the suspect level
+SURE_FADING = 0.8
+SURE_BRIDGED_TICKS = 5  # close neighbours can agree for one span by chance
+# Whatever was recorded, no usual level is taken to be under the first, nor muscle over the second.
+LEAST_USUAL_UV, MOST_USUAL_MUSCLE_UV = 0.5, 12.0
+# An attempt lowers the rhythms, but a failing contact lowers every band. So they count for least.
+_FADING_WEIGHTS = np.array([0.2, 0.1, 0.3, 0.4])
+_FADING_KEEP = 0.8  # from one tick to the next
+_LOG_GAINS = (-1.5, 0.3)  # clipped, so that a blink cannot hide a loss, nor one loss another
+_FOLLOW_TICKS = (2 * TICKS_PER_S, 60 * TICKS_PER_S)  # to learn the usual levels, and to forget them
+
+
+@dataclass(frozen=True)
+class QualityLimits:
+    """They travel in the bundle, so that a session replays with the limits it ran with."""
+
+    railed_uv: float = 180_000.0  # a Cyton's full scale is 187,500
+    jump_uv: float = 1_500.0  # between two samples
+    flat_uv: float = 0.1  # peak to peak
+    mains_uv: float = 150.0  # RMS, as are all that follow
+    muscle_uv: float = 12.0  # muscle is over this,
+    muscle_ratio: float = 4.0  # and over this many times the usual level
+    fading_one: float = 0.7  # an electrode's gain, as a share of the whole cap's
+    fading_all: float = 0.64  # the whole cap's gain
+    bridged_uv: float = 0.7  # a bridged pair differs by less than this,
+    bridged_ratio: float = 0.04  # and by less than this share of its signal
+    # One person's own, from training. Without levels, the check follows those of the stream.
+    usual_uv: dict[str, tuple[float, ...]] = field(default_factory=dict)  # in each of BANDS_HZ
+    bridged_pairs: tuple[tuple[str, ...], ...] = ()  # the model learned with these, so they pass
+
+    def __post_init__(self) -> None:
+        numbers = [each for each in vars(self).values() if isinstance(each, int | float)]
+        numbers += [level for levels in self.usual_uv.values() for level in levels]
+        require(all(0 < each < math.inf for each in numbers), "a quality limit is not positive")
+        require(max(self.fading_one, self.fading_all) < 1, "a fading limit is not under 1")
+        require(
+            all(len(levels) == len(BANDS_HZ) for levels in self.usual_uv.values()),
+            f"an electrode needs {len(BANDS_HZ)} usual levels",
+        )
+        require(all(len(pair) == 2 for pair in self.bridged_pairs), "a pair is not two electrodes")
+
+
+def for_timing(limits: QualityLimits, channels: tuple[str, ...]) -> QualityLimits:
+    """Limits that cost as much to check, and that simulated EEG passes whoever's they were."""
+    quietest = (LEAST_USUAL_UV,) * len(BANDS_HZ)
+    return replace(
+        limits, usual_uv=dict.fromkeys(channels, quietest), muscle_uv=1e3, bridged_uv=1e-3
+    )
+
+
+def _any(mask: Bools) -> bool:
+    return 1 in mask.tobytes()
+
+
+def _all(mask: Bools) -> bool:
+    return 0 not in mask.tobytes()
+
+
+def bridges(waves_uv: Floats, limits: QualityLimits, slack: float = 1.0) -> Bools:
+    """Which of (channels, channels) carry the same (WAVES, channels). The diagonal is included."""
+    products = waves_uv.T.dot(waves_uv)
+    own = products.diagonal()
+    both = own + own[:, None]
+    allowed = np.minimum(
+        both * (slack * limits.bridged_ratio) ** 2, (slack * limits.bridged_uv) ** 2
+    )
+    return np.asarray(both - 2 * products < allowed)
+
+
+class QualityCheck:
+    def __init__(self, limits: QualityLimits, channels: tuple[str, ...], rate_hz: float) -> None:
+        self.sure = False  # whether the last tick's problems are more than suspicions
+        self._limits = limits
+        self._channels = channels
+        self._weights, self._sums = analysis(rate_hz)
+        self._tail = max(4, round(FLAT_TAIL_S * rate_hz))
+        self._tail_mean = np.full(self._tail - 1, 1 / (self._tail - 1))  # of its steps
+        self._recent_uv: Floats = np.zeros((self._weights.shape[1], len(channels)))
+        self._samples = 0
+        # The sample count from which each electrode's recent samples are fit for a spectrum.
+        self._sound_from = np.full(len(channels), len(self._recent_uv))
+        self._all_sound_from = len(self._recent_uv)
+        self._levels = _Levels(limits, channels)
+        self._watched = ~np.eye(len(channels), dtype=bool)
+        for pair in limits.bridged_pairs:
+            among = np.isin(channels, pair)
+            self._watched[np.ix_(among, among)] = False
+        self._bridged_ticks = 0
+        self._found: dict[str, str] = {}
+
+    def problems(self, raw_uv: Floats, *, expect_jumps: bool) -> dict[str, str]:
+        """Each bad electrode in one tick's (samples, channels), with what is wrong.
+
+        `expect_jumps` is for a gap or a train, which leave only the checks for a dead electrode.
+        """
+        self.sure, self._found = False, {}
+        count = len(raw_uv)
+        self._samples += count
+        recent_uv = self._recent_uv
+        recent_uv[:-count] = recent_uv[count:]
+        recent_uv[-count:] = raw_uv
+        # Of two findings on one electrode, the earlier is the more telling.
+        self._check_samples(recent_uv, count, expect_jumps)
+        if expect_jumps:
+            self._spoil(slice(None))
+        else:
+            self._check_spectrum(recent_uv)
+        return self._found
+
+    def _check_samples(self, recent_uv: Floats, count: int, expect_jumps: bool) -> None:
+        limits, tick_uv = self._limits, recent_uv[-count:]
+        if not _all(np.abs(tick_uv) < limits.railed_uv):
+            finite = np.isfinite(tick_uv)
+            self._broken("not a number", np.asarray(~finite.all(axis=0)))
+            tick_uv[~finite] = 0
+            self._broken("railed", np.abs(tick_uv).max(axis=0) >= limits.railed_uv)
+
+        joined_uv = recent_uv[-min(count + 1, self._samples) :]
+        steps_uv = np.abs(joined_uv[1:] - joined_uv[:-1])
+        suspect = None
+        # A range is never under the mean step, so only a small one needs a closer look.
+        if _any(self._tail_mean.dot(steps_uv[1 - self._tail :]) < 2 * limits.flat_uv):
+            suspect = np.ptp(recent_uv[-self._tail :], axis=0) < limits.flat_uv
+            self._broken("flat", np.ptp(tick_uv, axis=0) < limits.flat_uv)
+        if not expect_jumps and _any(jumps := limits.jump_uv < steps_uv):
+            self._broken("jumping", np.asarray(jumps.any(axis=0)))
+        if suspect is not None:
+            self._name("flat", suspect, sure=False)
+
+    def _check_spectrum(self, recent_uv: Floats) -> None:
+        limits, levels = self._limits, self._levels
+        rows_uv = self._weights.dot(recent_uv)
+        sound: Bools | None = None  # None stands for all
+        if self._samples < self._all_sound_from:
+            sound = self._samples >= self._sound_from
+            rows_uv *= sound
+        squares = self._sums.dot(rows_uv * rows_uv)  # (bands + 1, channels)
+
+        if _any(mains := squares[-1] > limits.mains_uv**2):
+            self._name("mains", mains, sure=True)
+        if _any(muscle := squares[MUSCLE] > levels.muscle_limit):
+            sure = _any(squares[MUSCLE] > levels.muscle_limit * SURE_MUSCLE**2)
+            self._name("muscle", muscle, sure=sure)
+        if (fading := levels.fading(squares[:-1], sound)) is not None:
+            self._name("fading", fading, sure=levels.faded)
+        pairs = bridges(rows_uv[:WAVES], limits) & self._watched
+        self._bridged_ticks = self._bridged_ticks + 1 if _any(pairs) else 0
+        if self._bridged_ticks:
+            self._name(
+                "bridged",
+                np.asarray(pairs.any(axis=0)),
+                sure=self._bridged_ticks >= SURE_BRIDGED_TICKS,
+            )
+
+    def _name(self, problem: str, which: Bools, *, sure: bool) -> None:
+        for column in which.nonzero()[0]:
+            self._found.setdefault(self._channels[column], problem)
+            self.sure |= bool(sure)
+
+    def _broken(self, problem: str, which: Bools) -> None:
+        self._name(problem, which, sure=True)
+        if which.any():
+            self._spoil(which)
+
+    def _spoil(self, which: Bools | slice) -> None:
+        self._sound_from[which] = self._all_sound_from = self._samples + len(self._recent_uv)
+
+
+class _Levels:
+    """Each electrode's usual levels, and how far it has lately sunk under them."""
+
+    def __init__(self, limits: QualityLimits, channels: tuple[str, ...]) -> None:
+        self.faded = False  # surely so; it lasts until no electrode is even suspect
+        self._limits = limits
+        self._log_gains: Floats = np.zeros(len(channels))
+        self._log_one = math.log(limits.fading_one)
+        # The mean of few electrodes wanders further.
+        self._log_all = math.log(limits.fading_all * (1 - 0.2 / len(channels)))
+        self._following = not limits.usual_uv.keys() >= set(channels)
+        self._ticks = np.zeros(len(channels))
+        unknown = (MOST_USUAL_MUSCLE_UV,) * len(BANDS_HZ)
+        usual_uv = [unknown if self._following else limits.usual_uv[name] for name in channels]
+        self._log_usual: Floats = 2 * np.log(usual_uv).T  # of mean squares, (bands, channels)
+        self._settle()
+
+    def fading(self, squares: Floats, sound: Bools | None) -> Bools | None:
+        """Take (bands, channels) mean squares. Gives the fading electrodes, if there are any."""
+        logs = np.log(squares + 1e-12)
+        if self._following:
+            sound = self._follow(logs, sound)
+        now = (_FADING_WEIGHTS.dot(logs) - self._log_level) * 0.5
+        change = np.minimum(np.maximum(now, _LOG_GAINS[0]), _LOG_GAINS[1]) - self._log_gains
+        gains = self._log_gains
+        gains += (1 - _FADING_KEEP) * (change if sound is None else change * sound)
+
+        each = gains.tolist()
+        cap = sum(each) / len(each)
+        limit = cap + self._log_one
+        margin = min(min(each) - limit, cap - self._log_all)
+        if margin >= 0:
+            self.faded = False
+            return None
+        self.faded |= margin < math.log(SURE_FADING)
+        found = gains < (max(limit, self._log_all) if cap < self._log_all else limit)
+        return found if sound is None else found & sound
+
+    def _follow(self, logs: Floats, sound: Bools | None) -> Bools:
+        """Gives the electrodes that are sound, and whose levels are known by now."""
+        # If a burst became the usual level, the calm after it would pass for fading.
+        weights = logs[MUSCLE] < np.log(self.muscle_limit)
+        if sound is not None:
+            weights &= sound
+        self._ticks += weights
+        memory = np.minimum(np.maximum(self._ticks, 1), _FOLLOW_TICKS[1])
+        self._log_usual += (logs - self._log_usual) * (weights / memory)
+        self._settle()
+        known = self._ticks >= _FOLLOW_TICKS[0]
+        self.muscle_limit[~known] = (self._limits.muscle_ratio * MOST_USUAL_MUSCLE_UV) ** 2
+        return np.asarray(known & weights)
+
+    def _settle(self) -> None:
+        limits = self._limits
+        log_usual = np.maximum(self._log_usual, 2 * math.log(LEAST_USUAL_UV))
+        self._log_level = _FADING_WEIGHTS @ log_usual
+        muscle = np.minimum(np.exp(log_usual[MUSCLE]), MOST_USUAL_MUSCLE_UV**2)
+        self.muscle_limit: Floats = np.maximum(muscle * limits.muscle_ratio**2, limits.muscle_uv**2)

@@ -1,0 +1,74 @@
+"""From raw ticks to the window that a decoder sees. Training and the device both use this."""
+
+import numpy as np
+
+from ...arrays import Floats
+from .chain import Chain, Filters
+from .quality import QualityCheck, QualityLimits
+
+
+class Window:
+    """The newest filtered samples, and whether all of them can be trusted."""
+
+    def __init__(self, chain: Chain, limits: QualityLimits, source_rate_hz: float) -> None:
+        chain.check_rate(source_rate_hz, "the source")
+        self.signal: Floats = np.zeros(chain.window_shape, np.float32)
+        self.newest: Floats = self.signal[..., :0]  # what the last tick added
+        self.problems: dict[str, str] = {}  # the last tick's bad electrodes
+        # An electrode that cleaning has interpolated feeds nothing, so its faults do not count.
+        mixing = np.eye(len(chain.channels)) if chain.mixing is None else chain.mixing
+        self._used = np.flatnonzero(mixing.any(axis=0))
+        self.check = QualityCheck(
+            limits, tuple(chain.channels[n] for n in self._used), source_rate_hz
+        )
+        self._filters = Filters(chain, source_rate_hz)
+        self._hop_samples = chain.hop_samples
+        self._needed_samples = chain.settle_samples + chain.window_samples
+        self._clean_samples = 0  # that have entered the signal
+        self._held: Floats = self.newest
+        self._flat = self.signal.reshape(-1)
+
+    @property
+    def held_back(self) -> int:
+        """How many of the newest samples are waiting for a whole hop."""
+        return int(self._held.shape[-1])
+
+    @property
+    def filled(self) -> bool:
+        return self._clean_samples >= self._needed_samples
+
+    @property
+    def clean(self) -> bool:
+        return self.filled and not self.problems
+
+    def advance(self, raw_uv: Floats, *, gap: bool = False, stimulated: bool = False) -> None:
+        """Take one tick's (samples, channels)."""
+        used_uv = raw_uv if len(self._used) == raw_uv.shape[1] else raw_uv[:, self._used]
+        self.problems = self.check.problems(used_uv, expect_jumps=gap or stimulated)
+        # A mere suspicion holds back this tick alone, so the limit for it can be a close one.
+        if self.check.sure or gap or stimulated:
+            self.restart()
+        else:
+            self.push(raw_uv)
+
+    def push(self, raw_uv: Floats) -> None:
+        """Take (samples, channels) that are known to be good."""
+        if len(self._used) < raw_uv.shape[1]:  # zero times NaN would still be NaN
+            used_uv, raw_uv = raw_uv[:, self._used], np.zeros_like(raw_uv)
+            raw_uv[:, self._used] = used_uv
+        entering = self.newest = self._filters.apply(raw_uv)
+        if self._hop_samples > 1:
+            waiting = np.concatenate((self._held, entering), axis=-1)
+            whole = waiting.shape[-1] - waiting.shape[-1] % self._hop_samples
+            entering, self._held = waiting[..., :whole], waiting[..., whole:]
+        self._clean_samples += entering.shape[-1]
+        if count := min(entering.shape[-1], self.signal.shape[-1]):
+            # One move shifts every row. What it carries over from the next row is overwritten.
+            self._flat[:-count] = self._flat[count:]
+            self.signal[..., -count:] = entering[..., -count:]
+
+    def restart(self) -> None:
+        """Forget everything. What is spoiled never enters the filters, so it cannot ring on."""
+        self._filters.restart()
+        self._clean_samples = 0
+        self.newest = self._held = self.signal[..., :0]

@@ -1,0 +1,1 @@
+"""For a blinded study: allocating patients, and the scripts of sham therapy."""
