@@ -13,9 +13,9 @@ from volition.models.biomarkers import coherence, erd, mrcp, rhythms
 from volition.models.biomarkers.epochs import without_dead
 from volition.models.biomarkers.sites import OPPOSITE
 from volition.models.biomarkers.survey import followed, survey
-from volition.models.classes import parse_classes
-from volition.models.reading import read_recording
-from volition.models.simulated import simulate_recording
+from volition.models.data.classes import parse_classes
+from volition.models.data.recording import simulate_recording
+from volition.models.formats.read import read_recording
 
 from .physionet import DATA, people, run_path, runs
 

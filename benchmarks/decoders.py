@@ -17,12 +17,12 @@ from scipy import signal
 
 from volition.exporters.bundle import build_bundle
 from volition.hw.sources.base import Event
-from volition.models.detection import bundle_outcomes, detect
+from volition.models.data.recording import Recording
+from volition.models.evaluation.decode import bundle_outcomes, detect
+from volition.models.evaluation.scores import score
 from volition.models.parallel import spread, workers
-from volition.models.plan import Options
-from volition.models.recording import Recording
-from volition.models.scoring import score
-from volition.models.training import recentre, train
+from volition.models.training.plan import Options
+from volition.models.training.train import recentre, train
 from volition.runtime.bundle.engine import load_decoder
 from volition.runtime.bundle.format import Bundle
 from volition.tools.comparison import Entry, Person, compare, priors_without, rows, try_on

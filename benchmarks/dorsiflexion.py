@@ -4,14 +4,14 @@ python -m benchmarks.dorsiflexion
 """
 
 from volition.exporters.bundle import build_bundle
-from volition.models.classes import parse_classes
-from volition.models.control import TIMER
-from volition.models.detection import bundle_outcomes, detect
-from volition.models.plan import Options
-from volition.models.reading import read_recording
-from volition.models.recording import Recording
-from volition.models.scoring import score
-from volition.models.training import train
+from volition.models.data.classes import parse_classes
+from volition.models.data.recording import Recording
+from volition.models.evaluation.decode import bundle_outcomes, detect
+from volition.models.evaluation.scores import score
+from volition.models.evaluation.timer_control import TIMER
+from volition.models.formats.read import read_recording
+from volition.models.training.plan import Options
+from volition.models.training.train import train
 from volition.runtime.bundle.engine import load_decoder
 
 from .physionet import DATA

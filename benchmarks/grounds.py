@@ -11,9 +11,9 @@ from collections import Counter
 from pathlib import Path
 from unittest import mock
 
-from volition.models import training
-from volition.models.grounds import find_grounds
-from volition.models.plan import Options
+from volition.models.evaluation.confounds import find_grounds
+from volition.models.training import train as training
+from volition.models.training.plan import Options
 
 from .physionet import MOVE, people, runs
 

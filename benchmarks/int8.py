@@ -22,11 +22,10 @@ from volition.arrays import Floats
 from volition.exporters.bundle import build_bundle
 from volition.hw.simulation.patient import Patient
 from volition.hw.ticks import TICKS_PER_S
-from volition.models.detection import detect
-from volition.models.plan import Options
-from volition.models.recording import Recording
-from volition.models.simulated import simulate_recording
-from volition.models.training import train
+from volition.models.data.recording import Recording, simulate_recording
+from volition.models.evaluation.decode import detect
+from volition.models.training.plan import Options
+from volition.models.training.train import train
 from volition.runtime.bundle.engine import onnx_decoder
 from volition.runtime.bundle.format import Bundle, read_bundle
 from volition.runtime.bundle.streaming import StreamingDecoder

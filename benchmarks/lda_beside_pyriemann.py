@@ -13,11 +13,11 @@ from sklearn.pipeline import make_pipeline
 
 from volition.arrays import Floats
 from volition.exporters.bundle import build_bundle
-from volition.models.detection import bundle_outcomes
-from volition.models.plan import Options
-from volition.models.recording import Recording
-from volition.models.scoring import score
-from volition.models.training import train
+from volition.models.data.recording import Recording
+from volition.models.evaluation.decode import bundle_outcomes
+from volition.models.evaluation.scores import score
+from volition.models.training.plan import Options
+from volition.models.training.train import train
 
 from .physionet import MOVE, people, runs
 

@@ -12,13 +12,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from volition.models.classes import parse_classes
-from volition.models.dataset import Dataset, build_dataset
+from volition.models.data.classes import parse_classes
+from volition.models.data.dataset import Dataset, build_dataset
 from volition.models.decoders import mcl_swt, shallow
-from volition.models.decoders.fitting import Trainer
+from volition.models.decoders.network_training import Trainer
 from volition.models.decoders.recipe import Job, Model
-from volition.models.plan import Options, make_plan
-from volition.models.scoring import judged_ticks
+from volition.models.evaluation.scores import judged_ticks
+from volition.models.training.plan import Options, make_plan
 
 from .physionet import people, runs
 

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from volition.models import motor_score_pls as pls
 from volition.models.biomarkers import connectivity, network
 from volition.models.biomarkers.coupling import MEASURES
-from volition.models.reading import read_recording
+from volition.models.formats.read import read_recording
+from volition.models.motor_score import pls
 
 from .physionet import DATA, MOVE, people, run_path, runs
 

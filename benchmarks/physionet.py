@@ -4,9 +4,9 @@ import os
 from pathlib import Path
 
 from volition.hw.simulation.patient import MONTAGE_16
-from volition.models.classes import parse_classes
-from volition.models.reading import read_recording
-from volition.models.recording import Recording
+from volition.models.data.classes import parse_classes
+from volition.models.data.recording import Recording
+from volition.models.formats.read import read_recording
 
 DATA = Path(os.environ.get("VOLITION_DATA", Path(__file__).parents[2] / "shared" / "data"))
 MOVE = parse_classes("rest=T0,move=T1+T2")

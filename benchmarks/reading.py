@@ -12,8 +12,8 @@ from pathlib import Path
 
 from volition.exporters.edf import edf_bytes
 from volition.hw.simulation.patient import Patient
+from volition.models.data.recording import simulate_recording
 from volition.models.formats.contents import MAX_FILE_MIB
-from volition.models.simulated import simulate_recording
 
 from .endurance import cost as command_cost
 

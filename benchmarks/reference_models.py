@@ -11,13 +11,13 @@ from pathlib import Path
 
 from volition.exporters.bundle import build_bundle
 from volition.hw.simulation.patient import MONTAGE_16, Patient
-from volition.models.classes import parse_classes
-from volition.models.dataset import build_dataset
+from volition.models.data.classes import parse_classes
+from volition.models.data.dataset import build_dataset
+from volition.models.data.recording import simulate_recording
+from volition.models.data.signal_baseline import personal
 from volition.models.decoders import lstm, mcl_swt
-from volition.models.levels import personal
-from volition.models.plan import Options, fingerprints, make_plan
-from volition.models.simulated import simulate_recording
-from volition.models.training import Trained
+from volition.models.training.plan import Options, fingerprints, make_plan
+from volition.models.training.train import Trained
 from volition.runtime.bundle.format import bundle_bytes
 from volition.runtime.core.step import Detector
 from volition.runtime.core.trigger import TriggerSettings

@@ -15,15 +15,14 @@ from scipy import signal
 
 from volition.arrays import Floats
 from volition.hw.simulation.patient import MONTAGE_16, Patient
-from volition.models.classes import parse_classes
-from volition.models.filters import Signal, design_chain
-from volition.models.levels import personal
-from volition.models.plan import Options
-from volition.models.reading import read_recording
-from volition.models.recording import Recording
-from volition.models.simulated import simulate_recording
-from volition.models.ticks import recording_ticks
-from volition.models.training import Trained, train
+from volition.models.data.classes import parse_classes
+from volition.models.data.filter_design import Signal, design_chain
+from volition.models.data.playback import recording_ticks
+from volition.models.data.recording import Recording, simulate_recording
+from volition.models.data.signal_baseline import personal
+from volition.models.formats.read import read_recording
+from volition.models.training.plan import Options
+from volition.models.training.train import Trained, train
 from volition.runtime.core.step import Step
 from volition.runtime.signal.quality import QualityCheck, QualityLimits
 from volition.runtime.signal.window import Window

@@ -16,8 +16,8 @@ import numpy as np
 from volition.arrays import Floats
 from volition.hw.simulation.patient import Patient
 from volition.hw.ticks import TICKS_PER_S
-from volition.models.simulated import simulate_recording
-from volition.models.ticks import recording_ticks
+from volition.models.data.playback import recording_ticks
+from volition.models.data.recording import simulate_recording
 from volition.runtime.bundle.engine import TOLERANCE, load_decoder
 from volition.runtime.bundle.format import read_bundle
 from volition.runtime.core.step import Detector

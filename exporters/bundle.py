@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import FaultError, InputError
 from ..hw.simulation.patient import Patient, PatientTape
-from ..models.training import Trained
+from ..models.training.train import Trained
 from ..runtime.bundle.engine import load_decoder, self_test_window
 from ..runtime.bundle.format import Bundle, SelfTest
 from .onnx import onnx_bytes, streaming_graphs

@@ -7,9 +7,9 @@ import numpy as np
 from ..arrays import Bools, Floats
 from ..hw.sources.base import Event
 from ..hw.ticks import TICKS_PER_S
+from ..models.data.recording import Recording
+from ..models.evaluation.session_review import Review, TrainRow
 from ..models.formats.contents import BAD_SIGNAL_LABEL, GAP_LABEL, STIMULATION_LABEL
-from ..models.recording import Recording
-from ..models.review import Review, TrainRow
 from ..runtime.core.trials import Result
 
 JOINT_CHANNEL = "AUX joint_deg"  # `AUX` tells a reader that it is not EEG

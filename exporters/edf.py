@@ -10,8 +10,8 @@ import numpy as np
 from ..arrays import Floats
 from ..errors import InputError
 from ..hw.sources.base import Event
+from ..models.data.recording import Recording
 from ..models.formats.contents import PADDING_LABEL
-from ..models.recording import Recording
 from .contents import JOINT_CHANNEL, marks
 
 # Tells Volition's own files from an amplifier's, which must never be replaced.

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..models.recording import Recording
+from ..models.data.recording import Recording
 from ..runtime.signal.spectrum import MAINS_HZ
 
 _PIECE_S = 2

@@ -6,10 +6,10 @@ import warnings
 import onnx
 import torch
 
-from ..models.decoders.fitting import Aligned
 from ..models.decoders.lstm import Lstm
 from ..models.decoders.mcl_swt import MclSwt
 from ..models.decoders.network import Network, array
+from ..models.decoders.network_training import Aligned
 from ..runtime.bundle.format import Streaming
 from ..runtime.core.step import Detector
 from .lstm import lstm_onnx

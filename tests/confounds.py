@@ -6,7 +6,7 @@ import numpy as np
 from scipy.signal import butter, sosfilt
 
 from volition.hw.electrodes import position
-from volition.models.plan import Options
+from volition.models.training.plan import Options
 
 WIDE = Options(bands_hz=((1, 4), (8, 13), (13, 30)))  # the default bands are deaf to blinks
 

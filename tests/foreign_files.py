@@ -8,7 +8,7 @@ import edfio
 import numpy as np
 
 from volition.hw.sources.base import Event
-from volition.models.recording import Recording
+from volition.models.data.recording import Recording
 
 CYTON = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 UNIX_S = 1_700_000_000.0

@@ -8,7 +8,7 @@ import pytest
 
 from volition.exporters.edf import edf_bytes
 from volition.hw.simulation.patient import Patient
-from volition.models.simulated import simulate_recording
+from volition.models.data.recording import simulate_recording
 from volition.runtime.device.folder import Device
 from volition.runtime.device.setup import set_up
 from volition.tools.cli import main

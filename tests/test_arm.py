@@ -16,7 +16,7 @@ import pytest
 
 from volition.exporters.edf import edf_bytes
 from volition.hw.simulation.patient import MONTAGE_16
-from volition.models.reading import read_recording
+from volition.models.formats.read import read_recording
 from volition.runtime.bundle.format import read_bundle
 
 ROOT = Path(__file__).parents[1]

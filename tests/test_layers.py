@@ -49,4 +49,4 @@ def test_the_device_imports_no_training_library(layer):
 
 def test_relative_imports_are_seen():
     found = offences("models", ["volition.hw"])
-    assert f"{Path('models/recording.py')} imports volition.hw.sources.base.Event" in found
+    assert f"{Path('models/data/recording.py')} imports volition.hw.sources.base.Event" in found

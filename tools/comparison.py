@@ -8,14 +8,14 @@ import numpy as np
 
 from ..errors import InputError
 from ..exporters.bundle import build_bundle
-from ..models.classes import Classes
-from ..models.detection import bundle_outcomes
+from ..models.data.classes import Classes
+from ..models.data.recording import Recording
+from ..models.evaluation.decode import bundle_outcomes
+from ..models.evaluation.scores import Score, score
 from ..models.parallel import spread
-from ..models.plan import Options, fingerprints
-from ..models.pretraining import pretrain
-from ..models.recording import Recording
-from ..models.scoring import Score, score
-from ..models.training import train
+from ..models.training.plan import Options, fingerprints
+from ..models.training.pretrain import pretrain
+from ..models.training.train import train
 from ..runtime.bundle.format import Bundle
 
 WITH_PRIOR = "+prior"

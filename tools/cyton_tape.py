@@ -9,7 +9,7 @@ from ..arrays import Floats
 from ..hw.simulation.patient import MONTAGE_16, Patient, PatientTape
 from ..hw.sources.boards import UNUSED, name_inputs
 from ..hw.sources.player import RecordedTape, Tape
-from ..models.formats.facts import Facts
+from ..models.formats.file_hints import Facts
 from .inputs import open_recording
 
 MONTAGE_8 = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")

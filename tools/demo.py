@@ -6,12 +6,12 @@ from pathlib import Path
 from ..errors import FaultError, InputError
 from ..exporters.bundle import build_bundle
 from ..files import write_atomically
-from ..models.classes import parse_classes
-from ..models.detection import logged_outcomes
-from ..models.plan import Options
-from ..models.reading import read_recording
-from ..models.scoring import score
-from ..models.training import train
+from ..models.data.classes import parse_classes
+from ..models.evaluation.decode import logged_outcomes
+from ..models.evaluation.scores import score
+from ..models.formats.read import read_recording
+from ..models.training.plan import Options
+from ..models.training.train import train
 from ..runtime.bundle.format import bundle_bytes
 from ..runtime.log.format import Session
 from ..runtime.log.replay import replay

@@ -12,7 +12,7 @@ from ..hw.simulation.patient import MONTAGE_16, Patient, PatientTape, parse_pati
 from ..hw.sources.base import Source
 from ..hw.sources.player import Player, RecordedTape
 from ..hw.stimulators.lease import Pulses
-from ..models.formats.facts import Facts
+from ..models.formats.file_hints import Facts
 from ..runtime.bundle.format import Bundle
 from ..runtime.core.protocols import Protocol
 from ..runtime.core.trials import Phase

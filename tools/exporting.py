@@ -10,7 +10,7 @@ from ..exporters import edf, trials
 from ..exporters.contents import Contents, contents
 from ..exporters.mains import measure_mains_hz
 from ..files import open_input, write_atomically
-from ..models.review import Review, review
+from ..models.evaluation.session_review import Review, review
 from ..runtime.log.format import Session
 from ..runtime.log.tally import Tally
 from .console import Result, clock, warn

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..errors import InputError
-from ..models.formats.facts import GAINS, UV_PER_UNIT, Facts, unit_key
+from ..models.formats.file_hints import GAINS, UV_PER_UNIT, Facts, unit_key
 from .options import names, number
 
 _ELECTRODES = "a name for each channel in order, - for one not in use; or OLD=NEW pairs"

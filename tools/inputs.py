@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..errors import InputError
-from ..models.classes import Classes, parse_classes
-from ..models.formats.facts import Facts
-from ..models.reading import read_recording
-from ..models.recording import Recording
+from ..models.data.classes import Classes, parse_classes
+from ..models.data.recording import Recording
+from ..models.formats.file_hints import Facts
+from ..models.formats.read import read_recording
 from ..progress import progress
 from .console import warn
 

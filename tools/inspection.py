@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Floats
-from ..models.formats.facts import Facts
-from ..models.preflight import preflight
-from ..models.reading import file_kind, read_whatever, session_recording, with_events
-from ..models.recording import Recording
+from ..models.data.recording import Recording
+from ..models.formats.file_hints import Facts
+from ..models.formats.read import file_kind, read_whatever, session_recording, with_events
+from ..models.training.preflight import preflight
 from ..runtime.bundle.format import parse_bundle, read_bundle_bytes
 from ..runtime.log.format import Session
 from ..runtime.log.tally import Tally

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from .options import bands, names, number, setting
 
 if TYPE_CHECKING:
-    from ..models.plan import Options
+    from ..models.training.plan import Options
 
 
 def add_model_options(parser: ArgumentParser) -> None:
@@ -67,7 +67,7 @@ def add_cleaning_options(parser: ArgumentParser) -> None:
 
 
 def model_options(arguments: Namespace, decoder: str | None) -> "Options":
-    from ..models.plan import Options
+    from ..models.training.plan import Options
 
     return Options(
         decoder=decoder,

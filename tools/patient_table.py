@@ -7,10 +7,10 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..files import write_atomically
-from ..models.allocation import GROUPS, Participant
 from ..runtime.orders.prescription import check_patient
 from ..runtime.schema import require
 from .spreadsheet import as_text, cells_of, number_in, read_rows, text_in
+from .study.minimisation import GROUPS, Participant
 
 MOST_PATIENTS = 2000
 _COLUMNS = ("patient", "age", "sex", "stroke_type", "score")

@@ -9,10 +9,10 @@ from pathlib import Path
 from ..errors import InputError
 from ..hw.electrodes import electrode_name, position
 from ..models.biomarkers.connectivity import FEWEST_CHANNELS, MOST_CHANNELS, aligned
-from ..models.formats.facts import Facts
-from ..models.motor_score import HIGHEST_SCORE, Example, check_cohort, features
-from ..models.reading import read_recording
-from ..models.recording import Recording
+from ..models.data.recording import Recording
+from ..models.formats.file_hints import Facts
+from ..models.formats.read import read_recording
+from ..models.motor_score.estimator import HIGHEST_SCORE, Example, check_cohort, features
 from ..progress import progress
 from ..runtime.schema import require
 from .console import warn

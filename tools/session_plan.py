@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import InputError
 from ..hw.stimulators import Wiring
-from ..models.formats.facts import Facts
+from ..models.formats.file_hints import Facts
 from ..runtime.core.neurofeedback import Connectivity
 from ..runtime.device.folder import Device
 from .devices import is_live

@@ -3,7 +3,7 @@
 from dataclasses import asdict, fields
 from typing import Any
 
-from ..models.scoring import Score
+from ..models.evaluation.scores import Score
 from ..runtime.bundle.format import Bundle, Validation
 from ..runtime.log.tally import BUDGET_MS, Tally
 from .console import amount, clock, percent, table

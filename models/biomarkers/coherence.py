@@ -4,8 +4,8 @@ import numpy as np
 from scipy.signal import butter, resample, sosfiltfilt
 
 from ...arrays import Floats, Ints
-from ..classes import Classes
-from ..recording import Emg, Recording
+from ..data.classes import Classes
+from ..data.recording import Emg, Recording
 from .epochs import attempt_names, class_starts, cut, trials_of
 from .erd import BANDS_HZ, EARLY_BETA, EARLY_S
 from .findings import MIN_TRIALS, NO_MOTOR_SITE, Finding, Measure, Omission, too_few

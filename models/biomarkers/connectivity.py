@@ -11,8 +11,8 @@ from scipy.signal import detrend, fftconvolve
 from ...arrays import Floats
 from ...hw.electrodes import position
 from ...runtime.core.trigger import REST
-from ..classes import Classes
-from ..recording import Recording
+from ..data.classes import Classes
+from ..data.recording import Recording
 from . import epochs
 from .coupling import MEASURES, POINTS, Waves, coupling, pairs
 from .findings import Finding, Measure, Omission

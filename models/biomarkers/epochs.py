@@ -13,9 +13,9 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...runtime.core.trigger import REST
 from ...runtime.signal.quality import QualityLimits
-from ..classes import Classes
-from ..recording import Recording
-from ..trials import Trial, find_trials
+from ..data.classes import Classes
+from ..data.labelled_trials import Trial, find_trials
+from ..data.recording import Recording
 
 WASH_OUT_S = 1.0
 MARGIN_S = 0.05  # before a train, and on both sides of a gap

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...arrays import Floats
-from ..classes import Classes
-from ..recording import Recording
-from ..trials import Trial
+from ..data.classes import Classes
+from ..data.labelled_trials import Trial
+from ..data.recording import Recording
 from .epochs import attempt_names, resting_spans, samples_in, tiles, trials_of, without_dead
 from .findings import MIN_TRIALS, Finding, Measure, Omission, too_few
 from .sites import OPPOSITE, hand_areas, hemisphere_name, motor_sites, moving_side

@@ -5,8 +5,8 @@ from scipy.signal import detrend
 
 from ...arrays import Floats
 from ...runtime.core.trigger import REST
-from ..classes import Classes
-from ..recording import Recording
+from ..data.classes import Classes
+from ..data.recording import Recording
 from .epochs import attempt_names, resting_spans, samples_in, tiles, trials_of
 from .erd import acting_span
 from .findings import NO_MOTOR_SITE, Finding, Measure, Omission, too_few

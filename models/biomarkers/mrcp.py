@@ -6,8 +6,8 @@ import numpy as np
 from scipy.signal import butter, sosfiltfilt
 
 from ...arrays import Floats
-from ..classes import Classes
-from ..recording import Recording
+from ..data.classes import Classes
+from ..data.recording import Recording
 from .epochs import attempt_names, clean_samples, samples_in, trials_of, without_dead
 from .findings import MIN_TRIALS, NO_MOTOR_SITE, Finding, Measure, Omission, too_few
 from .sites import motor_sites

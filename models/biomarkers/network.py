@@ -9,8 +9,8 @@ from scipy.signal import detrend, windows
 from ...arrays import Floats, Ints
 from ...hw.electrodes import position
 from ...runtime.core.trigger import REST
-from ..classes import Classes
-from ..recording import Recording
+from ..data.classes import Classes
+from ..data.recording import Recording
 from . import epochs, graphs
 from .coupling import MEASURES, POINTS, coupling, pairs
 from .findings import Finding, Measure, Omission

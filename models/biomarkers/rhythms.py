@@ -4,8 +4,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ...runtime.core.trigger import REST
-from ..classes import Classes
-from ..recording import Recording
+from ..data.classes import Classes
+from ..data.recording import Recording
 from .epochs import resting_spans, samples_in, tiles
 from .findings import Finding, Measure, Omission
 from .sites import hemisphere_name, hemispheres

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.signal import periodogram
 
 from ...arrays import Floats, Ints
-from ..recording import Recording
+from ..data.recording import Recording
 from .epochs import clean_samples, cut, stretches
 
 MIN_RATE_HZ = 100.0  # the bands reach 45 Hz

@@ -6,9 +6,9 @@
 from statistics import fmean
 
 from ...errors import InputError
-from ..classes import Classes
-from ..recording import Recording
-from ..trials import find_trials
+from ..data.classes import Classes
+from ..data.labelled_trials import find_trials
+from ..data.recording import Recording
 from . import coherence, connectivity, erd, hurst, mrcp, network, rhythms
 from .epochs import attempt_names, clean_samples, without_dead
 from .findings import Finding, Measure, Omission

@@ -12,8 +12,8 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.tree import DecisionTreeClassifier
 
 from ...arrays import Floats, Ints
-from ..dataset import Dataset
-from ..filters import Signal
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
 from .features import balanced_examples, log_spectrum
 from .recipe import Job, Recipe
 from .stack import Average, Estimator, Stack, Steps, class_scores, standardised

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from ...arrays import Floats, Ints
-from ..dataset import Dataset
+from ..data.dataset import Dataset
 
 POWER_FLOOR = 1e-6  # keeps the log finite
 _RIDGE = 0.01  # of the mean variance; a bridged pair would otherwise make a covariance singular

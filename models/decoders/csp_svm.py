@@ -3,8 +3,8 @@
 from sklearn.linear_model import LogisticRegression
 from sklearn.svm import LinearSVC
 
-from ..dataset import Dataset
-from ..filters import Signal
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
 from .csp import class_covariances, spatial_filters
 from .features import LOG_POWER, balanced_examples
 from .recipe import Job, Recipe

@@ -3,9 +3,9 @@
 import torch
 from torch import Tensor, nn
 
-from ..dataset import Dataset
-from .fitting import Body, Trainer, broadband_recipe
+from ..data.dataset import Dataset
 from .layers import check_window
+from .network_training import Body, Trainer, broadband_recipe
 from .recipe import Job
 
 TEMPORAL, DEPTH = 8, 2

@@ -10,9 +10,9 @@ from ...errors import InputError
 from ...hw.electrodes import position
 from ...runtime.core.trigger import REST
 from ...runtime.signal.chain import Chain
-from ..dataset import Dataset
-from ..filters import Signal
-from ..scoring import ticks_between
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
+from ..evaluation.scores import ticks_between
 from .stack import Flatten, Linear, Log, Mean, Spatial, Square, Steps, Take
 
 SLOW_WAVE = Signal(((0.05, 10),), window_s=2.0)

@@ -6,8 +6,8 @@ from scipy.special import softmax
 from sklearn.cluster import KMeans
 
 from ...arrays import Floats, Ints
-from ..dataset import Dataset
-from ..filters import Signal
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
 from .features import balanced_examples, class_means, laplacian, log_spectrum
 from .recipe import Job, Recipe
 from .stack import Linear, Softmax, Square, Stack, Take, standardised

@@ -11,13 +11,13 @@ from torch import Tensor, nn
 from ...arrays import Floats
 from ...hw.electrodes import position
 from ...hw.ticks import TICKS_PER_S
-from ..dataset import Dataset
-from ..filters import Signal
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
 from .csp import matrix_power
-from .fitting import repeatable
 from .layers import check_window
 from .mirror import find_mirror
 from .network import Network, load_weights, tensor
+from .network_training import repeatable
 from .recipe import Job, Recipe
 from .splicing import FRAME_S, Frames, cut_frames, frame_samples, spliced
 

@@ -14,8 +14,8 @@ from sklearn.covariance import shrunk_covariance
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ..dataset import Dataset
-from ..filters import Signal
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
 from .csp import class_covariances, log_power, matrix_power, spatial_filters
 from .features import SLOW_WAVE, WAVE_POINTS, class_means, examples, is_slow, wave
 from .recipe import Job, Model, Recipe, Weights

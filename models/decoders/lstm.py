@@ -11,11 +11,11 @@ from ...hw.electrodes import position
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.core.trigger import REST
 from ...runtime.signal.chain import Band, Chain
-from ..dataset import Dataset
-from ..filters import Signal
-from .fitting import Body, Examples, Trainer
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
 from .layers import check_window
 from .network import load_weights, tensor
+from .network_training import Body, Examples, Trainer
 from .recipe import Job, Recipe, Weights
 from .sample_labels import UNLABELLED, labelled_spans, labels_at
 

@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import torch
 from torch import Tensor, nn
 
-from ..dataset import Dataset
-from ..filters import Signal
-from .fitting import Body, Trainer
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
 from .layers import FILTERS, Embedding, LogPower, thinning
 from .mirror import Mirror, find_mirror
+from .network_training import Body, Trainer
 from .recipe import Job, Recipe
 
 SPAN, HEADS = 8, 8  # tokens in an attention window; heads

@@ -5,8 +5,8 @@ import warnings
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
-from ..dataset import Dataset
-from ..filters import Signal
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
 from .features import LOG_POWER, SLOW_WAVE, balanced_examples, is_slow, laplacian, wave
 from .recipe import Job, Recipe
 from .stack import Flatten, Linear, Relu, Stack, class_scores, standardised

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from ...arrays import Floats
-from ..classes import Classes
-from ..dataset import Dataset
-from ..filters import Signal
+from ..data.classes import Classes
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
 
 Weights = dict[str, Floats]
 

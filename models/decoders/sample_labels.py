@@ -9,9 +9,9 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.core.trigger import REST
-from ..dataset import Dataset
-from ..scoring import ticks_between
-from ..trials import Trial
+from ..data.dataset import Dataset
+from ..data.labelled_trials import Trial
+from ..evaluation.scores import ticks_between
 from .features import PEAK_REACH_S, peak_rows
 
 UNLABELLED = -1

@@ -2,9 +2,9 @@
 
 from torch import Tensor, nn
 
-from ..dataset import Dataset
-from .fitting import Body, Trainer, broadband_recipe
+from ..data.dataset import Dataset
 from .layers import Embedding, LogPower, thinning
+from .network_training import Body, Trainer, broadband_recipe
 from .recipe import Job
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.core.trigger import REST
-from ..dataset import Dataset
+from ..data.dataset import Dataset
 
 FRAME_S = 0.1
 _ONSET_FRAMES = 15  # the start of a trial, which is never used to lengthen another

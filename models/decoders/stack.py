@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from ...arrays import Floats, Ints
-from ..dataset import Dataset
+from ..data.dataset import Dataset
 from .csp import POWER_FLOOR
 from .recipe import Weights
 

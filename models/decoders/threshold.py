@@ -3,8 +3,8 @@
 import numpy as np
 
 from ...runtime.core.trigger import REST
-from ..dataset import Dataset
-from ..filters import Signal
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
 from .features import LOG_POWER, SLOW_WAVE, class_means, examples, is_slow, laplacian, wave
 from .recipe import Job, Recipe
 from .stack import Flatten, Linear, Scale, Softmax, Stack, Take, features_of

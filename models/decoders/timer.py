@@ -1,6 +1,6 @@
 """A control that uses no EEG once trained: the mean time of peak negativity after a cue.
 
-A decoder never sees cues, so the model itself never fires. models/control.py scores its timing.
+A decoder never sees cues, so the model itself never fires. models/evaluation/timer_control.py scores its timing.
 """
 
 from collections import Counter
@@ -10,9 +10,9 @@ import numpy as np
 from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.core.trigger import REST
-from ..dataset import Dataset
-from ..filters import Signal
-from ..scoring import ticks_between
+from ..data.dataset import Dataset
+from ..data.filter_design import Signal
+from ..evaluation.scores import ticks_between
 from .features import PEAK_REACH_S, SLOW_WAVE, peak_rows
 from .recipe import Job, Recipe
 from .stack import Flatten, Linear, Mean, Softmax, Stack

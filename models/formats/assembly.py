@@ -12,7 +12,7 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...files import MIB
 from ...hw.sources.base import Event
-from ..recording import Emg, Recording
+from ..data.recording import Emg, Recording
 from .channels import apart_from_sites, choose_eeg, kind_of, microvolts, renamed
 from .contents import (
     BAD_SIGNAL_LABEL,
@@ -29,8 +29,8 @@ from .contents import (
     check_rate,
 )
 from .event_table import read_events, table_beside
-from .facts import UV_PER_UNIT, Facts
-from .markers import trigger_events
+from .file_hints import UV_PER_UNIT, Facts
+from .text.events import trigger_events
 from .text.tables import find_rows
 
 _OWN_LABELS = (GAP_LABEL, STIMULATION_LABEL, PADDING_LABEL)

@@ -13,7 +13,7 @@ from ...errors import InputError
 from ...hw.electrodes import electrode_name, position
 from ...hw.sources.boards import UNUSED, name_inputs
 from .contents import EEG, EMG, OTHER, TRIGGER, Signal
-from .facts import UV_PER_UNIT, Facts
+from .file_hints import UV_PER_UNIT, Facts
 
 _TRIGGER = re.compile(r"(STATUS|STIM?|TRIG(GERS?)?|MARKERS?|EVENTS?)[\s_]*(CHANNEL|\d*)", re.I)
 _NOT_EEG = re.compile(

@@ -22,7 +22,7 @@ from ...files import MIB, read_limited
 from ...hw.sources.base import Event
 from .clock import Clock
 from .contents import MAX_FILE_MIB, Contents, Signal, check_events, check_size
-from .facts import unit_key
+from .file_hints import unit_key
 
 BYTES_PER_SAMPLE = {b"0       ": 2, b"\xffBIOSEMI": 3}  # by the file's first bytes
 _BLOCK = 256  # bytes of header for the file, and as many again for each signal

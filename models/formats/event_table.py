@@ -10,7 +10,7 @@ from ...files import MIB
 from ...hw.sources.base import Event
 from .clock import Clock
 from .contents import check_events
-from .markers import whole_label
+from .text.events import whole_label
 from .text.tables import UNKNOWN, find_rows
 
 MAX_TABLE_MIB = 16

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Floats
 from .contents import CUT
-from .facts import unit_key
+from .file_hints import unit_key
 
 NEW_RUN = "32766"  # the code of the event at a seam
 _BLOCK = 256  # bytes of header for the file, and as many again for each signal

@@ -30,7 +30,7 @@ from .contents import (
     check_size,
 )
 from .gdf import NEW_RUN, blank_missing, stated_units, whole_records
-from .markers import whole_label
+from .text.events import whole_label
 
 _SUFFIXES = {"GDF": ".gdf", "BrainVision": ".vhdr", "EEGLAB": ".set", "FIF": ".fif"}
 _KINDS = {"eeg": EEG, "emg": EMG, "stim": TRIGGER}

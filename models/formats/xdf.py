@@ -24,8 +24,8 @@ from .contents import (
     check_rate,
     check_size,
 )
-from .facts import Facts, unit_key
-from .markers import code_label
+from .file_hints import Facts, unit_key
+from .text.events import code_label
 
 _KINDS = {"": EEG, "eeg": EEG, "exg": EEG, "emg": EMG} | dict.fromkeys(
     ("trigger", "trig", "stim", "marker", "markers"), TRIGGER

@@ -5,11 +5,11 @@ import pytest
 from volition.exporters.bundle import build_bundle
 from volition.exporters.versions import IR_VERSION, OPSET
 from volition.hw.simulation.patient import MONTAGE_16
-from volition.models.classes import parse_classes
-from volition.models.detection import detect
-from volition.models.plan import Options
-from volition.models.reading import read_recording
-from volition.models.training import train
+from volition.models.data.classes import parse_classes
+from volition.models.evaluation.decode import detect
+from volition.models.formats.read import read_recording
+from volition.models.training.plan import Options
+from volition.models.training.train import train
 from volition.runtime.bundle.engine import load_decoder
 
 

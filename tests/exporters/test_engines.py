@@ -15,11 +15,11 @@ from volition.exporters.bundle import build_bundle
 from volition.exporters.onnx import onnx_bytes
 from volition.exporters.tflite import check_tflite
 from volition.exporters.versions import IR_VERSION, OPSET
-from volition.models.classes import parse_classes
-from volition.models.dataset import build_dataset
-from volition.models.plan import Options, make_plan
-from volition.models.reading import read_recording
-from volition.models.training import Trained, train
+from volition.models.data.classes import parse_classes
+from volition.models.data.dataset import build_dataset
+from volition.models.formats.read import read_recording
+from volition.models.training.plan import Options, make_plan
+from volition.models.training.train import Trained, train
 from volition.runtime.bundle.engine import ENGINES, load_decoder
 from volition.runtime.bundle.format import bundle_bytes, parse_bundle, read_bundle
 from volition.runtime.core.step import Detector

@@ -15,17 +15,17 @@ from volition.errors import InputError
 from volition.exporters.bundle import build_bundle
 from volition.exporters.onnx import onnx_bytes, streaming_graphs
 from volition.hw.simulation.patient import Patient
-from volition.models.classes import parse_classes
-from volition.models.dataset import build_dataset
+from volition.models.data.classes import parse_classes
+from volition.models.data.dataset import build_dataset
+from volition.models.data.playback import recording_ticks
+from volition.models.data.recording import simulate_recording
 from volition.models.decoders import lstm, mcl_swt
-from volition.models.decoders.fitting import Aligned
 from volition.models.decoders.network import Network
-from volition.models.detection import detect, evaluate
-from volition.models.plan import Options, make_plan
-from volition.models.reading import read_recording
-from volition.models.simulated import simulate_recording
-from volition.models.ticks import recording_ticks
-from volition.models.training import Trained
+from volition.models.decoders.network_training import Aligned
+from volition.models.evaluation.decode import detect, evaluate
+from volition.models.formats.read import read_recording
+from volition.models.training.plan import Options, make_plan
+from volition.models.training.train import Trained
 from volition.runtime.bundle.engine import TOLERANCE, load_decoder, onnx_decoder
 from volition.runtime.bundle.format import read_bundle
 from volition.runtime.bundle.streaming import StreamingDecoder

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from volition.models.filters import Signal, design_chain
+from volition.models.data.filter_design import Signal, design_chain
 from volition.runtime.core.dose import Dose, Train
 from volition.runtime.core.step import Detector, Step
 from volition.runtime.core.trigger import TriggerSettings

@@ -10,7 +10,7 @@ from sim_files import PRESCRIPTION
 
 from volition.exporters.edf import edf_bytes
 from volition.hw.simulation.patient import Patient
-from volition.models.simulated import simulate_recording
+from volition.models.data.recording import simulate_recording
 from volition.runtime.log.format import PREAMBLE, Session, frame
 from volition.tools.cli import main
 

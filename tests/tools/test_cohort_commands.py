@@ -7,11 +7,11 @@ import pytest
 
 from volition.exporters.edf import edf_bytes
 from volition.hw.simulation.patient import Patient
-from volition.models.classes import parse_classes
-from volition.models.cohort import find_cohort
-from volition.models.plan import Options
-from volition.models.reading import read_recording
-from volition.models.simulated import simulate_recording
+from volition.models.data.classes import parse_classes
+from volition.models.data.cohort import find_cohort
+from volition.models.data.recording import simulate_recording
+from volition.models.formats.read import read_recording
+from volition.models.training.plan import Options
 from volition.tools.comparison import Person, priors_without
 
 

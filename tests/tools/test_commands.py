@@ -11,8 +11,8 @@ import pytest
 from volition.exporters.edf import edf_bytes
 from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.hw.sources.base import Event
-from volition.models.reading import read_recording
-from volition.models.simulated import simulate_recording
+from volition.models.data.recording import simulate_recording
+from volition.models.formats.read import read_recording
 from volition.runtime.bundle.format import Check, read_bundle
 from volition.tools.summaries import bundle_text
 

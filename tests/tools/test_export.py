@@ -17,9 +17,8 @@ from volition.exporters.edf import edf_bytes
 from volition.exporters.mains import measure_mains_hz
 from volition.hw.joint import Joint
 from volition.hw.simulation.patient import Patient
-from volition.models.reading import read_recording
-from volition.models.recording import Recording
-from volition.models.simulated import simulate_recording
+from volition.models.data.recording import Recording, simulate_recording
+from volition.models.formats.read import read_recording
 from volition.runtime.core.step import Notice
 from volition.runtime.log.format import PREAMBLE, Session, frame
 from volition.tools.cli import main

@@ -9,12 +9,12 @@ import pytest
 
 from volition.errors import InputError
 from volition.hw.simulation.patient import MONTAGE_16
-from volition.models import motor_score
-from volition.models import motor_score_pls as pls
 from volition.models.biomarkers.connectivity import mirrored, resting_connectivity
-from volition.models.classes import parse_classes
-from volition.models.motor_score_file import read_estimator, write_estimator
-from volition.models.reading import read_recording
+from volition.models.data.classes import parse_classes
+from volition.models.formats.read import read_recording
+from volition.models.motor_score import estimator as motor_score
+from volition.models.motor_score import pls
+from volition.models.motor_score.estimator import read_estimator, write_estimator
 from volition.tools.cli import main
 from volition.tools.score_table import open_resting, read_scores
 

@@ -13,7 +13,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from scipy import stats
 from sim_files import PRESCRIPTION
 
-from volition.models.review import review
+from volition.models.evaluation.session_review import review
 from volition.runtime.bundle.format import bundle_bytes, parse_bundle
 from volition.runtime.core.step import Decision, State
 from volition.runtime.core.trials import Result

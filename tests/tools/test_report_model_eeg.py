@@ -11,8 +11,8 @@ from scipy import stats
 
 from volition.errors import InputError
 from volition.hw.simulation.patient import Patient
-from volition.models.classes import parse_classes
-from volition.models.simulated import simulate_recording
+from volition.models.data.classes import parse_classes
+from volition.models.data.recording import simulate_recording
 from volition.runtime.bundle.format import Check, bundle_bytes, read_bundle
 from volition.tools.report.eeg import eeg_section, followed
 from volition.tools.report.eeg_scalp import scalp_maps

@@ -17,8 +17,8 @@ import pytest
 from volition.errors import InputError
 from volition.exporters.edf import edf_bytes
 from volition.hw.simulation.patient import MONTAGE_16, Patient
-from volition.models.reading import read_recording
-from volition.models.simulated import simulate_recording
+from volition.models.data.recording import simulate_recording
+from volition.models.formats.read import read_recording
 from volition.runtime.log.format import PREAMBLE, Session, frame
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits and terminals")

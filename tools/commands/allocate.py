@@ -24,8 +24,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...models.allocation import GROUPS, allocate, balance
     from ..patient_table import MOST_PATIENTS, identity, read_patients, write_list
+    from ..study.minimisation import GROUPS, allocate, balance
 
     output, people = arguments.output, {}
     if output.is_file() and output.stat().st_size:

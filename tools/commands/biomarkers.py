@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ...files import write_atomically
-from ...models.formats.facts import Facts
+from ...models.formats.file_hints import Facts
 from ...runtime.choices import SIDES
 from ..console import Result, csv_on_standard_output, say, warn
 from ..file_options import add_file_options, facts_for
@@ -71,10 +71,10 @@ def _measure(path: Path, facts: Facts, spec: str | None, side: str | None) -> di
     from ...models.biomarkers.findings import Measure, Omission
     from ...models.biomarkers.sites import OPPOSITE
     from ...models.biomarkers.survey import survey
-    from ...models.classes import parse_classes
-    from ...models.reading import file_kind, read_recording, with_events
-    from ...models.review import review
-    from ...models.trials import check_any_label, find_trials
+    from ...models.data.classes import parse_classes
+    from ...models.data.labelled_trials import check_any_label, find_trials
+    from ...models.evaluation.session_review import review
+    from ...models.formats.read import file_kind, read_recording, with_events
     from ...runtime.log.format import Session
 
     classes = parse_classes(spec) if spec is not None else None

@@ -82,7 +82,7 @@ def run(arguments: Namespace) -> Result:
 
 
 def _people(arguments: Namespace) -> list["Person"]:
-    from ...models.cohort import find_cohort
+    from ...models.data.cohort import find_cohort
     from ..comparison import Person
     from ..inputs import open_cohort
 

@@ -32,7 +32,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...models.detection import detect
+    from ...models.evaluation.decode import detect
     from ...runtime.bundle.engine import load_decoder
     from ...runtime.bundle.format import read_bundle
     from ..inputs import open_recording

@@ -21,10 +21,10 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...models.classes import parse_classes
-    from ...models.detection import bundle_outcomes
-    from ...models.scoring import NOTHING, score
-    from ...models.trials import check_any_label
+    from ...models.data.classes import parse_classes
+    from ...models.data.labelled_trials import check_any_label
+    from ...models.evaluation.decode import bundle_outcomes
+    from ...models.evaluation.scores import NOTHING, score
     from ...runtime.bundle.engine import load_decoder
     from ...runtime.bundle.format import read_bundle
     from ..inputs import file_warnings, open_recording

@@ -90,8 +90,7 @@ def run(arguments: Namespace) -> Result:
 
 
 def _fit(arguments: Namespace) -> Result:
-    from ...models.motor_score import fit
-    from ...models.motor_score_file import FILE_START, write_estimator
+    from ...models.motor_score.estimator import FILE_START, fit, write_estimator
     from ..score_table import measure_rows, read_scores, shared_channels
 
     check_output(arguments.output, FILE_START)
@@ -126,8 +125,7 @@ def _fit(arguments: Namespace) -> Result:
 
 
 def _apply(arguments: Namespace) -> Result:
-    from ...models.motor_score import estimate
-    from ...models.motor_score_file import read_estimator
+    from ...models.motor_score.estimator import estimate, read_estimator
     from ..score_table import open_resting
 
     estimator = read_estimator(arguments.estimator)

@@ -32,9 +32,9 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> Result:
     find_recipe(arguments.decoder)
     from ...exporters.bundle import build_bundle
-    from ...models.cohort import find_cohort
+    from ...models.data.cohort import find_cohort
     from ...models.parallel import workers
-    from ...models.pretraining import pretrain
+    from ...models.training.pretrain import pretrain
     from ...runtime.bundle.format import MAGIC, bundle_bytes
     from ..inputs import classes_of, file_warnings, open_cohort
     from ..summaries import bundle_figures, bundle_text

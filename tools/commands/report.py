@@ -42,7 +42,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Result:
-    from ...models.reading import file_kind
+    from ...models.formats.read import file_kind
     from ..report.html import MARK
 
     if arguments.output:

@@ -18,7 +18,7 @@ from ..model_options import add_cleaning_options, add_model_options, model_optio
 from ..options import CLASSES_HELP, add_output, check_output
 
 if TYPE_CHECKING:
-    from ...models.training import Trained
+    from ...models.training.train import Trained
 
 EXAMPLE = "volition train S042R03.edf S042R07.edf --classes rest=T0,move=T1+T2 -o m.vol"
 
@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> Result:
     find_recipe("lda")  # names a missing extra before anything tries to import it
     from ...exporters.bundle import build_bundle
     from ...exporters.tflite import check_tflite
-    from ...models.training import recentre, train
+    from ...models.training.train import recentre, train
     from ...runtime.bundle.format import MAGIC, bundle_bytes, read_bundle
     from ..inputs import classes_of, file_warnings, open_recording
     from ..summaries import bundle_figures, bundle_text

@@ -11,8 +11,8 @@ from ...models.biomarkers.erd import BETA, MU, electrode_erd, time_frequency
 from ...models.biomarkers.findings import Measure, Omission
 from ...models.biomarkers.mrcp import mrcp_average
 from ...models.biomarkers.sites import OPPOSITE
-from ...models.classes import Classes
-from ...models.recording import Recording
+from ...models.data.classes import Classes
+from ...models.data.recording import Recording
 from . import eeg_plots
 from .eeg_table import left_out, measure_tables
 from .html import Html, join, note

@@ -11,8 +11,8 @@ from ...models.biomarkers.erd import Erd, TimeFrequency
 from ...models.biomarkers.mrcp import SPAN_S, Mrcp
 from ...models.biomarkers.rhythms import ALPHA, BANDS_HZ, EPOCH_S, resting_powers
 from ...models.biomarkers.sites import OPPOSITE, motor_sites
-from ...models.classes import Classes
-from ...models.recording import Recording
+from ...models.data.classes import Classes
+from ...models.data.recording import Recording
 from .eeg_scalp import placed, scalp_maps, unplaced_words
 from .html import Html, note, picture
 from .style import BLUE, GREEN, GREY, ORANGE, PALE, new_figure

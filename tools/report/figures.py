@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ...models.review import Review, TrialRow
+from ...models.evaluation.session_review import Review, TrialRow
 from ...runtime.core.trials import Result
 from ...runtime.log.tally import luck
 from ..devices import is_live

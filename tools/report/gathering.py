@@ -8,10 +8,10 @@ from datetime import date
 from pathlib import Path
 
 from ...errors import InputError
-from ...models.classes import Classes, parse_classes
+from ...models.data.classes import Classes, parse_classes
+from ...models.data.recording import Recording
+from ...models.evaluation.session_review import Review, movement, review
 from ...models.parallel import spread, workers
-from ...models.recording import Recording
-from ...models.review import Review, movement, review
 from ...runtime.log.format import Session
 from . import eeg
 

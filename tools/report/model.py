@@ -11,8 +11,8 @@ import numpy as np
 from scipy import stats
 
 from ...arrays import Floats
-from ...models.control import TIMER
-from ...models.verdict import HIGHEST_P, LOWEST_ACCURACY
+from ...models.evaluation.timer_control import TIMER
+from ...models.evaluation.verdict import HIGHEST_P, LOWEST_ACCURACY
 from ...runtime.bundle.format import Bundle, Grounds, Validation, parse_bundle, read_bundle_bytes
 from ...runtime.orders import signing
 from ..order_words import order_figures, order_text

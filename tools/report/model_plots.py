@@ -4,8 +4,7 @@ import itertools
 
 import numpy as np
 
-from ...models.evidence import SLOW
-from ...models.grounds import EARLY_S
+from ...models.evaluation.confounds import EARLY_S, SLOW
 from ...runtime.bundle.format import Bundle, Grounds
 from ...runtime.core.trigger import REST
 from .eeg_scalp import placed, scalp_maps, unplaced_words

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from datetime import date
 from pathlib import Path
 
-from ...models.review import review
+from ...models.evaluation.session_review import review
 from ...runtime.log.format import Session
 from ..console import amount, percent
 from . import plots

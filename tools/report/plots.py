@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from ...arrays import Floats
 from ...hw.ticks import TICKS_PER_S
-from ...models.review import Review, TrialRow
+from ...models.evaluation.session_review import Review, TrialRow
 from ...runtime.core.trials import Result
 from .figures import Figures
 from .html import Html, picture

@@ -17,7 +17,7 @@ from volition.hw.sources.brainflow import open_brainflow
 from volition.hw.sources.cyton import open_cyton
 from volition.hw.sources.cyton_impedance import measure_impedance
 from volition.hw.sources.player import RecordedTape
-from volition.models.simulated import simulate_recording
+from volition.models.data.recording import simulate_recording
 from volition.runtime.log.format import Session
 from volition.tools.cli import main
 from volition.tools.cyton_tape import MONTAGE_8, cyton_tape

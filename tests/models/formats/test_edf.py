@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 from volition.errors import InputError
 from volition.exporters.edf import edf_bytes
 from volition.hw.sources.base import Event
+from volition.models.data.recording import Recording
 from volition.models.formats.contents import MAX_FILE_MIB
-from volition.models.reading import read_recording
-from volition.models.recording import Recording
+from volition.models.formats.read import read_recording
 
 SECONDS = 6
 WAVE_UV = 40 * np.sin(np.arange(SECONDS * 100) / 3)

@@ -6,9 +6,9 @@ import pytest
 from volition.errors import InputError
 from volition.exporters.edf import edf_bytes
 from volition.hw.sources.base import Event
-from volition.models.cohort import find_cohort
-from volition.models.formats.facts import Facts
-from volition.models.reading import read_recording
+from volition.models.data.cohort import find_cohort
+from volition.models.formats.file_hints import Facts
+from volition.models.formats.read import read_recording
 
 EDF = edf_bytes(replace(write.noise(), stimulated_s=((6.0, 7.0),)))
 EXPECTED = (Event(1.5, 2, "rest"), Event(4.1, 0, "Fuß"))

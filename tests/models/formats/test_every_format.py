@@ -14,11 +14,11 @@ from foreign_files import CYTON, instants, noise
 from volition.errors import InputError
 from volition.hw.simulation.patient import Patient
 from volition.hw.sources.base import Event
-from volition.models.classes import parse_classes
-from volition.models.formats.facts import Facts
-from volition.models.reading import read_recording
-from volition.models.simulated import simulate_recording
-from volition.models.trials import find_trials
+from volition.models.data.classes import parse_classes
+from volition.models.data.labelled_trials import find_trials
+from volition.models.data.recording import simulate_recording
+from volition.models.formats.file_hints import Facts
+from volition.models.formats.read import read_recording
 from volition.tools.cli import main
 
 NAMED = Facts(electrodes=CYTON)

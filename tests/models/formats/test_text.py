@@ -11,8 +11,8 @@ from foreign_files import CYTON, instants, noise
 from volition.errors import InputError
 from volition.hw.simulation.patient import MONTAGE_16
 from volition.hw.sources.base import Event
-from volition.models.formats.facts import Facts
-from volition.models.reading import read_recording
+from volition.models.formats.file_hints import Facts
+from volition.models.formats.read import read_recording
 
 MS = np.timedelta64(1, "ms")
 THREE = noise(4, ("C3", "Cz", "C4"))

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from volition.hw.simulation.patient import Patient, PatientTape
-from volition.models.filters import Signal, design_chain
+from volition.models.data.filter_design import Signal, design_chain
 from volition.runtime.bundle.engine import load_decoder
 from volition.runtime.bundle.format import bundle_bytes, read_bundle
 from volition.runtime.core.step import Step

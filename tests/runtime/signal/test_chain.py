@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from volition.models.filters import Signal, design_chain
+from volition.models.data.filter_design import Signal, design_chain
 from volition.runtime.signal.chain import Filters, resampling_ratio
 
 CHAIN = design_chain(("C3", "C4"), 160, Signal(((8, 13), (13, 30)), 1.0))

@@ -9,9 +9,9 @@ from scipy import signal
 
 from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.hw.ticks import tick_end
-from volition.models.filters import Signal, design_chain
-from volition.models.levels import personal
-from volition.models.simulated import simulate_recording
+from volition.models.data.filter_design import Signal, design_chain
+from volition.models.data.recording import simulate_recording
+from volition.models.data.signal_baseline import personal
 from volition.runtime.core.step import Detector, State, Step
 from volition.runtime.core.trigger import TriggerSettings
 from volition.runtime.schema import pack, unpack

@@ -1,0 +1,1 @@
+"""Recordings, their labelled trials, and the windows that training cuts from them."""

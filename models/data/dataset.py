@@ -1,0 +1,144 @@
+"""Recordings as a decoder sees them: put through the device's own window, tick by tick."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...hw.ticks import TICKS_PER_S
+from ...runtime.signal.chain import Chain
+from ...runtime.signal.quality import QualityLimits
+from ...runtime.signal.window import Window
+from ..evaluation.scores import first_tick, judged_ticks, ticks_between
+from .classes import Classes
+from .labelled_trials import Trial, find_trials
+from .playback import problem_warnings, recording_ticks
+from .recording import Recording
+from .signal_baseline import bridge_warnings, personal
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Recordings laid end to end. Ticks count from 0 here, and trials share their time axis."""
+
+    chain: Chain
+    classes: Classes
+    signal: Floats  # (bands, channels, samples), filtered
+    ends: Ints  # (ticks,): where in `signal` each tick's window ends
+    usable: Bools  # (ticks,): the window is clean, and is not held out
+    learnable: Bools  # (ticks,): usable, and not dropped by cleaning
+    trials: tuple[Trial, ...]
+    starts: tuple[int, ...]  # each recording's first tick, and then the number of ticks
+    warnings: tuple[str, ...] = ()
+    cuts: tuple[int, ...] = ()  # the first tick that each train has marked
+
+    def windows(self, ticks: Ints) -> Floats:
+        """(ticks, bands, channels, samples)"""
+        length = self.chain.window_samples
+        views = np.lib.stride_tricks.sliding_window_view(self.signal, length, axis=-1)
+        return np.ascontiguousarray(np.moveaxis(views, 2, 0)[self.ends[ticks] - length])
+
+    def batches(self, ticks: Ints, size: int = 128) -> Iterator[Floats]:
+        for first in range(0, len(ticks), size):
+            yield self.windows(ticks[first : first + size])
+
+    def examples(self, skip_s: float, every: int = 1) -> tuple[Ints, Ints]:
+        """Learnable ticks and their classes, leaving out the first `skip_s` of each trial, in which
+        the window still holds mostly what came before."""
+        labels = np.full(len(self.usable), -1)
+        for trial in self.trials:
+            start_s = min(trial.start_s + skip_s, (trial.start_s + trial.end_s) / 2)
+            labels[ticks_between(start_s, trial.end_s)] = trial.label
+        ticks = np.flatnonzero(self.learnable & (labels >= 0))[::every]
+        return ticks, labels[ticks]
+
+    def without(self, held_out: slice) -> "Dataset":
+        """Hide these ticks, and every window that shares a sample with one of theirs."""
+        span = self.chain.window_samples + self.chain.settle_samples
+        reach = int(np.ceil(span / self.chain.rate_hz * TICKS_PER_S))
+        usable = self.usable.copy()
+        usable[max(0, held_out.start - reach) : held_out.stop + reach] = False
+        return replace(
+            self,
+            usable=usable,
+            learnable=self.learnable & usable,
+            trials=_judgeable(self.trials, usable),
+        )
+
+    def after(self, tick: int) -> "Dataset":
+        """With only the trials that start from this tick on."""
+        later = tuple(trial for trial in self.trials if trial.start_s >= tick / TICKS_PER_S)
+        return replace(self, trials=later)
+
+    def trials_in(self, ticks: slice) -> tuple[Trial, ...]:
+        """Those that start within these ticks."""
+        return tuple(each for each in self.trials if ticks.start <= first_tick(each) < ticks.stop)
+
+    def trial_counts(self) -> dict[str, int]:
+        counts = Counter(trial.label for trial in self.trials)
+        return {name: counts[label] for label, name in enumerate(self.classes.names)}
+
+
+def build_dataset(
+    recordings: Sequence[Recording], classes: Classes, chain: Chain, limits: QualityLimits
+) -> Dataset:
+    """Of one person. Limits that hold nobody's levels are given those of these recordings."""
+    for recording in recordings:
+        chain.check_rate(recording.rate_hz, recording.name)
+    limits = personal(limits, recordings, chain.channels)
+    blocks = [np.empty((*chain.window_shape[:2], 0), np.float32)]
+    clean: list[bool] = []
+    held_back: list[int] = []
+    trials: list[Trial] = []
+    starts = [0]
+    cuts: list[int] = []
+    warnings = bridge_warnings(limits)
+    for recording in recordings:
+        shift_s = len(clean) / TICKS_PER_S
+        cuts += [len(clean) + round(at_s * TICKS_PER_S) for at_s, _ in recording.stimulated_s]
+        trials += [
+            Trial(each.start_s + shift_s, each.end_s + shift_s, each.label, each.event_s + shift_s)
+            for each in find_trials(recording, classes)
+        ]
+        window = Window(chain, limits, recording.rate_hz)
+        problems: Counter[tuple[str, str]] = Counter()
+        for raw_uv, gap, stimulated in recording_ticks(recording.with_channels(chain.channels)):
+            window.advance(raw_uv, gap=gap, stimulated=stimulated)
+            blocks.append(window.newest.astype(np.float32))
+            clean.append(window.clean)
+            held_back.append(window.held_back)
+            problems.update(window.problems.items())
+        starts.append(len(clean))
+        warnings += problem_warnings(recording.name, problems)
+
+    usable = np.array(clean, bool)
+    kept = _judgeable(trials, usable)
+    if len(kept) < len(trials):
+        warnings.append(
+            f"{len(trials) - len(kept)} of {len(trials)} trials have no clean signal, "
+            "and are left out"
+        )
+    if cuts:
+        warnings.append(
+            f"{len(cuts)} trains cut the EEG short. The hit rate assumes that the model's output "
+            "held for 1 s more, so it may be too high"
+        )
+    ends = np.cumsum([block.shape[-1] for block in blocks])[1:] - np.array(held_back, int)
+    return Dataset(
+        chain,
+        classes,
+        np.concatenate(blocks, -1),
+        ends,
+        usable,
+        usable,
+        kept,
+        tuple(starts),
+        tuple(warnings),
+        tuple(cuts),
+    )
+
+
+def _judgeable(trials: Sequence[Trial], usable: Bools) -> tuple[Trial, ...]:
+    return tuple(trial for trial in trials if usable[judged_ticks(trial)].any())

@@ -1,0 +1,56 @@
+"""A recording, cut into the ticks that a device would have seen."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...arrays import Bools, Floats
+from ...hw.ticks import TICKS_PER_S, tick_end
+from ...runtime.core.dose import AFTER_EFFECT_TICKS
+from ...runtime.signal.quality import QualityCheck, QualityLimits
+from .recording import Recording
+
+
+def marked_samples(recording: Recording) -> tuple[Bools, Bools]:
+    """Which of (samples,) follow a gap, and which a train has marked."""
+    rate_hz, samples = recording.rate_hz, len(recording.samples_uv)
+    gaps = np.zeros(samples + 1, bool)
+    gaps[[min(samples, round(gap_s * rate_hz)) for gap_s in recording.gaps_s]] = True
+    stimulated = np.zeros(samples, bool)
+    for start_s, end_s in recording.stimulated_s:
+        end_s += AFTER_EFFECT_TICKS / TICKS_PER_S
+        stimulated[round(start_s * rate_hz) : int(end_s * rate_hz)] = True
+    return gaps[:samples], stimulated
+
+
+def recording_ticks(recording: Recording) -> Iterator[tuple[Floats, bool, bool]]:
+    """Each tick's (samples, channels), whether it has a gap, and whether a train has marked it."""
+    rate_hz, samples = recording.rate_hz, len(recording.samples_uv)
+    gaps, stimulated = marked_samples(recording)
+    tick, start = 1, 0
+    while (end := tick_end(tick, rate_hz)) <= samples:
+        span = slice(start, end)
+        yield recording.samples_uv[span], bool(gaps[span].any()), bool(stimulated[span].any())
+        tick, start = tick + 1, end
+
+
+def count_problems(recording: Recording, limits: QualityLimits) -> Counter[tuple[str, str]]:
+    """The ticks that each (electrode, problem) spoiled."""
+    check = QualityCheck(limits, recording.channels, recording.rate_hz)
+    problems: Counter[tuple[str, str]] = Counter()
+    for raw_uv, gap, stimulated in recording_ticks(recording):
+        problems.update(check.problems(raw_uv, expect_jumps=gap or stimulated).items())
+    return problems
+
+
+def problem_warnings(name: str, ticks: Counter[tuple[str, str]]) -> list[str]:
+    """Words for the ticks that each (electrode, problem) spoiled. Under a second is let pass."""
+    electrodes = defaultdict(list)
+    for (electrode, problem), count in ticks.items():
+        if count >= TICKS_PER_S:
+            electrodes[problem].append(f"{electrode} ({count / TICKS_PER_S:.0f} s)")
+    return [
+        f"{name}: {problem}: {', '.join(which)}. Those stretches cannot be used"
+        for problem, which in electrodes.items()
+    ]

@@ -1,0 +1,66 @@
+"""EEG with its events, whatever file it came from."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ...arrays import Floats
+from ...errors import InputError
+from ...hw.electrodes import pick
+from ...hw.simulation.patient import MONTAGE_16, Patient, PatientTape
+from ...hw.sources.base import Event
+
+
+@dataclass(frozen=True, eq=False)
+class Emg:
+    """A muscle's signal. It is kept apart from the EEG, so that no decoder can read it."""
+
+    name: str
+    rate_hz: float  # its own; it starts with the EEG
+    samples_uv: Floats  # (samples,), float32, unfiltered
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    name: str  # for messages: the path as the user gave it
+    rate_hz: float
+    channels: tuple[str, ...]  # EEG only, in their usual spelling
+    samples_uv: Floats  # (samples, channels), float32, unfiltered
+    events: tuple[Event, ...] = ()  # in order of onset
+    gaps_s: tuple[float, ...] = ()  # where samples are missing; time here counts only those kept
+    stimulated_s: tuple[tuple[float, float], ...] = ()  # start and end of each train
+    other_channels: tuple[str, ...] = ()  # in the file, but not EEG
+    classes: str | None = None  # a session knows which of its events are which class
+    warnings: tuple[str, ...] = ()
+    emg: tuple[Emg, ...] = ()  # for corticomuscular coherence only
+
+    @property
+    def duration_s(self) -> float:
+        return len(self.samples_uv) / self.rate_hz
+
+    def check_has_eeg(self) -> None:
+        if not self.channels:
+            raise InputError(
+                f"{self.name}: {'; '.join(('has no usable EEG channel', *self.warnings))}. "
+                f"Found: {', '.join(self.other_channels)}. Export the EEG in uV, or say what a "
+                "channel is with --unit, or with --electrodes OLD=NEW."
+            )
+
+    def with_channels(self, channels: Sequence[str]) -> "Recording":
+        columns = pick(channels, self.channels, self.name)
+        return replace(
+            self,
+            channels=tuple(self.channels[column] for column in columns),
+            samples_uv=self.samples_uv[:, columns],
+        )
+
+    def fingerprint(self, channels: Sequence[str]) -> str:
+        """The same for the same samples on these channels, whatever the file is called."""
+        return hashlib.sha256(self.with_channels(channels).samples_uv.tobytes()).hexdigest()[:16]
+
+
+def simulate_recording(
+    patient: Patient, duration_s: float, channels: Sequence[str] = MONTAGE_16, rate_hz: float = 250
+) -> Recording:
+    samples_uv, events = PatientTape(patient, channels, rate_hz).take(round(duration_s * rate_hz))
+    return Recording("the simulated patient", float(rate_hz), tuple(channels), samples_uv, events)

@@ -1,0 +1,71 @@
+"""What the signal check must know of one person: their usual levels and their bridged pairs."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...arrays import Floats
+from ...runtime.signal.quality import LEAST_USUAL_UV, QualityLimits, bridges
+from ...runtime.signal.spectrum import BANDS_HZ, WAVES, analysis
+from .playback import marked_samples
+from .recording import Recording
+
+# A pair that hovers at the limit would stop the device now and then, so the record is generous.
+BRIDGED_SLACK = 1.4
+BRIDGED_SHARE = 0.02  # of any one recording
+
+
+def nobodys(limits: QualityLimits) -> QualityLimits:
+    return replace(limits, usual_uv={}, bridged_pairs=())
+
+
+def personal(
+    limits: QualityLimits, recordings: Sequence[Recording], channels: Sequence[str]
+) -> QualityLimits:
+    """The limits with these recordings' levels and pairs, unless they hold someone's already.
+
+    No labels are used. A level is a median, so a fault in under half of the time barely moves it.
+    """
+    if limits.usual_uv:
+        return limits
+    squares = [np.zeros((len(BANDS_HZ), len(channels)))]
+    bridged = np.zeros((len(channels),) * 2, bool)
+    for recording in recordings:
+        _, sums = analysis(recording.rate_hz)
+        counts, spans = np.zeros(bridged.shape), 0
+        for rows_uv in _spectra(recording.with_channels(channels), limits):
+            squares.append(sums[:-1] @ rows_uv**2)
+            counts += bridges(rows_uv[:WAVES], limits, BRIDGED_SLACK)
+            spans += 1
+        bridged |= counts > BRIDGED_SHARE * spans
+
+    usual_uv = {}
+    for name, own in zip(channels, np.transpose(squares, (2, 0, 1)), strict=True):
+        sound = own[own.any(axis=1)]
+        levels_uv = np.sqrt(np.median(sound if len(sound) else own, axis=0))
+        usual_uv[name] = tuple(np.maximum(levels_uv, LEAST_USUAL_UV).tolist())
+    pairs = tuple((channels[a], channels[b]) for a, b in np.argwhere(np.triu(bridged, 1)))
+    return replace(limits, usual_uv=usual_uv, bridged_pairs=pairs)
+
+
+def bridge_warnings(limits: QualityLimits) -> list[str]:
+    pairs = [" with ".join(pair) for pair in limits.bridged_pairs]
+    more = f" and {len(pairs) - 8} more" if len(pairs) > 8 else ""
+    warning = (
+        f"bridged, or nearly so: {', '.join(pairs[:8])}{more}. The signal is still used, but each "
+        "pair counts as one electrode. Use less gel next time"
+    )
+    return [warning] if pairs else []
+
+
+def _spectra(recording: Recording, limits: QualityLimits) -> Iterator[Floats]:
+    """(rows, channels) of each span without a gap or a train. A dead electrode's are zero."""
+    weights, _ = analysis(recording.rate_hz)
+    span = weights.shape[1]
+    marked = np.logical_or(*marked_samples(recording))
+    for start in range(0, len(marked) - span + 1, span):
+        if not marked[start : start + span].any():
+            raw_uv = recording.samples_uv[start : start + span]
+            raw_uv = np.where((np.abs(raw_uv) < limits.railed_uv).all(axis=0), raw_uv, 0)
+            yield (weights @ raw_uv) * (np.ptp(raw_uv, axis=0) >= limits.flat_uv)

@@ -1,0 +1,1 @@
+"""How well a model works, and what it rests on."""

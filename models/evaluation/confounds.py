@@ -1,0 +1,232 @@
+"""Plain features of the raw EEG beside a model's held-out output, whatever its decoder."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft, stats
+
+from ...arrays import Bools, Floats, Ints
+from ...hw.electrodes import pick, position
+from ...hw.ticks import TICKS_PER_S
+from ...runtime.bundle.format import Check, Grounds
+from ...runtime.core.trigger import REST
+from ..data.dataset import Dataset
+from ..data.recording import Recording
+from .scores import ticks_between
+
+BANDS_HZ = {"delta": (1, 4), "mu": (8, 13), "beta": (13, 30), "high": (32, 46)}
+SLOW = "slow"  # how far the voltage moved across the window
+FEATURES = (*BANDS_HZ, SLOW)
+_WINDOW_S = 1.0
+_STEP_TICKS = 5
+_MOST_WINDOWS = 2000
+_BATCH = 200
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Clean windows that end within a trial. An electrode that the model ignores is all zero."""
+
+    channels: tuple[str, ...]
+    features_uv: Mapping[str, Floats]  # (windows, channels): a band's amplitude, or the slow wave
+    outputs: Floats  # (windows, attempt classes)
+    attempts: Ints  # (attempt classes,): the label of each
+    trials: Ints  # (windows,): the trial that each lies in
+    labels: Ints  # (trials,)
+    patterns: Mapping[str, Floats]  # (attempt classes, channels): rank correlation with output
+
+
+def gather(recordings: Sequence[Recording], dataset: Dataset, held_out: Floats) -> Evidence:
+    """`held_out` is (ticks, classes), NaN where there was no output."""
+    owners = np.full(len(held_out), -1)
+    for index, trial in enumerate(dataset.trials):
+        owners[ticks_between(trial.start_s, trial.end_s)] = index
+    ticks = np.flatnonzero((owners >= 0) & np.isfinite(held_out).all(axis=1))
+    ticks = ticks[:: max(_STEP_TICKS, -(-len(ticks) // _MOST_WINDOWS))]
+
+    chain = dataset.chain
+    # No further back than what the quality check has passed, so that no train can reach in.
+    window_s = min(_WINDOW_S, (chain.window_samples + chain.settle_samples) / chain.rate_hz)
+    found = np.zeros((len(FEATURES), len(ticks), len(chain.channels)))
+    for recording, first, stop in zip(recordings, dataset.starts, dataset.starts[1:], strict=False):
+        own = np.flatnonzero((first <= ticks) & (ticks < stop))
+        columns = pick(chain.channels, recording.channels, recording.name)
+        for start in range(0, len(own), _BATCH):
+            rows = own[start : start + _BATCH]
+            found[:, rows] = _features(recording, columns, ticks[rows] - first, window_s)
+    if chain.mixing is not None:
+        found[..., ~chain.mixing.any(axis=0)] = 0
+
+    attempts = np.flatnonzero(np.array(dataset.classes.names) != REST)
+    outputs = held_out[ticks][:, attempts]
+    features_uv = dict(zip(FEATURES, found, strict=True))
+    ranks = _ranks(outputs)
+    patterns = {name: ranks.T @ _ranks(values) for name, values in features_uv.items()}
+    labels = np.array([trial.label for trial in dataset.trials])
+    return Evidence(chain.channels, features_uv, outputs, attempts, owners[ticks], labels, patterns)
+
+
+def _features(recording: Recording, columns: list[int], ticks: Ints, window_s: float) -> Floats:
+    """(features, ticks, channels)"""
+    length = int(window_s * recording.rate_hz)
+    ends = ((ticks + 1) * recording.rate_hz // TICKS_PER_S).astype(int)
+    views = np.lib.stride_tricks.sliding_window_view(recording.samples_uv, length, axis=0)
+    windows = views[np.clip(ends - length, 0, len(views) - 1)[:, None], columns]
+    windows[~np.isfinite(windows)] = 0  # only an ignored electrode can hold these
+    windows -= windows.mean(axis=-1, keepdims=True)
+    quarter = length // 4
+    slow_uv = windows[..., -quarter:].mean(axis=-1) - windows[..., :quarter].mean(axis=-1)
+    taper = np.hanning(length)
+    power = np.abs(fft.rfft(windows * taper.astype(np.float32))) ** 2
+    scale = 2 / (length * (taper**2).sum())
+    hz = fft.rfftfreq(length, 1 / recording.rate_hz)
+    bands_uv = [
+        np.sqrt(scale * power[..., (low <= hz) & (hz < high)].sum(axis=-1))
+        for low, high in BANDS_HZ.values()
+    ]
+    return np.array([*bands_uv, slow_uv])
+
+
+def _ranks(values: Floats) -> Floats:
+    """Centred and of unit length down each column; NaN for a column that never changes."""
+    ranks = stats.rankdata(values, axis=0) - (len(values) + 1) / 2
+    with np.errstate(invalid="ignore"):
+        return np.asarray(ranks / np.linalg.norm(ranks, axis=0))
+
+
+FOLLOWS = 0.3  # a rank correlation with the output
+STANDS_OUT = 1.25  # times the same at the motor electrodes
+EARLY_S = 0.35  # rhythms have barely begun to fall by then
+_EARLY_SHARE, _EARLY_RISE = 0.5, 0.15  # of the output's whole rise; and in probability
+_HIGHEST_P = 0.01
+_BEFORE_S, _AFTER_S = 2, 4
+_FEWEST_TRIALS = 5
+
+
+def find_grounds(
+    recordings: Sequence[Recording], dataset: Dataset, held_out: Floats, trade: Floats
+) -> Grounds:
+    """`held_out` is (ticks, classes), NaN where there was no output."""
+    evidence = gather(recordings, dataset, held_out)
+    places = np.array([position(name) or (np.nan, np.nan) for name in evidence.channels])
+    places[~evidence.features_uv["mu"].any(axis=0)] = np.nan
+    right, forward = places.T
+    motor = (np.abs(forward) <= 1) & (np.abs(right) <= 2)
+
+    offsets = np.arange(-_BEFORE_S * TICKS_PER_S, _AFTER_S * TICKS_PER_S + 1)
+    times_s = offsets / TICKS_PER_S
+    events = [ticks_between(trial.event_s, trial.end_s).start for trial in dataset.trials]
+    ticks = np.array(events)[:, None] + offsets
+    courses = held_out[ticks.clip(0, len(held_out) - 1)]  # (trials, times, classes)
+    courses[(ticks < 0) | (ticks >= len(held_out))] = np.nan
+    any_attempt = courses[..., evidence.attempts].sum(axis=-1)
+    responses = [_mean(any_attempt[evidence.labels == n]) for n in range(held_out.shape[1])]
+
+    checks = (
+        _eyes(evidence, forward >= 2, motor),
+        _muscle(evidence, np.hypot(right, forward) >= 2),
+        _cue(dataset, courses, times_s),
+        _vision(evidence, forward <= -3, motor),
+    )
+    patterns = {name: each.astype(np.float32) for name, each in evidence.patterns.items()}
+    return Grounds(trade, patterns, times_s, np.array(responses, np.float32), checks)
+
+
+def _eyes(evidence: Evidence, frontal: Bools, motor: Bools) -> Check:
+    """The slow wave before a movement is largest near the vertex; that from the eyes, in front."""
+    if not frontal.any():
+        return Check("eyes", None, "it has no frontal electrode, such as Fz or Fp1")
+    centred = evidence.outputs - evidence.outputs.mean(axis=0)
+    for feature in ("delta", SLOW):
+        sizes = np.abs(centred.T @ evidence.features_uv[feature])
+        in_front = sizes > STANDS_OUT * sizes[:, motor].max(axis=1, keepdims=True, initial=0)
+        strength = np.abs(evidence.patterns[feature]) * (frontal & in_front)
+        if site := _followed(evidence, feature, strength):
+            words = f"its output follows slow activity that is largest in front, at {site}"
+            return Check("eyes", True, f"the model may rest on blinks or eye movements: {words}")
+    return Check("eyes", False, f"looked at {_names(evidence, frontal)}")
+
+
+def _muscle(evidence: Evidence, rim: Bools) -> Check:
+    """Only a rise counts: an attempt lowers the brain's own power up to about 40 Hz."""
+    if not rim.any():
+        return Check("muscle", None, "it has no electrode known to lie away from the vertex")
+    if site := _followed(evidence, "high", evidence.patterns["high"] * rim):
+        words = f"its output rises with fast activity (32-46 Hz) at {site}"
+        return Check("muscle", True, f"the model may rest on jaw, face or neck muscle: {words}")
+    return Check("muscle", False, f"looked at {_names(evidence, rim)}")
+
+
+def _vision(evidence: Evidence, occipital: Bools, motor: Bools) -> Check:
+    if not occipital.any():
+        return Check("vision", None, "it has no electrode at the back, such as Oz or POz")
+    sizes = {name: np.nan_to_num(np.abs(each)) for name, each in evidence.patterns.items()}
+    at_motor = np.hstack([each[:, motor] for each in sizes.values()])
+    floor = STANDS_OUT * at_motor.max(axis=1, keepdims=True, initial=0)
+    for feature, size in sizes.items():
+        if site := _followed(evidence, feature, size * (occipital & (size > floor))):
+            words = f"its output follows the back of the head, at {site}, more than the motor area"
+            return Check("vision", True, f"the model may rest on seeing the cue: {words}")
+    return Check("vision", False, f"looked at {_names(evidence, occipital)}")
+
+
+def _cue(dataset: Dataset, courses: Floats, times_s: Floats) -> Check:
+    """`courses` is (trials, times, classes)."""
+    names, trials = dataset.classes.names, dataset.trials
+    if all(each.start_s < each.event_s for each in trials if names[each.label] != REST):
+        return Check("cue", None, "its attempts start before their markers, so those are no cues")
+    zero, early = np.searchsorted(times_s, (0, EARLY_S - 1e-6))
+    checked = False
+    for label, name in enumerate(names):
+        own = courses[[each.label == label for each in trials], :, label]
+        rises = own - own[:, zero, None]
+        rises = rises[np.isfinite(rises[:, early])]
+        if name == REST or len(rises) < _FEWEST_TRIALS:
+            continue
+        checked, rise = True, _mean(rises)
+        whole = np.nanmax(rise[zero:])
+        if rise[early] < max(_EARLY_RISE, _EARLY_SHARE * whole):
+            continue
+        if stats.wilcoxon(rises[:, early], alternative="greater").pvalue <= _HIGHEST_P:
+            words = (
+                f"{rise[early] / whole:.0%} of its rise for {name} comes within {EARLY_S:g} s of "
+                "the cue, which is too soon for an attempt"
+            )
+            return Check("cue", True, f"the model may rest on the response to the cue: {words}")
+    if not checked:
+        return Check("cue", None, "too few attempts have clean signal at their cue")
+    return Check("cue", False, f"no clear answer within {EARLY_S:g} s of the cue")
+
+
+def _followed(evidence: Evidence, feature: str, strength: Floats) -> str | None:
+    """The electrode that the output follows most, if its feature also tells the classes apart.
+
+    What disturbs the output in every class alike is noise, and earns the model nothing.
+    `strength` is (attempt classes, channels).
+    """
+    strength = np.nan_to_num(strength)
+    counts = np.bincount(evidence.trials, minlength=len(evidence.labels))
+    labels = evidence.labels[counts > 0]
+    for row, label in enumerate(evidence.attempts):
+        column = int(strength[row].argmax())
+        if strength[row, column] < FOLLOWS or (labels == label).all() or label not in labels:
+            continue
+        sums = np.bincount(evidence.trials, evidence.features_uv[feature][:, column], len(counts))
+        means = sums[counts > 0] / counts[counts > 0]
+        if stats.mannwhitneyu(means[labels == label], means[labels != label]).pvalue <= _HIGHEST_P:
+            return (
+                f"{evidence.channels[column]} (r = {evidence.patterns[feature][row, column]:.2f})"
+            )
+    return None
+
+
+def _names(evidence: Evidence, which: Bools) -> str:
+    names = [evidence.channels[column] for column in np.flatnonzero(which)]
+    return ", ".join(names) if len(names) <= 10 else f"{len(names)} electrodes"
+
+
+def _mean(courses: Floats) -> Floats:
+    """Over trials, of the values that there are."""
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.nansum(courses, axis=0) / np.isfinite(courses).sum(axis=0))

@@ -1,0 +1,285 @@
+"""What happened in one session, from a single pass over its log.
+
+Nothing is decoded again: the figures are those of the decisions that the patient lived through, and
+in a blinded study any others would give the group away.
+"""
+
+import hashlib
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...errors import InputError
+from ...hw.stimulators import TRAITS, Wiring
+from ...hw.ticks import TICKS_PER_S
+from ...runtime.bundle.format import Validation, parse_bundle, unsigned
+from ...runtime.core.step import Decision, Notice, State
+from ...runtime.core.trials import Phase, Result, TrialEnd
+from ...runtime.core.trigger import REST
+from ...runtime.log.format import Entry, Header, Session
+from ...runtime.log.tally import Tally
+from ...runtime.orders import signing
+from ...runtime.orders.prescription import Prescription
+from ..data.classes import parse_classes
+from ..data.labelled_trials import find_trials
+from ..data.recording import Recording
+from ..formats.read import session_recording
+from .scores import ticks_between
+
+_FIRED = (Result.HIT, Result.EARLY)
+_SETTLING_S = 1.0  # a joint goes on moving after its cue or its train
+_LEAST_WATCHED = 0.25  # of a marked period; with less decoded, it says nothing
+
+
+@dataclass(frozen=True)
+class TrainRow:
+    start_s: float
+    end_s: float
+    channel: int
+    test: bool  # before the start
+    # As commanded. Behind a relay or a pin the stimulator's own dials set them, so none is known.
+    peak_ma: float | None = None
+    pulse_width_us: int | None = None
+    frequency_hz: float | None = None
+    charge_mc: float | None = None  # in one phase of the pulses
+
+
+@dataclass(frozen=True)
+class TrialRow:
+    go_s: float
+    end_s: float
+    label: str
+    result: Result
+    latency_s: float | None  # from the go cue to the trigger
+    train: TrainRow | None = None
+    joint_range_deg: float | None = None
+    joint_speed_deg_s: float | None = None  # the peak
+
+    @property
+    def is_rest(self) -> bool:
+        return self.label == REST
+
+    @property
+    def fired(self) -> bool:
+        return self.result in _FIRED
+
+    @property
+    def judged(self) -> bool:
+        return self.result not in (Result.BAD_SIGNAL, Result.DONE)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """Each is (ticks,), with NaN where there was nothing."""
+
+    evidence: Floats  # for the leading attempt, as a share of the threshold
+    bad_signal: Floats  # 0 or 1
+    joint_deg: Floats
+    joint_deg_s: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Review:
+    name: str
+    header: Header  # without its bundle
+    started_at: datetime | None
+    blinded: bool
+    prescription: Prescription | None
+    lapses_s: float | None
+    decoder: str | None
+    model_sha256: str | None  # the same under every prescription
+    validation: Validation | None
+    figures: dict[str, Any]  # the tally's
+    active_s: float  # from the patient's Start
+    decoded_s: float  # of that time: the rest went on trains, wash-out, pauses and bad signal
+    bad_signal_s: float  # of that time
+    problems_s: dict[tuple[str, str], float]  # likewise, by electrode and problem
+    trials: tuple[TrialRow, ...]  # cued, or else marked in the file or simulation that was played
+    trains: tuple[TrainRow, ...]
+    triggers: tuple[tuple[float, str], ...]
+    weakened: int  # how often the patient turned the strength down
+    trace: Trace | None
+    damage: str | None
+
+    @property
+    def kind(self) -> str:
+        """`therapy`, `calibration`, or the name of a protocol that stimulates nobody."""
+        protocol = self.header.therapy.protocol
+        if protocol.lasts_s is not None:
+            return protocol.name
+        return "therapy" if self.header.dose else "calibration"
+
+
+def review(session: Session) -> tuple[Review, Recording]:
+    header, where = session.header, str(session.path)
+    order = None
+    if header.bundle.startswith(signing.MAGIC):
+        order = signing.verify(header.bundle, f"the bundle in {where}").order
+    bundle = parse_bundle(header.bundle, f"the bundle in {where}") if header.bundle else None
+    traits = TRAITS.get(Wiring(header.stimulator).kind)
+    seen = _Pass(
+        [n for n, name in enumerate(bundle.detector.classes) if name != REST] if bundle else [],
+        bundle.detector.trigger.threshold if bundle else 1.0,
+        pulsed=traits is not None and traits.pulsed,
+    )
+    recording = session_recording(session, seen.watch(session.entries()))
+    trace, trains = Trace(*np.array(seen.rows, np.float32).reshape(-1, 4).T), seen.trains
+    if header.therapy.protocol.cued:
+        trials = [_cued(each) for each in seen.ended]
+    else:
+        trials = (
+            _marked(recording, trace, seen.triggers) if bundle and not header.allocation else []
+        )
+    found = Review(
+        name=where,
+        header=replace(header, bundle=b"", allocation=b""),
+        started_at=_started_at(header),
+        blinded=bool(header.allocation),
+        prescription=order.prescription if order else None,
+        lapses_s=order.lapses_s if order else None,
+        decoder=bundle.decoder if bundle and header.dose else None,
+        model_sha256=hashlib.sha256(unsigned(header.bundle, where)).hexdigest() if bundle else None,
+        validation=bundle.validation if bundle else None,
+        figures=seen.tally.figures(),
+        active_s=seen.active_ticks / TICKS_PER_S,
+        decoded_s=int(np.isfinite(trace.evidence).sum()) / TICKS_PER_S,
+        bad_signal_s=seen.bad_ticks / TICKS_PER_S,
+        problems_s={key: ticks / TICKS_PER_S for key, ticks in seen.problems.items()},
+        trials=tuple(_with_effects(each, trains, trace) for each in trials),
+        trains=tuple(trains),
+        triggers=tuple(seen.triggers),
+        weakened=seen.weakened,
+        trace=trace,
+        damage=session.damage,
+    )
+    return found, recording
+
+
+def movement(trace: Trace, start_s: float, end_s: float) -> tuple[float, float] | None:
+    """The joint's range in degrees and its peak speed, if it was measured for most of the time."""
+    span = ticks_between(start_s, end_s + _SETTLING_S)
+    angles_deg, speeds = trace.joint_deg[span], trace.joint_deg_s[span]
+    known = np.isfinite(angles_deg + speeds)
+    if 2 * known.sum() <= len(known):
+        return None
+    return float(np.ptp(angles_deg[known])), float(np.abs(speeds[known]).max())
+
+
+class _Pass:
+    def __init__(self, attempts: Sequence[int], threshold: float, *, pulsed: bool) -> None:
+        self.tally = Tally()
+        self.rows: list[tuple[float, float, float, float]] = []  # as in Trace
+        self.ended: list[TrialEnd] = []
+        self.triggers: list[tuple[float, str]] = []
+        self.trains: list[TrainRow] = []
+        self.problems: Counter[tuple[str, str]] = Counter()
+        self.active_ticks = self.bad_ticks = self.weakened = 0
+        self._attempts, self._threshold, self._pulsed = attempts, threshold, pulsed
+        self._train = 0
+
+    def watch(self, entries: Iterator[Entry]) -> Iterator[Entry]:
+        for entry in entries:
+            self.tally.add(entry)
+            self.weakened += entry.notices.count(Notice.WEAKER)
+            joint = (entry.joint.angle_deg, entry.joint.velocity_deg_s) if entry.joint else None
+            for decision in entry.decisions:
+                self._note(decision, joint or (np.nan, np.nan))
+            if entry.stimulated and entry.decisions:
+                self._note_pulses(entry.decisions[-1])
+            yield entry
+
+    def _note(self, decision: Decision, joint: tuple[float, float]) -> None:
+        level = np.nan
+        if decision.evidence and len(decision.evidence) > max(self._attempts, default=99):
+            level = max(decision.evidence[n] for n in self._attempts) / self._threshold
+        self.rows.append((level, decision.state is State.BAD_SIGNAL, *joint))
+        if not _fitting(decision):  # while the cap goes on, every electrode is bad
+            self.active_ticks += 1
+            if decision.problems:
+                self.bad_ticks += 1
+                self.problems.update(decision.problems.items())
+        if decision.ended:
+            self.ended.append(decision.ended)
+        if decision.trigger:
+            self.triggers.append((decision.time_s, decision.trigger))
+
+    def _note_pulses(self, decision: Decision) -> None:
+        if (pulses := decision.pulses) is None:
+            return
+        if pulses.train != self._train or not self.trains:
+            self._train, now_s = pulses.train, decision.time_s
+            self.trains.append(TrainRow(now_s, now_s, pulses.channel, _fitting(decision)))
+        train = replace(self.trains[-1], end_s=(decision.tick + 1) / TICKS_PER_S)
+        if self._pulsed:
+            flowing = pulses.pulse_width_us * 1e-6 * pulses.frequency_hz  # a share of the time
+            train = replace(
+                train,
+                peak_ma=max(train.peak_ma or 0.0, pulses.current_ma),
+                pulse_width_us=pulses.pulse_width_us,
+                frequency_hz=pulses.frequency_hz,
+                charge_mc=(train.charge_mc or 0.0) + pulses.current_ma * flowing / TICKS_PER_S,
+            )
+        self.trains[-1] = train
+
+
+def _fitting(decision: Decision) -> bool:
+    return decision.cue is not None and decision.cue.phase is Phase.FITTING
+
+
+def _started_at(header: Header) -> datetime | None:
+    try:
+        found = datetime.fromisoformat(header.started_at)
+    except ValueError:
+        return None
+    return found if found.tzinfo else found.astimezone()
+
+
+def _cued(ended: TrialEnd) -> TrialRow:
+    # A trigger on the wrong side ends a trial, but is no answer to its cue.
+    latency_s = ended.trigger_s if ended.result in _FIRED else None
+    end_s = ended.go_s + ended.acted_s
+    return TrialRow(ended.go_s, end_s, ended.label, ended.result, latency_s)
+
+
+def _marked(
+    recording: Recording, trace: Trace, triggers: Sequence[tuple[float, str]]
+) -> list[TrialRow]:
+    """A live self-paced session has no marks, since nobody knows when the patient tried."""
+    if not (recording.classes and recording.events):
+        return []
+    try:
+        classes = parse_classes(recording.classes)
+        marked = find_trials(recording, classes)
+    except InputError:  # the file that was played has other events than the model's
+        return []
+    rows = []
+    times_s = np.array([time_s for time_s, _ in triggers])
+    for trial in marked:
+        label = classes.names[trial.label]
+        within = triggers[slice(*np.searchsorted(times_s, (trial.start_s, trial.end_s)))]
+        fired_s = [at_s - trial.event_s for at_s, name in within if label in (name, REST)]
+        watched = np.isfinite(trace.evidence[ticks_between(trial.start_s, trial.end_s)])
+        result = Result.HIT if fired_s else Result.MISS
+        if not fired_s and watched.sum() <= _LEAST_WATCHED * len(watched):
+            result = Result.BAD_SIGNAL
+        latency_s = round(fired_s[0], 6) if fired_s else None
+        rows.append(TrialRow(trial.event_s, trial.end_s, label, result, latency_s))
+    return rows
+
+
+def _with_effects(trial: TrialRow, trains: Sequence[TrainRow], trace: Trace) -> TrialRow:
+    """The train that it earned, and what the joint did."""
+    train = None
+    if trial.fired or trial.result is Result.HELPED:
+        first_s = trial.go_s + (trial.latency_s or 0) - 1e-3
+        last_s = first_s + 2e-3 if trial.fired else trial.end_s + _SETTLING_S
+        train = next((each for each in trains if first_s <= each.start_s <= last_s), None)
+    start_s = min(trial.go_s, train.start_s) if train else trial.go_s
+    moved = movement(trace, start_s, max(trial.end_s, train.end_s if train else 0))
+    range_deg, speed_deg_s = moved or (None, None)
+    return replace(trial, train=train, joint_range_deg=range_deg, joint_speed_deg_s=speed_deg_s)

@@ -1,0 +1,1 @@
+"""For research: a motor score estimated from resting EEG."""

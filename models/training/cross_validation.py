@@ -1,0 +1,119 @@
+"""Finds out what a decoder does on trials that it has not seen, and sets the trigger from that."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...errors import InputError
+from ...hw.ticks import TICKS_PER_S
+from ...progress import progress
+from ...runtime.bundle.format import Validation
+from ...runtime.core.trigger import REST, TriggerSettings
+from ..data.dataset import Dataset
+from ..data.labelled_trials import Trial
+from ..decoders.recipe import Model
+from ..evaluation.scores import Outcome, first_tick, outcomes, ticks_between
+from ..evaluation.verdict import judge
+from .trigger_tuning import choose, fire, tabulate, trade
+
+
+def time_folds(dataset: Dataset, count: int) -> list[slice]:
+    """Unbroken stretches of ticks with about as many trials each, cut where a trial starts."""
+    firsts = [group[0] for group in np.array_split(np.arange(len(dataset.trials)), count)]
+    cuts = [first_tick(dataset.trials[first]) for first in firsts]
+    return [slice(*span) for span in pairwise([*cuts, len(dataset.usable)])]
+
+
+def outputs(model: Model, dataset: Dataset, span: slice = slice(None)) -> Floats:
+    """(ticks, classes) over the span; NaN where the window is not clean."""
+    ticks = np.arange(len(dataset.usable))[span]
+    clean = dataset.usable[span]
+    found = np.full((len(ticks), len(dataset.classes.names)), np.nan)
+    if clean.any():
+        found[clean] = np.concatenate([model.predict(b) for b in dataset.batches(ticks[clean])])
+    return found
+
+
+def held_out_outputs(
+    dataset: Dataset, fit: Callable[[Dataset], Model], folds: Sequence[slice]
+) -> Floats:
+    """(ticks, classes): each fold's output from a model that was trained without it."""
+    found = np.full((len(dataset.usable), len(dataset.classes.names)), np.nan)
+    for fold in progress(folds, "Validating"):
+        others = dataset.without(fold)
+        if absent := [name for name, count in others.trial_counts().items() if count < 2]:
+            raise InputError(
+                f"nearly all {absent[0]} trials lie in one stretch of time, so the model cannot "
+                "be validated. Record the classes in turn, not one after the other."
+            )
+        found[fold] = outputs(fit(others), dataset, fold)
+    return found
+
+
+def validate(
+    dataset: Dataset,
+    probabilities: Floats,
+    folds: Sequence[slice],
+    grid: Sequence[TriggerSettings],
+    max_false_rate: float,
+    cohort: Floats | None = None,
+) -> tuple[Validation, TriggerSettings, Floats]:
+    """Each fold is scored with a trigger that was set without it. The device's is set on all.
+
+    Gives the verdict, the device's trigger, and what other thresholds would do: see `tuning.trade`.
+    """
+    names, trials = dataset.classes.names, dataset.trials
+    triggers = fire(grid, names, carried_on(dataset, probabilities))
+    table = tabulate(prolonged(dataset, trials), names, triggers)
+    starts: Ints = np.array([first_tick(trial) for trial in trials])
+    results = []
+    for fold in folds:
+        inside = (fold.start <= starts) & (starts < fold.stop)
+        setting = choose(table.rows(~inside), max_false_rate, cohort)
+        own = [trial for trial, held_out in zip(trials, inside, strict=True) if held_out]
+        results += fair_outcomes(dataset, own, probabilities, triggers[:, setting])
+    validation = judge(results, dataset.trial_counts(), max_false_rate)
+    chosen = grid[choose(table, max_false_rate, cohort)]
+    return validation, chosen, trade(grid, table, chosen)
+
+
+HELD_TICKS = TICKS_PER_S
+_LAST_TICKS = 4
+
+
+def carried_on(dataset: Dataset, probabilities: Floats) -> Floats:
+    """(ticks, classes), with the output before each cut held on."""
+    carried = probabilities.copy()
+    for cut in dataset.cuts:
+        last = probabilities[max(0, cut - _LAST_TICKS) : cut]
+        if len(last) and np.isfinite(last).all():
+            carried[cut : cut + HELD_TICKS] = last.mean(axis=0)
+    return carried
+
+
+def prolonged(dataset: Dataset, trials: Sequence[Trial]) -> list[Trial]:
+    """One that ends with its cut gets longer, and so does rest where no other trial follows."""
+    if not dataset.cuts or dataset.classes.instant:
+        return list(trials)
+    cuts, extra_s = set(dataset.cuts), HELD_TICKS / TICKS_PER_S
+    starts_s = np.array([each.start_s for each in dataset.trials])
+
+    def longer(trial: Trial) -> bool:
+        if dataset.classes.names[trial.label] != REST:
+            return ticks_between(trial.start_s, trial.end_s).stop in cuts
+        return not ((trial.start_s < starts_s) & (starts_s < trial.end_s + 2 * extra_s)).any()
+
+    return [replace(each, end_s=each.end_s + extra_s * longer(each)) for each in trials]
+
+
+def fair_outcomes(
+    dataset: Dataset, trials: Sequence[Trial], probabilities: Floats, triggers: Ints
+) -> list[Outcome]:
+    """`triggers` are from the output that was carried on. Votes use only what was really seen."""
+    names = dataset.classes.names
+    seen = outcomes(trials, names, probabilities, triggers)
+    longer = outcomes(prolonged(dataset, trials), names, probabilities, triggers)
+    return [replace(long, voted=real.voted) for real, long in zip(seen, longer, strict=True)]

@@ -1,0 +1,141 @@
+"""Settles what a training will be: decoder, settings and signal chain, from options or a prior."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+from ...errors import InputError
+from ...runtime.bundle.format import Bundle
+from ...runtime.core.trigger import TriggerSettings
+from ...runtime.signal.chain import MOST_CHANNELS, Chain
+from ...runtime.signal.quality import QualityLimits
+from ..data.classes import Classes
+from ..data.dataset import Dataset
+from ..data.filter_design import design_chain
+from ..data.recording import Recording
+from ..data.signal_baseline import nobodys
+from ..decoders import find_recipe
+from ..decoders.recipe import Job, Model, Recipe
+from .preflight import check_rate
+from .trigger_tuning import INSTANT_SMOOTHINGS, SMOOTHINGS, settings_grid
+
+
+@dataclass(frozen=True)
+class Options:
+    """None stands for the decoder's own choice, or the prior's."""
+
+    decoder: str | None = None
+    channels: tuple[str, ...] | None = None
+    bands_hz: tuple[tuple[float, float], ...] | None = None
+    window_s: float | None = None
+    settings: Mapping[str, str] = field(default_factory=dict)
+    max_false_rate: float = 0.1
+    seed: int = 0
+    clean: str | None = None  # "faster"; `train` applies it, since it is one person's own
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    decoder: str
+    recipe: Recipe
+    job: Job
+    chain: Chain
+    quality: QualityLimits  # nobody's, until `train` adds the person's levels
+    grid: Sequence[TriggerSettings]
+    seen: tuple[str, ...] = ()  # fingerprints of what the prior has learned from
+    warnings: tuple[str, ...] = ()
+
+    def fit(self, dataset: Dataset) -> Model:
+        return self.recipe.fit(dataset, self.job)
+
+
+def make_plan(
+    recordings: Sequence[Recording], classes: Classes, options: Options, prior: Bundle | None = None
+) -> Plan:
+    decoder = prior.decoder if prior else options.decoder or "lda"
+    recipe = find_recipe(decoder)
+    smoothings = recipe.smoothings or (INSTANT_SMOOTHINGS if classes.instant else SMOOTHINGS)
+    grid = settings_grid(classes.names, smoothings, recipe.rejection)
+    settings = _settings(decoder, recipe, {**(prior.settings if prior else {}), **options.settings})
+    hop_samples = recipe.hop_samples(settings)
+    if prior is None:
+        signal = recipe.signal(classes)
+        signal = replace(
+            signal,
+            bands_hz=options.bands_hz or signal.bands_hz,
+            window_s=options.window_s or signal.window_s,
+        )
+        # The slowest, since resampling can drop detail but cannot add it.
+        slowest = min(recordings, key=lambda each: each.rate_hz)
+        check_rate(slowest)
+        chain = design_chain(_channels(recordings[0], options.channels), slowest.rate_hz, signal)
+        chain = _with_hop(chain, hop_samples)
+        return Plan(decoder, recipe, Job(options.seed, settings), chain, QualityLimits(), grid)
+
+    _check_against(prior, recordings[0], classes, options)
+    chain, quality = _with_hop(prior.detector.chain, hop_samples), nobodys(prior.detector.quality)
+    if not prior.weights:
+        note = f"a {decoder} model carries over only its channels and settings"
+        return Plan(decoder, recipe, Job(options.seed, settings), chain, quality, grid, (), (note,))
+    job = Job(options.seed, settings, prior.weights)
+    return Plan(decoder, recipe, job, chain, quality, grid, prior.seen)
+
+
+def fingerprints(recordings: Sequence[Recording], channels: Sequence[str]) -> tuple[str, ...]:
+    names: dict[str, str] = {}
+    for recording in recordings:
+        if (fingerprint := recording.fingerprint(channels)) in names:
+            raise InputError(
+                f"{recording.name}: holds the same EEG as {names[fingerprint]}, so the model would "
+                "be validated on what it was trained on. Name each recording once."
+            )
+        names[fingerprint] = recording.name
+    return tuple(names)
+
+
+def _with_hop(chain: Chain, hop_samples: int) -> Chain:
+    """A window shorter than the hop is left for the decoder to refuse, in its own words."""
+    return replace(chain, hop_samples=min(hop_samples, chain.window_samples))
+
+
+def _settings(decoder: str, recipe: Recipe, given: Mapping[str, str]) -> dict[str, str]:
+    for key, value in given.items():
+        if value not in recipe.settings.get(key, ()):
+            known = "; ".join(f"{k}={'|'.join(choices)}" for k, choices in recipe.settings.items())
+            raise InputError(f"--set {key}={value}: {decoder} takes {known or 'no settings'}.")
+    return {key: given.get(key, choices[0]) for key, choices in recipe.settings.items()}
+
+
+def _channels(recording: Recording, wanted: Sequence[str] | None) -> tuple[str, ...]:
+    channels = recording.with_channels(wanted or recording.channels).channels
+    if repeated := [name for name, count in Counter(channels).items() if count > 1]:
+        raise InputError(f"--channels names {', '.join(repeated)} more than once. Name each once.")
+    if len(channels) > MOST_CHANNELS:
+        raise InputError(
+            f"{recording.name}: has {len(channels)} channels, and a model takes at most "
+            f"{MOST_CHANNELS}. Choose some with --channels."
+        )
+    return channels
+
+
+def _check_against(prior: Bundle, recording: Recording, classes: Classes, options: Options) -> None:
+    """An option may repeat what the old model fixes, but not change it."""
+    chain = prior.detector.chain
+    channels = options.channels and sorted(_channels(recording, options.channels))
+    bands_hz = tuple((band.low_hz, band.high_hz) for band in chain.bands)
+    window_s = chain.window_samples / chain.rate_hz
+    for what, same, old in (
+        ("decoder", options.decoder in (None, prior.decoder), prior.decoder),
+        ("classes", classes.names == prior.detector.classes, ",".join(prior.detector.classes)),
+        ("channels", channels in (None, sorted(chain.channels)), ",".join(chain.channels)),
+        (
+            "bands",
+            options.bands_hz in (None, bands_hz),
+            ",".join(f"{a:g}-{b:g}" for a, b in bands_hz),
+        ),
+        ("window", abs((options.window_s or window_s) - window_s) < 0.01, f"{window_s:g} s"),
+    ):
+        if not same:
+            raise InputError(
+                f"--from: the old model fixes the {what}: {old}. Use the same, or train afresh."
+            )

@@ -1,0 +1,76 @@
+"""From many people's recordings to a prior, which `train --from` then fits to one person."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+from ...errors import InputError
+from ...runtime.core.step import Detector
+from ..data.classes import Classes
+from ..data.dataset import Dataset, build_dataset
+from ..data.labelled_trials import check_labels
+from ..data.recording import Recording
+from ..decoders.recipe import Model
+from ..parallel import spread
+from .cross_validation import outputs
+from .plan import Options, Plan, fingerprints, make_plan
+from .preflight import FEWEST_TRIALS
+from .train import Trained
+from .trigger_tuning import Table, choose, fire, join, record, tabulate
+
+DEFAULT_DECODER = "gru"
+
+
+def pretrain(
+    people: Mapping[str, Sequence[Recording]], classes: Classes, options: Options
+) -> Trained:
+    everything = [each for recordings in people.values() for each in recordings]
+    check_labels(everything, classes)
+    options = replace(options, decoder=options.decoder or DEFAULT_DECODER)
+    plan = make_plan(everything, classes, options)
+    if plan.recipe.pretrain is None:
+        raise InputError(
+            f"a {plan.decoder} model does not carry over between people. "
+            f"Use {DEFAULT_DECODER}, lda or another network."
+        )
+    seen = fingerprints(everything, plan.chain.channels)
+    tasks = [(each, classes, plan.chain, plan.quality) for each in people.values()]
+    datasets, warnings = [], []
+    for name, dataset in zip(people, spread(build_dataset, tasks, "Filtering"), strict=True):
+        warnings += [f"{name}: {warning}" for warning in dataset.warnings]
+        if min(dataset.trial_counts().values()) >= FEWEST_TRIALS:
+            datasets.append(dataset)
+        else:
+            warnings.append(f"{name} is left out, with under {FEWEST_TRIALS} trials of a class")
+    if len(datasets) < 2:
+        found = f"pretraining needs at least 2 people, and found {len(datasets)}"
+        raise InputError(". ".join([found, *warnings, "Give each person a sub-folder."]))
+
+    # The trigger is set on people that a model has never met: each half on the other half's.
+    halves = datasets[0::2], datasets[1::2]
+    model, *strangers = spread(_fit, [(plan, each) for each in (datasets, *halves)], "Pretraining")
+    trials = [(plan, strangers[1 - n], each) for n, half in enumerate(halves) for each in half]
+    table = join(spread(_try_triggers, trials, "Setting the trigger"))
+    trigger = plan.grid[choose(table, options.max_false_rate)]
+    return Trained(
+        decoder=plan.decoder,
+        settings=dict(plan.job.settings),
+        model=model,
+        classes=classes,
+        detector=Detector(classes.names, plan.chain, plan.quality, trigger),
+        validation=None,
+        seen=seen,
+        warnings=tuple(warnings),
+        trigger_record=record(plan.grid, table),
+    )
+
+
+def _fit(plan: Plan, datasets: Sequence[Dataset]) -> Model:
+    assert plan.recipe.pretrain
+    return plan.recipe.pretrain(datasets, plan.job)
+
+
+def _try_triggers(plan: Plan, model: Model, dataset: Dataset) -> Table:
+    assert plan.recipe.recentre
+    moved = plan.recipe.recentre(dataset, replace(plan.job, prior=model.weights()))
+    names = dataset.classes.names
+    return tabulate(dataset.trials, names, fire(plan.grid, names, outputs(moved, dataset)))

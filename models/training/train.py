@@ -1,0 +1,215 @@
+"""From one person's recordings to a validated model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from ...arrays import Floats
+from ...errors import InputError
+from ...hw.ticks import TICKS_PER_S
+from ...runtime.bundle.format import Bundle, Grounds, Validation
+from ...runtime.core.step import Detector
+from ..data.classes import Classes, parse_classes
+from ..data.dataset import Dataset, build_dataset
+from ..data.labelled_trials import check_labels
+from ..data.recording import Recording
+from ..data.signal_baseline import personal
+from ..decoders.recipe import Model
+from ..evaluation.confounds import find_grounds
+from ..evaluation.timer_control import NEVER, TIMER, WHY_UNFIT, timer_outcomes
+from ..evaluation.verdict import judge
+from .cross_validation import held_out_outputs, time_folds, validate
+from .decoder_choice import AUTO, Candidate, choose_decoder, quick_decoders
+from .faster_cleaning import Report, dead_electrodes, faster
+from .plan import Options, Plan, fingerprints, make_plan
+from .preflight import FEWEST_TRIALS, check_trials
+from .trigger_tuning import recall
+
+SHORTEST_UNLABELLED_S, ADVISED_UNLABELLED_S = 30, 120
+
+
+@dataclass(frozen=True, eq=False)
+class Trained:
+    decoder: str
+    settings: dict[str, str]
+    model: Model
+    classes: Classes
+    detector: Detector
+    validation: Validation | None
+    seen: tuple[str, ...]  # fingerprints
+    warnings: tuple[str, ...]
+    candidates: tuple[Candidate, ...] = ()  # what `auto` chose among
+    cleaning: Report | None = None
+    trigger_record: Floats | None = None  # see tuning.record
+    grounds: Grounds | None = None
+
+
+def train(
+    recordings: Sequence[Recording], classes: Classes, options: Options, prior: Bundle | None = None
+) -> Trained:
+    check_labels(recordings, classes)
+    plans = _plans(recordings, classes, options, prior)
+    plan = plans[0]
+    prints = fingerprints(recordings, plan.chain.channels)
+    # What the old model has learned from can be learned from again, but can validate nothing.
+    known = [each for each, mark in zip(recordings, prints, strict=True) if mark in plan.seen]
+    recordings = [*known, *(each for each in recordings if each not in known)]
+    plans, datasets, cleaning = _prepare(recordings, classes, options, plans)
+    if (
+        not prior
+        and not options.clean
+        and (dead := _worth_losing(recordings, plans[0], datasets[0]))
+    ):
+        sound = tuple(name for name in plan.chain.channels if name not in dead)
+        trained = train(recordings, classes, replace(options, channels=sound))
+        named = ", ".join(f"{name} ({problem})" for name, problem in dead.items())
+        warning = f"left out {named}: bad too often to train with. Refit, and record again"
+        return replace(trained, warnings=(warning, *trained.warnings))
+    for dataset in datasets:
+        _check_trials(dataset, recordings)
+
+    plan, dataset = plans[0], datasets[0]
+    unseen = dataset.after(dataset.starts[len(known)])
+    record = prior.trigger_record if prior else None
+    validation: Validation | None
+    candidates: tuple[Candidate, ...] = ()
+    warnings: tuple[str, ...] = ()
+    grounds = None
+    if len(plans) > 1:
+        choice = choose_decoder(plans, datasets, options.max_false_rate)
+        plan, dataset = plans[choice.index], datasets[choice.index]
+        validation, trigger, candidates = choice.validation, choice.trigger, choice.candidates
+        grounds = find_grounds(recordings, dataset, choice.held_out, choice.trade)
+    elif prior and min(unseen.trial_counts().values()) < FEWEST_TRIALS:
+        validation, trigger = None, prior.detector.trigger
+        warnings = (
+            f"the old model has already learned from {', '.join(each.name for each in known)}, "
+            "and too few other trials are left to validate on. Add a new recording",
+        )
+    elif plan.decoder == TIMER:
+        validation, trigger = _validate_timer(plan, dataset, unseen, options), NEVER
+    else:
+        folds = time_folds(unseen, plan.recipe.folds)
+        held_out = held_out_outputs(dataset, plan.fit, folds)
+        cohort = recall(plan.grid, record)
+        validation, trigger, trade = validate(
+            unseen, held_out, folds, plan.grid, options.max_false_rate, cohort
+        )
+        grounds = find_grounds(recordings, unseen, held_out, trade)
+    doubts = grounds.warnings if grounds else ()
+    return Trained(
+        decoder=plan.decoder,
+        settings=dict(plan.job.settings),
+        model=plan.fit(dataset),
+        classes=classes,
+        detector=Detector(classes.names, plan.chain, plan.quality, trigger),
+        validation=validation,
+        seen=tuple(dict.fromkeys(plan.seen + prints)),
+        warnings=(*plan.warnings, *dataset.warnings, *warnings, *doubts),
+        candidates=candidates,
+        trigger_record=record,
+        cleaning=cleaning,
+        grounds=grounds,
+    )
+
+
+def recentre(recordings: Sequence[Recording], options: Options, prior: Bundle) -> Trained:
+    """The prior, moved to where this person's EEG lies. Nothing here shows that it works."""
+    classes = parse_classes(prior.class_spec)
+    plan = make_plan(recordings, classes, options, prior)
+    if plan.recipe.recentre is None or plan.job.prior is None:
+        raise InputError(
+            f"--unlabelled: this {plan.decoder} model cannot be re-centred. "
+            "Name one from `volition pretrain`, or train on a cued recording."
+        )
+    move = plan.recipe.recentre
+    bare = [replace(each, events=()) for each in recordings]
+    (plan,), (dataset,), cleaning = _prepare(bare, classes, options, [plan])
+    warnings = plan.warnings + dataset.warnings + _check_length(dataset, recordings)
+    return Trained(
+        decoder=plan.decoder,
+        settings=dict(plan.job.settings),
+        model=move(dataset, plan.job),
+        classes=classes,
+        detector=replace(prior.detector, chain=plan.chain, quality=plan.quality),
+        validation=None,
+        seen=plan.seen,
+        warnings=warnings,
+        trigger_record=prior.trigger_record,
+        cleaning=cleaning,
+    )
+
+
+def _plans(
+    recordings: Sequence[Recording], classes: Classes, options: Options, prior: Bundle | None
+) -> list[Plan]:
+    if options.decoder != AUTO or prior:
+        return [make_plan(recordings, classes, options, prior)]
+    if options.settings:
+        raise InputError("--set belongs to one decoder. Name it with --decoder, in place of auto.")
+    names = quick_decoders(classes.instant)
+    return [make_plan(recordings, classes, replace(options, decoder=name)) for name in names]
+
+
+def _prepare(
+    recordings: Sequence[Recording], classes: Classes, options: Options, plans: Sequence[Plan]
+) -> tuple[list[Plan], list[Dataset], Report | None]:
+    """Each plan with its cleaning, and its dataset. The plans share their channels and rate."""
+    if options.clean not in (None, "faster"):
+        raise InputError(f"--clean {options.clean}: the only cleaning is faster.")
+    cleaning, first = None, plans[0]
+    for recording in recordings:
+        first.chain.check_rate(recording.rate_hz, recording.name)
+    quality = personal(first.quality, recordings, first.chain.channels)
+    mixing = first.chain.mixing
+    notes: tuple[str, ...] = ()
+    if options.clean:
+        cleaning = faster(recordings, classes, first.chain, quality, options.seed)
+        mixing, notes = cleaning.mixing, cleaning.warnings
+    elif mixing is not None:
+        notes = ("the old model's cleaning is kept. Give --clean faster to redo it on this EEG",)
+    plans = [
+        replace(
+            plan,
+            chain=replace(plan.chain, mixing=mixing),
+            quality=quality,
+            warnings=plan.warnings + notes,
+        )
+        for plan in plans
+    ]
+    datasets = [build_dataset(recordings, classes, plan.chain, plan.quality) for plan in plans]
+    if cleaning is None:
+        return plans, datasets, None
+    return plans, [cleaning.drop_epochs(each) for each in datasets], cleaning.report
+
+
+def _worth_losing(recordings: Sequence[Recording], plan: Plan, dataset: Dataset) -> dict[str, str]:
+    """The few electrodes, each with its problem, that leave most of the EEG unusable."""
+    if 2 * dataset.usable.sum() > len(dataset.usable):
+        return {}
+    dead = dead_electrodes(recordings, plan.chain.channels, plan.quality)
+    return dead if 2 * len(dead) < len(plan.chain.channels) else {}
+
+
+def _validate_timer(plan: Plan, dataset: Dataset, unseen: Dataset, options: Options) -> Validation:
+    names, results = dataset.classes.names, []
+    for fold in time_folds(unseen, plan.recipe.folds):
+        weights = plan.fit(dataset.without(fold)).weights()
+        results += timer_outcomes(weights, names, unseen.trials_in(fold), names)
+    found = judge(results, unseen.trial_counts(), options.max_false_rate)
+    return replace(found, fit_for_therapy=False, reasons=(WHY_UNFIT, *found.reasons))
+
+
+def _check_trials(dataset: Dataset, recordings: Sequence[Recording]) -> None:
+    try:
+        check_trials(dataset.trial_counts(), ", ".join(each.name for each in recordings))
+    except InputError as refusal:  # often a dead electrode is the cause, so say what was seen
+        raise InputError(" ".join([str(refusal), *(f"{w}." for w in dataset.warnings)])) from None
+
+
+def _check_length(dataset: Dataset, recordings: Sequence[Recording]) -> tuple[str, ...]:
+    clean_s = dataset.usable.sum() / TICKS_PER_S
+    found = f"{', '.join(each.name for each in recordings)}: {clean_s:.0f} s of clean EEG"
+    if clean_s < SHORTEST_UNLABELLED_S:
+        raise InputError(f"{found} is too little. Record {ADVISED_UNLABELLED_S} s.")
+    enough = clean_s >= 0.9 * ADVISED_UNLABELLED_S
+    return () if enough else (f"{found}; {ADVISED_UNLABELLED_S} s would be steadier",)
