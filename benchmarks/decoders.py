@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
-from volition.exporters.bundle import build_bundle
+from volition.exporters.model.bundle import build_bundle
 from volition.hw.sources.base import Event
 from volition.models.data.recording import Recording
 from volition.models.evaluation.decode import bundle_outcomes, detect

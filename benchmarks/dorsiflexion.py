@@ -3,7 +3,7 @@
 python -m benchmarks.dorsiflexion
 """
 
-from volition.exporters.bundle import build_bundle
+from volition.exporters.model.bundle import build_bundle
 from volition.models.data.classes import parse_classes
 from volition.models.data.recording import Recording
 from volition.models.evaluation.decode import bundle_outcomes, detect

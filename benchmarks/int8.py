@@ -19,7 +19,7 @@ from pathlib import Path
 import numpy as np
 
 from volition.arrays import Floats
-from volition.exporters.bundle import build_bundle
+from volition.exporters.model.bundle import build_bundle
 from volition.hw.simulation.patient import Patient
 from volition.hw.ticks import TICKS_PER_S
 from volition.models.data.recording import Recording, simulate_recording

@@ -12,7 +12,7 @@ from sklearn.metrics import balanced_accuracy_score
 from sklearn.pipeline import make_pipeline
 
 from volition.arrays import Floats
-from volition.exporters.bundle import build_bundle
+from volition.exporters.model.bundle import build_bundle
 from volition.models.data.recording import Recording
 from volition.models.evaluation.decode import bundle_outcomes
 from volition.models.evaluation.scores import score

@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import Patient
 from volition.models.data.recording import simulate_recording
 from volition.models.formats.contents import MAX_FILE_MIB

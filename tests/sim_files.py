@@ -6,7 +6,7 @@ import re
 
 import pytest
 
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import Patient
 from volition.models.data.recording import simulate_recording
 from volition.runtime.device.folder import Device

@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import MONTAGE_16
 from volition.models.formats.read import read_recording
 from volition.runtime.bundle.format import read_bundle

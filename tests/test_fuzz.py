@@ -18,7 +18,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.runtime.log.format import PREAMBLE
 from volition.tools.cli import main
 

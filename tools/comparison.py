@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
-from ..exporters.bundle import build_bundle
+from ..exporters.model.bundle import build_bundle
 from ..models.data.classes import Classes
 from ..models.data.recording import Recording
 from ..models.evaluation.decode import bundle_outcomes

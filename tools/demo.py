@@ -4,7 +4,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from ..errors import FaultError, InputError
-from ..exporters.bundle import build_bundle
+from ..exporters.model.bundle import build_bundle
 from ..files import write_atomically
 from ..models.data.classes import parse_classes
 from ..models.evaluation.decode import logged_outcomes

@@ -6,9 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, require_extra
-from ..exporters import edf, trials
-from ..exporters.contents import Contents, contents
-from ..exporters.mains import measure_mains_hz
+from ..exporters.session import edf, trial_table
+from ..exporters.session.contents import Contents, contents, measure_mains_hz
 from ..files import open_input, write_atomically
 from ..models.evaluation.session_review import Review, review
 from ..runtime.log.format import Session
@@ -43,7 +42,7 @@ def export(arguments: Namespace) -> Result:
     if form == "csv":
         if not found.trials:
             warn([f"{found.name}: has no cued or marked trials, so the table is empty"])
-        write_atomically(output, csv_text(trials.HEAD, trials.trial_rows(found)).encode())
+        write_atomically(output, csv_text(trial_table.HEAD, trial_table.trial_rows(found)).encode())
         count = len(found.trials)
         return Result(figures | {"trials": count}, f"Wrote {output}: {count} trials.")
 
@@ -60,7 +59,7 @@ def export(arguments: Namespace) -> Result:
         figures |= _edf(output, held)
         detail = f"Steps are at most {max(figures['step_uv'].values()):.2g} µV."
     elif form == "eeglab":
-        from ..exporters.eeglab import eeglab_bytes
+        from ..exporters.session.eeglab import eeglab_bytes
 
         write_atomically(output, eeglab_bytes(held))
         detail = "The samples are exact."
@@ -85,7 +84,7 @@ def _check(arguments: Namespace) -> None:
     form, output = arguments.to, arguments.output
     if form == "bids":
         require_extra("train", "mne", "mne_bids", "eeglabio")
-        from ..exporters.bids import check_root
+        from ..exporters.session.bids import check_root
 
         if arguments.subject is not None and not arguments.subject.strip():
             raise InputError("--subject is empty. Give the person's code.")
@@ -94,11 +93,13 @@ def _check(arguments: Namespace) -> None:
         raise InputError("--subject and --mains-hz go only with --to bids. Leave them out.")
     elif form == "eeglab":
         require_extra("train", "eeglabio", "scipy")
-        from ..exporters.eeglab import SIGNATURE
+        from ..exporters.session.eeglab import SIGNATURE
 
         check_output(output, SIGNATURE)
     else:
-        check_output(output, edf.SIGNATURE if form == "edf" else csv_text(trials.HEAD, []).encode())
+        check_output(
+            output, edf.SIGNATURE if form == "edf" else csv_text(trial_table.HEAD, []).encode()
+        )
 
 
 def _edf(output: Path, held: Contents) -> dict[str, Any]:
@@ -117,7 +118,7 @@ def _edf(output: Path, held: Contents) -> dict[str, Any]:
 
 
 def _bids(arguments: Namespace, found: Review, held: Contents) -> dict[str, Any]:
-    from ..exporters import bids
+    from ..exporters.session import bids
 
     with open_input(arguments.session) as file:
         session = hashlib.file_digest(file, "sha256").hexdigest()[:12]

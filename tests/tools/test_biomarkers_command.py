@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 from sim_files import PRESCRIPTION
 
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import Patient
 from volition.models.data.recording import simulate_recording
 from volition.runtime.log.format import PREAMBLE, Session, frame

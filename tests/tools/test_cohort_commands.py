@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import Patient
 from volition.models.data.classes import parse_classes
 from volition.models.data.cohort import find_cohort

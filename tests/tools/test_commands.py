@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.hw.sources.base import Event
 from volition.models.data.recording import simulate_recording

@@ -15,7 +15,7 @@ import numpy as np
 import pytest
 
 from volition.errors import InputError
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.models.data.recording import simulate_recording
 from volition.models.formats.read import read_recording

@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Result:
     find_recipe(arguments.decoder)
-    from ...exporters.bundle import build_bundle
+    from ...exporters.model.bundle import build_bundle
     from ...models.data.cohort import find_cohort
     from ...models.parallel import workers
     from ...models.training.pretrain import pretrain

@@ -40,8 +40,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Result:
     find_recipe("lda")  # names a missing extra before anything tries to import it
-    from ...exporters.bundle import build_bundle
-    from ...exporters.tflite import check_tflite
+    from ...exporters.model.bundle import build_bundle
+    from ...exporters.model.tflite import check_tflite
     from ...models.training.train import recentre, train
     from ...runtime.bundle.format import MAGIC, bundle_bytes, read_bundle
     from ..inputs import classes_of, file_warnings, open_recording

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from volition.errors import FaultError, InputError
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.emulators import cyton as emulator
 from volition.hw.emulators.port import Port
 from volition.hw.simulation.patient import Patient

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from volition.exporters.bundle import build_bundle
+from volition.exporters.model.bundle import build_bundle
 from volition.hw.simulation.patient import Patient
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset

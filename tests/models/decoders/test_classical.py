@@ -8,9 +8,9 @@ import pytest
 from scipy.signal import welch
 
 from volition.errors import InputError
-from volition.exporters.bundle import build_bundle
-from volition.exporters.classical import classical_onnx
-from volition.exporters.versions import IR_VERSION, OPSET
+from volition.exporters.model.bundle import build_bundle
+from volition.exporters.model.graph import IR_VERSION, OPSET
+from volition.exporters.model.onnx_classical import classical_onnx
 from volition.hw.simulation.patient import Patient
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset

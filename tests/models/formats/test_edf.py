@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from volition.errors import InputError
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.sources.base import Event
 from volition.models.data.recording import Recording
 from volition.models.formats.contents import MAX_FILE_MIB

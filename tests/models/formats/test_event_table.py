@@ -4,7 +4,7 @@ import foreign_files as write
 import pytest
 
 from volition.errors import InputError
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.sources.base import Event
 from volition.models.data.cohort import find_cohort
 from volition.models.formats.file_hints import Facts

@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 from volition.errors import InputError
-from volition.exporters.edf import edf_bytes
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import Patient
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from volition.errors import InputError
-from volition.exporters.bundle import build_bundle
+from volition.exporters.model.bundle import build_bundle
 from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from volition.errors import InputError
-from volition.exporters.bundle import build_bundle
-from volition.exporters.edf import edf_bytes
+from volition.exporters.model.bundle import build_bundle
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import Patient
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset

@@ -11,10 +11,10 @@ import onnx
 import pytest
 
 from volition.errors import InputError
-from volition.exporters.bundle import build_bundle
-from volition.exporters.onnx import onnx_bytes
-from volition.exporters.tflite import check_tflite
-from volition.exporters.versions import IR_VERSION, OPSET
+from volition.exporters.model.bundle import build_bundle
+from volition.exporters.model.graph import IR_VERSION, OPSET
+from volition.exporters.model.onnx import onnx_bytes
+from volition.exporters.model.tflite import check_tflite
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset
 from volition.models.formats.read import read_recording
@@ -51,7 +51,7 @@ def test_both_engines_agree_with_the_trained_model_on_real_eeg(data, name):
     graph = onnx.load_from_string(bundle.onnx)
     assert (graph.ir_version, graph.opset_import[0].version) == (IR_VERSION, OPSET)
     assert bundle.onnx == onnx_bytes(model, detector)
-    for folder in (Path(__file__).parents[2], Path(sys.prefix)):
+    for folder in (Path(__file__).parents[3], Path(sys.prefix)):
         assert bytes(folder) not in bundle.onnx + bundle.tflite
 
 

@@ -1,4 +1,4 @@
-"""Builds an ONNX graph an operator at a time."""
+"""The ONNX versions, pinned so that a new workstation never writes what a device cannot load."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -6,9 +6,12 @@ from typing import Any
 import numpy as np
 from onnx import TensorProto, checker, compose, helper, numpy_helper
 
-from ..arrays import Floats, Ints
-from ..runtime.core.step import Detector
-from .versions import IR_VERSION, OPSET
+from ...arrays import Floats, Ints
+from ...runtime.core.step import Detector
+
+IR_VERSION = 8
+OPSET = 17
+
 
 ML_DOMAIN, ML_OPSET = "ai.onnx.ml", 3  # trees live there; 3 came with opset 17
 

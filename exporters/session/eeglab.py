@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from eeglabio.raw import export_set
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..files import MIB
+from ...arrays import Floats
+from ...errors import InputError
+from ...files import MIB
 from .contents import JOINT_CHANNEL, Contents
 
 # It replaces the header's free text, which would give the date, and marks the file as an export.

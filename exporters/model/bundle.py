@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import FaultError, InputError
-from ..hw.simulation.patient import Patient, PatientTape
-from ..models.training.train import Trained
-from ..runtime.bundle.engine import load_decoder, self_test_window
-from ..runtime.bundle.format import Bundle, SelfTest
+from ...errors import FaultError, InputError
+from ...hw.simulation.patient import Patient, PatientTape
+from ...models.training.train import Trained
+from ...runtime.bundle.engine import load_decoder, self_test_window
+from ...runtime.bundle.format import Bundle, SelfTest
 from .onnx import onnx_bytes, streaming_graphs
 from .tflite import check_tflite, tflite_bytes
 

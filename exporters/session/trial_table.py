@@ -1,6 +1,6 @@
 """A session's trials as a table."""
 
-from ..models.evaluation.session_review import Review
+from ...models.evaluation.session_review import Review
 
 _TRIAL = ("go_s", "end_s", "label", "result", "fired", "latency_s")
 _TRAIN = ("start_s", "end_s", "channel", "peak_ma", "pulse_width_us", "frequency_hz", "charge_mc")

@@ -14,10 +14,10 @@ from pathlib import Path
 import mne
 import mne_bids
 
-from .. import __version__
-from ..errors import InputError
-from ..files import MIB, read_limited, write_atomically
-from ..models.evaluation.session_review import Review
+from ... import __version__
+from ...errors import InputError
+from ...files import MIB, read_limited, write_atomically
+from ...models.evaluation.session_review import Review
 from .contents import JOINT_CHANNEL, Contents, train_event
 from .eeglab import signals
 

@@ -5,13 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from onnx import TensorProto, helper
 
-from ..models.decoders import stack
-from ..models.decoders.csp import POWER_FLOOR
-from ..models.decoders.lda import Lda
-from ..models.decoders.recipe import Model
-from ..runtime.core.step import Detector
-from .graph import ML_DOMAIN, ML_OPSET, Graph
-from .versions import OPSET
+from ...models.decoders import stack
+from ...models.decoders.csp import POWER_FLOOR
+from ...models.decoders.lda import Lda
+from ...models.decoders.recipe import Model
+from ...runtime.core.step import Detector
+from .graph import ML_DOMAIN, ML_OPSET, OPSET, Graph
 
 
 def classical_onnx(model: Model, detector: Detector) -> bytes:

@@ -6,15 +6,15 @@ import warnings
 import onnx
 import torch
 
-from ..models.decoders.lstm import Lstm
-from ..models.decoders.mcl_swt import MclSwt
-from ..models.decoders.network import Network, array
-from ..models.decoders.network_training import Aligned
-from ..runtime.bundle.format import Streaming
-from ..runtime.core.step import Detector
-from .lstm import lstm_onnx
-from .streaming import mcl_swt_streaming
-from .versions import IR_VERSION, OPSET
+from ...models.decoders.lstm import Lstm
+from ...models.decoders.mcl_swt import MclSwt
+from ...models.decoders.network import Network, array
+from ...models.decoders.network_training import Aligned
+from ...runtime.bundle.format import Streaming
+from ...runtime.core.step import Detector
+from .graph import IR_VERSION, OPSET
+from .onnx_lstm import lstm_onnx
+from .onnx_mcl_swt import mcl_swt_streaming
 
 
 def network_onnx(network: Network, detector: Detector) -> bytes:

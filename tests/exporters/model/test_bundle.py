@@ -2,8 +2,8 @@ import numpy as np
 import onnx
 import pytest
 
-from volition.exporters.bundle import build_bundle
-from volition.exporters.versions import IR_VERSION, OPSET
+from volition.exporters.model.bundle import build_bundle
+from volition.exporters.model.graph import IR_VERSION, OPSET
 from volition.hw.simulation.patient import MONTAGE_16
 from volition.models.data.classes import parse_classes
 from volition.models.evaluation.decode import detect

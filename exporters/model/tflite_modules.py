@@ -3,11 +3,11 @@
 import numpy as np
 import torch
 
-from ..models.decoders.csp import POWER_FLOOR
-from ..models.decoders.lda import Lda
-from ..models.decoders.network import Network, tensor
-from ..models.decoders.recipe import Model
-from ..models.decoders.stack import Linear, Stack
+from ...models.decoders.csp import POWER_FLOOR
+from ...models.decoders.lda import Lda
+from ...models.decoders.network import Network, tensor
+from ...models.decoders.recipe import Model
+from ...models.decoders.stack import Linear, Stack
 
 
 class LdaModule(torch.nn.Module):

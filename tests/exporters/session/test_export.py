@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 from lsl_namespace import _enter
 
-from volition.exporters import bids
-from volition.exporters.edf import edf_bytes
-from volition.exporters.mains import measure_mains_hz
+from volition.exporters.session import bids
+from volition.exporters.session.contents import measure_mains_hz
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.joint import Joint
 from volition.hw.simulation.patient import Patient
 from volition.models.data.recording import Recording, simulate_recording

@@ -7,11 +7,11 @@ from fractions import Fraction
 import edfio
 import numpy as np
 
-from ..arrays import Floats
-from ..errors import InputError
-from ..hw.sources.base import Event
-from ..models.data.recording import Recording
-from ..models.formats.contents import PADDING_LABEL
+from ...arrays import Floats
+from ...errors import InputError
+from ...hw.sources.base import Event
+from ...models.data.recording import Recording
+from ...models.formats.contents import PADDING_LABEL
 from .contents import JOINT_CHANNEL, marks
 
 # Tells Volition's own files from an amplifier's, which must never be replaced.

@@ -9,13 +9,13 @@ import numpy as np
 from onnx import TensorProto
 from torch import nn
 
-from ..arrays import Floats
-from ..models.decoders.csp import POWER_FLOOR
-from ..models.decoders.layers import FILTERS
-from ..models.decoders.mcl_swt import HEADS, MASKED, SPAN, Block, MclSwt
-from ..models.decoders.network import array
-from ..runtime.bundle.format import Streaming
-from ..runtime.signal.chain import Chain
+from ...arrays import Floats
+from ...models.decoders.csp import POWER_FLOOR
+from ...models.decoders.layers import FILTERS
+from ...models.decoders.mcl_swt import HEADS, MASKED, SPAN, Block, MclSwt
+from ...models.decoders.network import array
+from ...runtime.bundle.format import Streaming
+from ...runtime.signal.chain import Chain
 from .graph import Graph, Shape
 
 _HALF = SPAN // 2

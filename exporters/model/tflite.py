@@ -8,11 +8,11 @@ import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..errors import FaultError, InputError, require_extra
-from ..models.decoders import DECODERS
-from ..models.decoders.recipe import Model
-from ..runtime.bundle.engine import no_native_messages
-from ..runtime.core.step import Detector
+from ...errors import FaultError, InputError, require_extra
+from ...models.decoders import DECODERS
+from ...models.decoders.recipe import Model
+from ...runtime.bundle.engine import no_native_messages
+from ...runtime.core.step import Detector
 
 CONVERTIBLE = ("lda", *(name for name, extra in DECODERS.items() if extra == "deep"))
 
@@ -31,7 +31,7 @@ def tflite_bytes(model: Model, detector: Detector) -> bytes:
     """One input (1, bands, channels, samples) and one output (1, classes), as in the ONNX."""
     import torch
 
-    from .modules import as_module
+    from .tflite_modules import as_module
 
     module = as_module(model).eval()
     with _quiet(), tempfile.TemporaryDirectory() as folder:

@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from volition.errors import InputError
-from volition.exporters.bundle import build_bundle
-from volition.exporters.onnx import onnx_bytes, streaming_graphs
+from volition.exporters.model.bundle import build_bundle
+from volition.exporters.model.onnx import onnx_bytes, streaming_graphs
 from volition.hw.simulation.patient import Patient
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset
@@ -32,7 +32,7 @@ from volition.runtime.bundle.streaming import StreamingDecoder
 from volition.runtime.core.step import Detector
 from volition.runtime.signal.window import Window
 
-REFERENCE = Path(__file__).parents[2] / "tools" / "reference"
+REFERENCE = Path(__file__).parents[3] / "tools" / "reference"
 MOTOR = ("C3", "Cz", "C4")
 MOVE, SIDES = parse_classes("rest,move"), parse_classes("rest,left,right")
 ALL = {"tokens": "all"}

@@ -1,0 +1,1 @@
+"""A session to EDF+, BIDS, EEGLAB or a table of trials."""
