@@ -25,8 +25,8 @@ from volition.models.training.plan import Options
 from volition.models.training.train import recentre, train
 from volition.runtime.bundle.engine import load_decoder
 from volition.runtime.bundle.format import Bundle
-from volition.tools.comparison import Entry, Person, compare, priors_without, rows, try_on
-from volition.tools.comparison_plot import plot_bytes
+from volition.tools.operations.compare import Entry, Person, compare, priors_without, rows, try_on
+from volition.tools.operations.compare_plot import plot_bytes
 
 from .physionet import MOVE, people, run_path, runs
 

@@ -18,8 +18,8 @@ from statistics import median
 from volition.hw.ticks import TICKS_PER_S
 from volition.runtime.session.realtime import PRIORITY
 from volition.tools.bench import host
-from volition.tools.commands.bench import BUILT_IN
-from volition.tools.console import say
+from volition.tools.cli.commands.bench import BUILT_IN
+from volition.tools.cli.console import say
 
 FLOOR = "numpy + scipy loop"
 PEERS = {  # its virtual environment (None is this one), its script and arguments

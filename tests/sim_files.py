@@ -12,7 +12,7 @@ from volition.models.data.recording import simulate_recording
 from volition.runtime.device.folder import Device
 from volition.runtime.device.setup import set_up
 from volition.tools.cli import main
-from volition.tools.keys import make_key, public_fingerprint
+from volition.tools.operations.keys import make_key, public_fingerprint
 
 
 @pytest.fixture(scope="session")

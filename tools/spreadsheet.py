@@ -12,7 +12,7 @@ from ..errors import InputError
 from ..files import MIB
 from ..models.formats.text.tables import UNKNOWN, find_rows
 from ..runtime.schema import require
-from .console import warn
+from .cli.console import warn
 
 _NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 

@@ -9,7 +9,7 @@ from volition.runtime.device import folder, install, setup
 from volition.runtime.device.clock import Moment
 from volition.runtime.orders import signing
 from volition.runtime.orders.prescription import Prescription
-from volition.tools.keys import make_key, read_private_key
+from volition.tools.operations.keys import make_key, read_private_key
 
 DAY_S = 86400
 

@@ -24,7 +24,7 @@ from volition.runtime.guard.rules import Limit
 from volition.runtime.log.format import Header
 from volition.runtime.log.writer import Recorder
 from volition.runtime.session.loop import Loop
-from volition.tools.running import stop_on_signals
+from volition.tools.cli.terminal.run import stop_on_signals
 
 TRAIN = Train(1, 10.0, 150, 40.0, duration_s=10.0, ramp_s=0.1, min_rest_s=1.0)
 

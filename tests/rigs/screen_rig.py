@@ -14,9 +14,9 @@ from volition.runtime.log.format import Session
 from volition.runtime.screen.controller import Screen
 from volition.runtime.screen.server import listen, serving
 from volition.runtime.service.service import Service
-from volition.tools.devices import is_live
-from volition.tools.opening import open_session
-from volition.tools.session_plan import Plan
+from volition.runtime.session.open import open_session
+from volition.runtime.session.request import Plan
+from volition.runtime.session.sources import is_live
 
 PATIENCE_S = 40
 

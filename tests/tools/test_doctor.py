@@ -14,12 +14,13 @@ from volition.hw.emulators.relay import RelayEmulator
 from volition.hw.sources.base import Chunk
 from volition.hw.sources.cyton import open_cyton
 from volition.runtime.device.install import install
-from volition.tools import doctor, doctor_eeg
 from volition.tools.cli import main
-from volition.tools.cyton_tape import MONTAGE_8, cyton_tape
-from volition.tools.doctor import Visit, examine
-from volition.tools.doctor_finding import Finding
-from volition.tools.doctor_host import check_library, check_port, check_strict_gpiod, check_timer
+from volition.tools.doctor import eeg
+from volition.tools.doctor import run as doctor
+from volition.tools.doctor.finding import Finding
+from volition.tools.doctor.host import check_library, check_port, check_strict_gpiod, check_timer
+from volition.tools.doctor.run import Visit, examine
+from volition.tools.emulate import MONTAGE_8, cyton_tape
 
 
 @pytest.fixture
@@ -34,7 +35,7 @@ def cyton(monkeypatch):
 def findings(monkeypatch):
     """Without the slow checks, which have tests of their own."""
     monkeypatch.setattr(doctor, "check_library", lambda name: Finding(name, "ok", "loads"))
-    monkeypatch.setattr(doctor_eeg, "measure_impedance", lambda *_: {})
+    monkeypatch.setattr(eeg, "measure_impedance", lambda *_: {})
     return lambda **given: {each.check: each for each in examine(Visit(seconds=1, **given))}
 
 
@@ -71,7 +72,7 @@ def test_field_fault_5_the_measured_rate_is_set_against_the_declared_one(true_hz
     arrivals = [
         (n * 10 / true_hz + 0.1 * (n == 49), Chunk(np.zeros((10, 1)), 0)) for n in range(50)
     ]
-    rate, *others = doctor_eeg.check_stream(arrivals, 250)
+    rate, *others = eeg.check_stream(arrivals, 250)
     assert (rate.verdict, rate.found) == (verdict, f"{true_hz}.0 Hz measured, 250 Hz declared")
     assert {each.verdict for each in others} == {"ok"}
 

@@ -16,7 +16,7 @@ from volition.models.motor_score import estimator as motor_score
 from volition.models.motor_score import pls
 from volition.models.motor_score.estimator import read_estimator, write_estimator
 from volition.tools.cli import main
-from volition.tools.score_table import open_resting, read_scores
+from volition.tools.operations.motor_score import open_resting, read_scores
 
 CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 SCORES = np.linspace(8, 63, 12)

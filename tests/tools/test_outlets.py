@@ -5,7 +5,7 @@ from volition.hw.sources.base import Event
 from volition.hw.stimulators.lease import Pulses
 from volition.runtime.core.step import Decision, State
 from volition.runtime.log.format import Entry
-from volition.tools.outlets import Outlets
+from volition.runtime.session.lsl_out import Outlets
 
 NOTHING = np.empty((0, 1), np.float32)
 

@@ -10,10 +10,10 @@ import pytest
 from volition.runtime.device.install import install
 from volition.runtime.log.format import Session
 from volition.tools.cli import main
-from volition.tools.keys import make_key
-from volition.tools.patient_table import read_patients
+from volition.tools.operations.keys import make_key
 from volition.tools.study.donor import script_from
 from volition.tools.study.minimisation import GROUPS, Participant, allocate, balance
+from volition.tools.study.patient_table import read_patients
 
 HEADINGS = "patient,age,sex,stroke_type,score"
 ROWS = ["007,61,F,ischemic,11.5", "p-2,70,male,=1+1,20", "p-3,48,m,Hémorragie,9"]

@@ -37,7 +37,7 @@ from ...runtime.session.realtime import new_event_loop, realtime
 from ...runtime.session.session import OpenSession
 from ...runtime.signal.chain import Chain
 from ...runtime.signal.quality import for_timing
-from ..running import stop_on_signals  # which also loads all that `volition run` loads
+from ..cli.terminal.run import stop_on_signals  # which also loads all that `volition run` loads
 from .job import Job
 from .probes import Probes, Script
 from .tape import LoopedTape

@@ -10,7 +10,7 @@ from ...arrays import Floats
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.log.tally import BUDGET_MS
 from . import words
-from .figures import Figures, Run
+from .metrics import Figures, Run
 
 PAGE_START = '<!doctype html>\n<html lang="en" class="volition-bench">'
 _WIDTH, _HEIGHT = 480, 230

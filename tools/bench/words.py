@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ...runtime.log.tally import BUDGET_MS
-from ..console import amount, table
-from .figures import STAGES, TICKS_FOR_P999, Figures
+from ..wording import amount, table
+from .metrics import STAGES, TICKS_FOR_P999, Figures
 
 Rows = list[list[str]]
 _SPREAD = ("p50", "p99", "p999", "max")

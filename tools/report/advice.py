@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
 
-from .figures import Figures
+from .metrics import Figures
 from .trends import HITS
 
 URGENT, SOON, FINE = LEVELS = ("urgent", "soon", "fine")

@@ -13,9 +13,9 @@ from ...models.biomarkers.mrcp import mrcp_average
 from ...models.biomarkers.sites import OPPOSITE
 from ...models.data.classes import Classes
 from ...models.data.recording import Recording
+from ..html import Html, join, note
 from . import eeg_plots
 from .eeg_table import left_out, measure_tables
-from .html import Html, join, note
 from .style import drawing
 
 _MOST_CLASSES = 3  # that are drawn; the tables hold them all

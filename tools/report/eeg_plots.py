@@ -13,8 +13,8 @@ from ...models.biomarkers.rhythms import ALPHA, BANDS_HZ, EPOCH_S, resting_power
 from ...models.biomarkers.sites import OPPOSITE, motor_sites
 from ...models.data.classes import Classes
 from ...models.data.recording import Recording
+from ..html import Html, note, picture
 from .eeg_scalp import placed, scalp_maps, unplaced_words
-from .html import Html, note, picture
 from .style import BLUE, GREEN, GREY, ORANGE, PALE, new_figure
 
 _LINES = ((BLUE, "-"), (ORANGE, "--"), (GREEN, ":"))

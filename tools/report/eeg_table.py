@@ -6,7 +6,7 @@ from statistics import fmean
 from typing import TypeVar
 
 from ...models.biomarkers.findings import Measure, Omission
-from .html import Content, Html, join, note, table, tag
+from ..html import Content, Html, join, note, table, tag
 
 T = TypeVar("T")
 

@@ -15,10 +15,10 @@ from ...models.evaluation.timer_control import TIMER
 from ...models.evaluation.verdict import HIGHEST_P, LOWEST_ACCURACY
 from ...runtime.bundle.format import Bundle, Grounds, Validation, parse_bundle, read_bundle_bytes
 from ...runtime.orders import signing
-from ..order_words import order_figures, order_text
-from ..summaries import bundle_figures
+from ..describe.models_and_sessions import bundle_figures
+from ..describe.orders import order_figures, order_text
+from ..html import Content, Html, facts, note, page, section, table, tag
 from . import model_plots
-from .html import Content, Html, facts, note, page, section, table, tag
 from .style import drawing
 
 _ENOUGH_TRIALS = 30

@@ -7,8 +7,8 @@ import numpy as np
 from ...models.evaluation.confounds import EARLY_S, SLOW
 from ...runtime.bundle.format import Bundle, Grounds
 from ...runtime.core.trigger import REST
+from ..html import Html, note, picture
 from .eeg_scalp import placed, scalp_maps, unplaced_words
-from .html import Html, note, picture
 from .style import BLUE, GREEN, GREY, ORANGE, PALE, RED, new_figure
 
 _MAPS = {"mu": "mu 8-13 Hz", "beta": "beta 13-30 Hz", SLOW: "slow wave"}

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from ...models.evaluation.session_review import review
 from ...runtime.log.format import Session
-from ..console import amount, percent
+from ..html import Content, Html, facts, note, page, section, table, tag
+from ..wording import amount, percent
 from . import plots
 from .advice import LEVELS, advise
 from .eeg import eeg_section
-from .figures import RECENT, Figures, patient_figures
-from .gathering import Digest, affected_side, classes_in, shows_eeg
-from .html import Content, Html, facts, note, page, section, table, tag
+from .load import Digest, affected_side, classes_in, shows_eeg
+from .metrics import RECENT, Figures, patient_figures
 from .style import drawing
 from .words import count, share, summary
 

@@ -14,8 +14,8 @@ from ...arrays import Floats
 from ...hw.ticks import TICKS_PER_S
 from ...models.evaluation.session_review import Review, TrialRow
 from ...runtime.core.trials import Result
-from .figures import Figures
-from .html import Html, picture
+from ..html import Html, picture
+from .metrics import Figures
 from .style import BLUE, GREEN, GREY, ORANGE, PALE, RED, new_figure
 from .trends import HITS, REST_FIRED
 

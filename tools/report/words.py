@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from ..console import percent
+from ..wording import percent
 from .advice import FEWEST_TRIALS, above_chance
-from .figures import COMPLETE, Figures
+from .metrics import COMPLETE, Figures
 from .trends import FEWEST_DAYS
 
 _SHOWN = 3  # electrodes, and faults

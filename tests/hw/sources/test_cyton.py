@@ -20,7 +20,7 @@ from volition.hw.sources.player import RecordedTape
 from volition.models.data.recording import simulate_recording
 from volition.runtime.log.format import Session
 from volition.tools.cli import main
-from volition.tools.cyton_tape import MONTAGE_8, cyton_tape
+from volition.tools.emulate import MONTAGE_8, cyton_tape
 
 
 @pytest.fixture(autouse=True)

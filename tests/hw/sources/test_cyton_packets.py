@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from volition.hw.emulators.cyton import CytonEmulator
 from volition.hw.sources.cyton_impedance import impedance_ohm
 from volition.hw.sources.cyton_packets import Framer, Repeats, Unpacker, microvolts
-from volition.tools.cyton_tape import cyton_tape, resample
+from volition.tools.emulate import cyton_tape, resample
 
 
 def packets(count, first=0, seed=0):

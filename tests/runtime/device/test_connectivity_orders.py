@@ -14,9 +14,9 @@ from volition.runtime.log.format import Session
 from volition.runtime.log.replay import replay
 from volition.runtime.orders.prescription import read_prescription
 from volition.runtime.orders.signing import verify
-from volition.tools import opening
+from volition.runtime.session import open as opening
 from volition.tools.cli import main
-from volition.tools.order_words import status_text
+from volition.tools.describe.orders import status_text
 
 pytestmark = pytest.mark.usefixtures("no_probe")
 

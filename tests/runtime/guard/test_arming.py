@@ -9,8 +9,8 @@ from volition.hw.stimulators import Wiring
 from volition.runtime.core.dose import Dose, Train, practice_dose
 from volition.runtime.device.setup import set_up
 from volition.runtime.orders.limits import caveats
+from volition.runtime.session.arming import check_arming, open_stimulator
 from volition.tools.cli import main
-from volition.tools.stimulators import check_arming, open_stimulator
 
 BENCH = "--root ROOT --source sim --no-patient"
 

@@ -10,7 +10,7 @@ from volition.hw.emulators.cyton import CytonEmulator
 from volition.hw.emulators.port import Port
 from volition.hw.emulators.rehastim2 import RehaStim2Emulator
 from volition.runtime.log.format import Session
-from volition.tools.cyton_tape import MONTAGE_8, cyton_tape
+from volition.tools.emulate import MONTAGE_8, cyton_tape
 
 
 def split(pulses):

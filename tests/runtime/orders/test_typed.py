@@ -19,7 +19,7 @@ from volition.runtime.guard.safe_off import _from_settings
 from volition.runtime.orders.prescription import Prescription, read_prescription
 from volition.runtime.orders.signing import verify
 from volition.tools.cli import main
-from volition.tools.keys import PASSPHRASE_VARIABLE, read_private_key
+from volition.tools.operations.keys import PASSPHRASE_VARIABLE, read_private_key
 
 
 @pytest.fixture

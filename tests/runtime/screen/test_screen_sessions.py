@@ -20,7 +20,7 @@ from volition.runtime.log.format import Session
 from volition.runtime.log.replay import replay
 from volition.runtime.screen import controller
 from volition.runtime.screen.views import fault_kind
-from volition.tools.order_words import status_text
+from volition.tools.describe.orders import status_text
 
 
 @in_a_loop

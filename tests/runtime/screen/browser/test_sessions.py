@@ -12,7 +12,7 @@ from volition.hw.emulators.rehastim2 import RehaStim2Emulator
 from volition.runtime.device.install import install
 from volition.runtime.device.setup import set_up
 from volition.runtime.log.format import Session
-from volition.tools.cyton_tape import cyton_tape
+from volition.tools.emulate import cyton_tape
 
 pytestmark = pytest.mark.xdist_group("page-sessions")
 

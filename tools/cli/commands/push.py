@@ -1,0 +1,26 @@
+"""Send a signed bundle or suspension to devices. Sending it again does no harm.
+
+Over ssh the device answers at once. In a folder the file is only queued.
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ...remote.target import add_targets, for_each, receipt_outcome
+from ..console import Result
+
+EXAMPLE = "volition push signed.vol ssh://volition@p-017.local"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "bundle", type=Path, metavar="SIGNED.vol", help="from `prescribe` or `suspend`"
+    )
+    add_targets(parser, wait=True, patient=False)
+
+
+def run(arguments: Namespace) -> Result:
+    from ....runtime.bundle.format import read_bundle_bytes
+
+    data = read_bundle_bytes(arguments.bundle)
+    return for_each(arguments, lambda target: receipt_outcome(target.push(data)))

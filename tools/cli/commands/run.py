@@ -1,0 +1,42 @@
+"""Close the loop: read EEG, decide every 50 ms, stimulate, and log it all.
+
+It starts at once. Ctrl-C stops it and keeps the session.
+"""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from ....runtime.core.protocols import PROTOCOLS
+from ..console import Result
+from ..options.common import STIMULATORS, add_engine
+from ..options.session import add_session_options, session_plan, session_result
+
+EXAMPLE = "volition run m.vol --source file:S042R11.edf -o a.session"
+
+
+def add_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("bundle", type=Path, metavar="M.vol", help="a model, or a signed bundle")
+    add_session_options(parser)
+    add("--stim", default="sim", metavar="STIM", help=f"{STIMULATORS}; default: sim")
+    add("--no-patient", action="store_true", help="nobody is connected to the stimulator")
+    add(
+        "--protocol",
+        choices=PROTOCOLS,
+        metavar="P",
+        help=f"without a prescription: {', '.join(PROTOCOLS)}; default: self-paced",
+    )
+    add_engine(parser)
+
+
+def run(arguments: Namespace) -> Result:
+    from ..terminal.run import run_session
+
+    plan = session_plan(
+        arguments,
+        bundle=arguments.bundle,
+        stimulator=arguments.stim,
+        engine=arguments.engine,
+        no_patient=arguments.no_patient,
+    )
+    return session_result(plan, run_session(plan, arguments.screen_port))

@@ -1,0 +1,60 @@
+"""The options that say what a recording's file does not."""
+
+import argparse
+from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
+
+from ....errors import InputError
+from ....models.formats.file_hints import GAINS, UV_PER_UNIT, Facts, unit_key
+from .common import names, number
+
+_ELECTRODES = "a name for each channel in order, - for one not in use; or OLD=NEW pairs"
+
+
+def add_file_options(
+    parser: ArgumentParser, *, electrodes: bool = True, events: bool = True
+) -> None:
+    """Without `electrodes`, the command has that option for its boards already."""
+    add = parser.add_argument_group("for what a recording's file does not say").add_argument
+    if electrodes:
+        add("--electrodes", type=names, metavar="A,B", help=_ELECTRODES)
+    add("--rate", type=number(float, 1, 20_000), metavar="HZ", help="samples a second")
+    add("--unit", type=_unit, metavar="UNIT", help="V, mV, uV or nV")
+    add("--board", help="that wrote a BrainFlow file: cyton, cyton-daisy, ganglion, or another")
+    add("--gain", type=int, choices=GAINS, metavar="N", help="of an SD-card file; default: 24")
+    add("--stream", metavar="NAME", help="the EEG among an XDF file's streams")
+    add("--label-column", metavar="NAME", help="a CSV's column of labels, or its number")
+    if events:
+        words = "a BIDS events.tsv or a CSV; once for each recording, in order"
+        add("--events", type=Path, action="append", metavar="TABLE", help=words)
+
+
+def facts_for(arguments: Namespace, count: int) -> list[Facts]:
+    """For each of `count` recordings."""
+    shared = Facts(
+        electrodes=tuple(arguments.electrodes or ()),
+        rate_hz=arguments.rate,
+        unit=arguments.unit,
+        board=arguments.board,
+        gain=arguments.gain,
+        stream=arguments.stream,
+        label_column=arguments.label_column,
+    )
+    tables = getattr(arguments, "events", None) or [None] * count
+    if len(tables) != count:
+        raise InputError(
+            f"--events is given {len(tables)} time(s) for {count} recording(s). Give it once for "
+            "each, in order, or put NAME_events.csv beside each NAME.edf."
+        )
+    return [replace(shared, events=table) for table in tables]
+
+
+def file_facts(arguments: Namespace) -> Facts:
+    return facts_for(arguments, 1)[0]
+
+
+def _unit(text: str) -> str:
+    if unit_key(text) not in UV_PER_UNIT:
+        raise argparse.ArgumentTypeError(f"{text!r} is not V, mV, uV or nV")
+    return unit_key(text)

@@ -1,0 +1,143 @@
+"""What `run` and `record` share: their options, and how they report."""
+
+from argparse import ArgumentParser, Namespace
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ....errors import InputError
+from ....runtime.core.neurofeedback import MEASURES, RANGES, Connectivity
+from ..console import Result, say, warn
+from .common import SOURCES, add_output, check_output, names, number
+from .recording import add_file_options, file_facts
+
+if TYPE_CHECKING:
+    from ....runtime.log.tally import Tally
+    from ....runtime.session.request import Plan
+
+_TOO_MANY_MISSED = 0.25  # of all ticks
+_CONNECTIVITY_HELP = {
+    "frequency_hz": "the rhythm to measure",
+    "baseline_s": "how long to measure rest first",
+    "feedback_s": "how long to give feedback",
+}
+
+
+def add_session_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--source", required=True, metavar="SOURCE", help=SOURCES)
+    add("--electrodes", type=names, metavar="A,B", help="a board's or file's inputs; - if unused")
+    add("--joint", metavar="SENSORS", help="log a joint's angle: board, lsl:A,board or lsl:A,lsl:B")
+    add("--lsl-out", metavar="NAME", help="publish markers and decisions to the network")
+    add(
+        "--root",
+        type=Path,
+        metavar="DIR",
+        help="the device's folder, whose settings and limits apply",
+    )
+    add("--attempts", type=number(int, 1, 500), metavar="N", help="stop after this many attempts")
+    add(
+        "--seed",
+        type=number(int, 0, 2**32 - 1),
+        metavar="N",
+        help="of the order of trials; default: random for a person, else 0",
+    )
+    add("--fast", action="store_true", help="do not pace a file or sim source")
+    add(
+        "--duration",
+        type=number(float, 0.05, 86400),
+        metavar="SECONDS",
+        help="stop after this long",
+    )
+    add("--screen", action="store_true", help="serve the patient's screen, and wait for Start")
+    add(
+        "--screen-port",
+        type=number(int, 0, 65535),
+        metavar="N",
+        help="the screen's port; default: any free port",
+    )
+    add("--tracing", action="store_true", help="offer the tracing task on the screen afterwards")
+    add_output(parser, "X.session", "the session to write; never replaced")
+    add_file_options(parser, electrodes=False)
+
+    add, usual = (
+        parser.add_argument_group("with --protocol connectivity").add_argument,
+        Connectivity(),
+    )
+    add(
+        "--pairs",
+        type=names,
+        metavar="A-B,C-D",
+        help=f"pairs of electrodes; default: {','.join(usual.pairs)}",
+    )
+    add("--measure", choices=MEASURES, help=f"the index to feed back; default: {usual.measure}")
+    for key, (low, high) in RANGES.items():
+        value = getattr(usual, key)
+        kind = number(type(value), low, high)
+        add(
+            f"--{key.replace('_', '-')}",
+            type=kind,
+            metavar="N",
+            help=f"{_CONNECTIVITY_HELP[key]}; default: {value:g}",
+        )
+
+
+def _connectivity(arguments: Namespace) -> Connectivity | None:
+    keys = (each.name for each in fields(Connectivity))
+    given = {key: value for key in keys if (value := getattr(arguments, key)) is not None}
+    if not given:
+        return None
+    if arguments.protocol != "connectivity":
+        raise InputError(f"--{next(iter(given)).replace('_', '-')} needs --protocol connectivity.")
+    try:
+        return Connectivity(**given)
+    except ValueError as problem:
+        raise InputError(f"--pairs: {problem}.") from None
+
+
+def session_plan(arguments: Namespace, **own: Any) -> "Plan":
+    from ....runtime.device.folder import open_device
+    from ....runtime.session.request import Plan
+
+    if arguments.screen and arguments.fast:
+        raise InputError("--screen is for a person, who cannot follow --fast. Leave one out.")
+    if arguments.screen_port is not None and not arguments.screen:
+        raise InputError("--screen-port needs --screen.")
+    if arguments.tracing and not arguments.screen:
+        raise InputError("--tracing needs --screen.")
+    if arguments.attempts and arguments.protocol == "connectivity":
+        raise InputError("connectivity has no attempts. Set its length with --feedback-s.")
+    if not arguments.output.exists():  # the recorder refuses one that does, with no race
+        check_output(arguments.output)
+    shared = ("source", "output", "protocol", "electrodes", "fast", "joint", "lsl_out", "attempts")
+    return Plan(
+        **{key: getattr(arguments, key) for key in shared},
+        facts=file_facts(arguments),
+        seed=arguments.seed,
+        waits=arguments.screen,
+        connectivity=_connectivity(arguments),
+        tracing=arguments.tracing,
+        duration_s=arguments.duration,
+        device=open_device(arguments.root) if arguments.root else None,
+        **own,
+    )
+
+
+def session_result(plan: "Plan", tally: "Tally") -> Result:
+    from ...describe.models_and_sessions import tally_text
+
+    if tally.missed_deadlines > _TOO_MANY_MISSED * tally.ticks:
+        warn(
+            [
+                f"{tally.missed_deadlines} of {tally.ticks} ticks were too late to stimulate. "
+                "Close other programs, and set a USB dongle's latency timer to 1 ms"
+            ]
+        )
+    unwired = plan.calibration or plan.protocol == "connectivity" or tally.readings.last
+    if tally.fault:
+        say(f"volition: {'recording' if unwired else 'stimulation'} stopped: {tally.fault}")
+    stimulator = "none" if unwired else plan.stimulator
+    words = {"none": "no stimulation", "sim": "simulated stimulator"}.get(stimulator, stimulator)
+    figures = {"session": str(plan.output), "stimulator": stimulator, **tally.figures()}
+    text = f"Wrote {plan.output} ({words})\n{tally_text(tally)}"
+    return Result(figures, text, status=1 if tally.fault else 0)

@@ -1,0 +1,107 @@
+"""The options that say what kind of model to train, shared by every command that trains."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .common import CLASSES_HELP, bands, names, number, setting
+from .recording import add_file_options
+
+if TYPE_CHECKING:
+    from ....models.training.plan import Options
+
+
+def add_model_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--channels",
+        type=names,
+        metavar="A,B",
+        help="the electrodes to use; default: all EEG in the first recording",
+    )
+    add(
+        "--bands",
+        type=bands,
+        metavar="LOW-HIGH,...",
+        help="frequency bands in Hz; default: the decoder's own",
+    )
+    add(
+        "--window",
+        type=number(float, 0.2, 10),
+        metavar="SECONDS",
+        help="how much EEG the decoder sees; default: the decoder's own",
+    )
+    add(
+        "--set",
+        type=setting,
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="a setting of the decoder, as in classifier=vote; may be repeated",
+    )
+    add(
+        "--max-false-rate",
+        type=number(float, 0.01, 0.5),
+        default=0.1,
+        metavar="SHARE",
+        help="the share of rest periods that may trigger; default: 0.1",
+    )
+    add(
+        "--seed",
+        type=number(int, 0, 2**32 - 1),
+        default=0,
+        metavar="N",
+        help="of training; default: 0",
+    )
+
+
+def add_cleaning_options(parser: ArgumentParser) -> None:
+    """For commands that train on one person at a time."""
+    add = parser.add_argument
+    add("--clean", choices=["faster"], help="clean outlying channels, epochs and components")
+    add(
+        "--faster",
+        dest="clean",
+        action="store_const",
+        const="faster",
+        help="the same as --clean faster",
+    )
+
+
+def model_options(arguments: Namespace, decoder: str | None) -> "Options":
+    from ....models.training.plan import Options
+
+    return Options(
+        decoder=decoder,
+        channels=arguments.channels,
+        bands_hz=arguments.bands,
+        window_s=arguments.window,
+        settings=dict(arguments.set),
+        max_false_rate=arguments.max_false_rate,
+        seed=arguments.seed,
+        clean=getattr(arguments, "clean", None),
+    )
+
+
+def add_cohort_options(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("folder", type=Path, metavar="DIR", help="a folder with a sub-folder for each person")
+    add("--classes", metavar="SPEC", help=CLASSES_HELP)
+    add(
+        "--match",
+        action="append",
+        default=[],
+        metavar="GLOB",
+        help='train only on files like "*R03.edf"; may be repeated',
+    )
+    add_model_options(parser)
+    add_file_options(parser, events=False)
+    where = parser.add_mutually_exclusive_group().add_argument
+    where(
+        "--jobs",
+        type=number(int, 1, 1024),
+        default=1,
+        metavar="N",
+        help="processes to use; default: 1",
+    )
+    where("--dask", metavar="ADDRESS", help="a Dask scheduler, whose workers will get the EEG")

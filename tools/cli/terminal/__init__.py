@@ -1,0 +1,1 @@
+"""Commands that stay at the terminal while they run: a session, and titration."""

@@ -1,0 +1,1 @@
+"""Files, orders and devices, in words and as JSON."""

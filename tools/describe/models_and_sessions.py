@@ -1,0 +1,149 @@
+"""Bundles, scores and sessions, as figures and in words."""
+
+from dataclasses import asdict, fields
+from typing import Any
+
+from ...models.evaluation.scores import Score
+from ...runtime.bundle.format import Bundle, Validation
+from ...runtime.log.tally import BUDGET_MS, Tally
+from ..wording import amount, clock, percent, table
+
+
+def bundle_figures(bundle: Bundle) -> dict[str, Any]:
+    chain = bundle.detector.chain
+    validation = dict.fromkeys(field.name for field in fields(Validation))
+    return {
+        "decoder": bundle.decoder,
+        "settings": bundle.settings,
+        "classes": bundle.detector.classes,
+        "class_spec": bundle.class_spec,
+        "channels": chain.channels,
+        "rate_hz": chain.rate_hz,
+        "accepted_rates_hz": chain.rates_hz,
+        "bands_hz": [(band.low_hz, band.high_hz) for band in chain.bands],
+        "window_s": chain.window_samples / chain.rate_hz,
+        "trigger": asdict(bundle.detector.trigger),
+        "trained_on": bundle.trained_on,
+        **(asdict(bundle.validation) if bundle.validation else validation),
+        "fit_for_therapy": bundle.fit_for_therapy,
+    }
+
+
+def bundle_text(bundle: Bundle) -> str:
+    chain, validation = bundle.detector.chain, bundle.validation
+    bands = ", ".join(f"{band.low_hz:g}-{band.high_hz:g}" for band in chain.bands)
+    window_s = chain.window_samples / chain.rate_hz
+    rows = [
+        ("Decoder", f"{bundle.decoder}, on the last {window_s:.2g} s at {bands} Hz"),
+        ("Channels", f"{' '.join(chain.channels)} at {chain.rate_hz:g} Hz"),
+        ("Classes", bundle.class_spec),
+    ]
+    if validation is None:
+        return f"{table(rows)}\nNot fit for therapy: it has not been validated on this person."
+    trials = ", ".join(f"{count} {name}" for name, count in validation.trials.items())
+    rows += [
+        ("Validated on", f"{trials} trials, each held out in turn"),
+        ("Trial accuracy", f"{validation.balanced_accuracy:.0%} (p = {validation.p_value:.2g})"),
+        *_trigger_rows(validation),
+    ]
+    if validation.fit_for_therapy:
+        return f"{table(rows)}\n{_fit_verdict(bundle)}"
+    reasons = "".join(f"\n  - {reason}" for reason in validation.reasons)
+    return (
+        f"{table(rows)}\nNot fit for therapy:{reasons}\n"
+        "Check the electrodes over the motor area, record more trials, and train again."
+    )
+
+
+def _fit_verdict(bundle: Bundle) -> str:
+    """A doubt must be where the verdict is read, and standard error may not be."""
+    doubts = [each for each in bundle.grounds.checks if each.suspect] if bundle.grounds else []
+    if not doubts:
+        return "Fit for therapy."
+    names = " and ".join(each.name for each in doubts)
+    warns = "check warns" if len(doubts) == 1 else "checks warn"
+    findings = "".join(f"\n  - {each.finding}" for each in doubts)
+    return (
+        f"Fit for therapy, but the {names} {warns}:{findings}\n"
+        "Look at its page from `volition report` before you prescribe it."
+    )
+
+
+def score_text(score: Score) -> str:
+    return table(
+        [
+            ("Trials", f"{score.attempts} attempts, {score.rest_periods} rest periods"),
+            ("Trial accuracy", percent(score.balanced_accuracy)),
+            *_trigger_rows(score),
+        ]
+    )
+
+
+def _trigger_rows(figures: Score | Validation) -> list[tuple[str, str]]:
+    hits, latency = "not measured: there was no attempt", "not measured: there was no hit"
+    if figures.hit_rate is not None:
+        hits = f"{figures.hit_rate:.0%} of attempts"
+    if figures.median_latency_s is not None:
+        latency = f"{figures.median_latency_s:.1f} s from the start of an attempt, median"
+    false = "not measured: there was no rest"
+    if figures.false_trigger_rate is not None:
+        per_minute = amount(figures.false_triggers_per_minute, "a minute")
+        false = f"in {figures.false_trigger_rate:.0%} of rest periods, {per_minute}"
+    return [
+        ("Hits", hits),
+        ("False triggers", false),
+        ("Latency", latency),
+    ]
+
+
+def tally_text(tally: Tally) -> str:
+    figures = tally.figures()
+    latency = ", ".join(f"{k} {amount(ms, 'ms', 2)}" for k, ms in figures["latency_ms"].items())
+    rows = [
+        ("Length", f"{clock(figures['duration_s'])} ({tally.ticks:,} ticks)"),
+        ("Stimulations", str(tally.stimulations)),
+        ("Sample to command", latency),
+        ("Missed deadlines", f"{tally.missed_deadlines} (the budget is {BUDGET_MS:g} ms)"),
+    ]
+    rows[2:2] = _trial_rows(figures["trial_results"]) + _skill_rows(tally)
+    if figures["cue_delay_ms"]["p50"] is not None:
+        rows.append(
+            (
+                "Cue to screen",
+                "p50 {p50:.0f} ms, max {max:.0f} ms".format(**figures["cue_delay_ms"]),
+            )
+        )
+    if problems := figures["problems_s"]:
+        worst = sorted(problems, key=problems.get, reverse=True)[:6]
+        rows.append(("Bad signal", ", ".join(f"{name} {problems[name]:.1f} s" for name in worst)))
+    return table([*rows, ("Ended by", tally.fault or tally.stop_reason.replace("_", " "))])
+
+
+def _skill_rows(tally: Tally) -> list[tuple[str, str]]:
+    rows = []
+    if found := tally.readings.figures():
+        words = "{mean:.2f}, against {baseline:.2f} at rest; above it {share_above:.0%} of the time"
+        rows.append(("Connectivity", words.format(**found) + " (chance gives about half)"))
+    elif tally.readings.last:
+        clean_s = tally.readings.baseline_s
+        rows.append(("Connectivity", f"no feedback: only {clean_s} s of clean baseline"))
+    if tally.tracing:
+        words = "area {area:.4f} in {time_s:.1f} s; their product is {area_time:.3f}"
+        rows.append(("Tracing", words.format(**tally.tracing.figures())))
+    return rows
+
+
+def _trial_rows(found: dict[str, Any]) -> list[tuple[str, str]]:
+    if not found["attempts"] + found["rest_trials"]:
+        return [("Trials", str(found["done"]))] if found["done"] else []
+    results = ", ".join(f"{found[key]} {key}" for key in ("hit", "early", "miss", "helped"))
+    rows = [
+        ("Attempts", f"{found['attempts']}: {results}; {found['bad_signal']} more had bad signal"),
+        ("Rest trials", f"{found['rest_fired']} of {found['rest_trials']} fired"),
+    ]
+    verdict = {
+        True: "attempts fired clearly more often than rest trials",
+        False: "attempts did not fire clearly more often than rest trials",
+        None: "too few trials to tell attempts from chance",
+    }
+    return [*rows, ("Verdict", verdict[found["above_chance"]])]

@@ -1,0 +1,1 @@
+"""Checks all that a device needs, and gives a remedy for each failure."""

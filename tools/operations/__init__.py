@@ -1,0 +1,1 @@
+"""The workstation's work as plain functions. They return typed results and print nothing."""

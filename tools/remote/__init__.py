@@ -1,0 +1,1 @@
+"""Reaching a device: over ssh, or through an exchange folder."""
