@@ -1,6 +1,49 @@
 """The two ways in which Volition says no. A message names the thing, the cause and the remedy."""
 
+import enum
+import errno
 import importlib.util
+from dataclasses import dataclass
+
+
+class FaultKind(enum.StrEnum):
+    """What failed. The screen, the status and the report choose their advice by this."""
+
+    STOP_SWITCH = "stop_switch"
+    PADS = "pads"
+    STIMULATOR = "stimulator"
+    HEADSET = "headset"  # the board or its dongle does not answer
+    RADIO = "radio"  # samples come, but with gaps or in bursts
+    SIGNAL = "signal"  # samples come on time, but fail the signal checks
+    BATTERY = "battery"
+    PANEL = "panel"  # the pins of the button, the light or the battery line
+    DISK_FULL = "disk"
+    STORAGE = "storage"  # the disk fails or stalls
+    WITHDRAWN = "withdrawn"  # the order was suspended or replaced, or has expired
+    UNCHECKED = "unchecked"  # whether the order still holds could not be checked
+    SETUP = "setup"  # the settings are wrong
+    OTHER = "other"
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A typed cause that ends or blocks a session."""
+
+    kind: FaultKind
+    message: str
+    output_may_be_on: bool = False  # the stimulator could not be told to stop
+
+    def __str__(self) -> str:
+        return self.message
+
+    def followed_by(self, later: "Fault") -> "Fault":
+        """The first cause is kept, together with whatever the later one adds."""
+        message = self.message
+        if later.message.startswith(message):
+            message = later.message
+        elif later.message not in message:
+            message = f"{message} Also: {later.message}"
+        return Fault(self.kind, message, self.output_may_be_on or later.output_may_be_on)
 
 
 class VolitionError(Exception):
@@ -17,6 +60,26 @@ class InputError(VolitionError):
 
 class FaultError(VolitionError):
     """A check failed, or a device or disk stopped working."""
+
+    def __init__(
+        self, message: str, kind: FaultKind = FaultKind.OTHER, output_may_be_on: bool = False
+    ) -> None:
+        super().__init__(message)
+        self.fault = Fault(kind, message, output_may_be_on)
+
+
+def fault_of(error: BaseException) -> Fault:
+    """Any error that ends or blocks a session, as a typed fault."""
+    if isinstance(error, FaultError):
+        return error.fault
+    if isinstance(error, InputError):
+        return Fault(FaultKind.SETUP, str(error))
+    return Fault(FaultKind.OTHER, f"internal error: {error!r}")
+
+
+def disk_fault_kind(error: OSError) -> FaultKind:
+    full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+    return FaultKind.DISK_FULL if full else FaultKind.STORAGE
 
 
 def require_extra(extra: str, *modules: str) -> None:

@@ -8,7 +8,7 @@ import stat
 from io import BufferedReader
 from pathlib import Path
 
-from .errors import FaultError, InputError
+from .errors import FaultError, InputError, disk_fault_kind
 
 MIB = 2**20
 
@@ -54,7 +54,8 @@ def write_atomically(path: Path, data: bytes, *, private: bool = False) -> None:
         remedy = "Check the folder and its free space."
         if isinstance(error, PermissionError):  # Windows replaces no file that is open
             remedy = "Close any program that has it open, and check that you may write there."
-        raise FaultError(f"{path}: cannot be written ({error.strerror}). {remedy}") from error
+        message = f"{path}: cannot be written ({error.strerror}). {remedy}"
+        raise FaultError(message, disk_fault_kind(error)) from error
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()

@@ -20,7 +20,7 @@ from volition.runtime.bundle.format import parse_bundle
 from volition.runtime.core.dose import MOST_TRIALS_PER_SESSION, Dose, practice_dose
 from volition.runtime.core.step import Step
 from volition.runtime.log.format import Header
-from volition.runtime.log.writer import Recorder
+from volition.runtime.log.writer import LogWriter
 from volition.runtime.session.loop import Loop
 from volition.runtime.session.realtime import realtime
 from volition.tools.bench.tape import LoopedTape
@@ -52,7 +52,7 @@ def run(file, hours, path):
     )
     stimulator = SimStimulator(lambda: step.tick / TICKS_PER_S)
     columns = range(len(chain.channels))
-    loop = Loop(step, Player(looped, fast=True), columns, stimulator, Recorder(path, header))
+    loop = Loop(step, Player(looped, fast=True), columns, stimulator, LogWriter(path, header))
     readings = []
 
     def watch(_):

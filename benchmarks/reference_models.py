@@ -19,7 +19,7 @@ from volition.models.decoders import lstm, mcl_swt
 from volition.models.training.plan import Options, fingerprints, make_plan
 from volition.models.training.train import Trained
 from volition.runtime.bundle.format import bundle_bytes
-from volition.runtime.core.step import Detector
+from volition.runtime.core.detector import Detector
 from volition.runtime.core.trigger import TriggerSettings
 
 FOLDER = Path(__file__).parents[1] / "tools" / "reference"

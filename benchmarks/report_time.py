@@ -12,7 +12,7 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from volition.runtime.log.format import PREAMBLE, Session, frame
+from volition.runtime.log.format import PREAMBLE, SessionLog, frame
 from volition.tools.bench.usage import memory_mib, read_text
 
 MODEL = Path(__file__).parents[1] / "tools" / "reference" / "lda.vol"
@@ -20,7 +20,7 @@ VOLITION = [sys.executable, "-m", "volition"]
 
 
 def redated(path, days_ago):
-    header = Session(path).header
+    header = SessionLog(path).header
     started = datetime.fromisoformat(header.started_at) - timedelta(days_ago)
     copy = path.parent / "sixty" / f"{days_ago}.session"
     with path.open("rb") as old, copy.open("wb") as new:

@@ -20,7 +20,7 @@ from volition.models.data.playback import recording_ticks
 from volition.models.data.recording import simulate_recording
 from volition.runtime.bundle.engine import TOLERANCE, load_decoder
 from volition.runtime.bundle.format import read_bundle
-from volition.runtime.core.step import Detector
+from volition.runtime.core.detector import Detector
 from volition.runtime.signal.window import Window
 
 FOLDER = Path(__file__).parents[1] / "tools" / "reference"

@@ -14,7 +14,6 @@ from pathlib import Path
 from ..errors import FaultError, InputError
 from ..files import write_atomically
 from ..tools.cli.console import say, warn
-from ..tools.cli.terminal.run import stop_on_signals
 from .device.folder import Device
 from .log.format import Entry
 from .log.tally import Tally
@@ -26,9 +25,9 @@ from .service.panel import panel
 from .service.service import Service
 from .service.sittings import Sittings
 from .session.open import open_session
-from .session.realtime import new_event_loop
-from .session.request import Plan
-from .session.session import OpenSession
+from .session.realtime import new_event_loop, stop_on_signals
+from .session.request import SessionRequest
+from .session.session import Session
 from .session.sources import is_live
 
 _NO_PAGE_S = 3.0  # time enough to reload one
@@ -71,8 +70,8 @@ async def showing(screen: Screen, port: int) -> AsyncIterator[None]:
 class _Single(Sittings):
     """One plan, and one file."""
 
-    def __init__(self, plan: Plan) -> None:
-        def opener(path: Path, /, **_: bool) -> AbstractContextManager[OpenSession]:
+    def __init__(self, plan: SessionRequest) -> None:
+        def opener(path: Path, /, **_: bool) -> AbstractContextManager[Session]:
             return open_session(plan)
 
         super().__init__(plan.device, opener)
@@ -91,12 +90,12 @@ class _Single(Sittings):
             self.halt("duration")
 
 
-def run_on_screen(plan: Plan, port: int | None) -> Tally:
+def run_on_screen(plan: SessionRequest, port: int | None) -> Tally:
     with asyncio.Runner(loop_factory=new_event_loop) as runner:
         return runner.run(_run(plan, port or 0))
 
 
-async def _run(plan: Plan, port: int) -> Tally:
+async def _run(plan: SessionRequest, port: int) -> Tally:
     single = _Single(plan)
     screen = Screen(single, is_live, once=True)
     with stop_on_signals(lambda: single.quit("interrupted"), asyncio.get_running_loop()):
@@ -143,7 +142,7 @@ def serve(device: Device) -> None:
 async def _serve(device: Device) -> None:
     def open_next(
         path: Path, /, *, waits: bool = False, calibration: bool = False
-    ) -> AbstractContextManager[OpenSession]:
+    ) -> AbstractContextManager[Session]:
         settings = device.settings()
         if not (settings.source and settings.stimulator):  # nothing falls back to a simulation
             raise InputError(
@@ -151,7 +150,7 @@ async def _serve(device: Device) -> None:
                 "Give both with `volition setup --source S --stim T`."
             )
         # A recording or a simulation must never drive a real stimulator unattended.
-        plan = Plan(None, settings.source, path, settings.stimulator, device=device)
+        plan = SessionRequest(None, settings.source, path, settings.stimulator, device=device)
         return open_session(replace(plan, waits=waits, calibration=calibration))
 
     service = Service(device, open_next)

@@ -3,6 +3,7 @@
 import dataclasses
 import enum
 import functools
+import json
 import math
 import types
 import typing
@@ -43,18 +44,39 @@ def require(condition: object, problem: str) -> None:
         raise ValueError(problem)
 
 
+def added(default: T) -> T:
+    """A field that came after its format's release. At its default it is not written, so that an
+    older Volition still reads every file that makes no use of it."""
+    return dataclasses.field(default=default, metadata={"added": True})
+
+
+def to_json(value: object) -> bytes:
+    return json.dumps(value, default=_plain, indent=1).encode()
+
+
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         dtype = "<f4" if value.dtype == np.float32 else "<f8"
         return {"dtype": dtype, "shape": value.shape, "data": value.astype(dtype).tobytes()}
     if isinstance(value, np.generic):
         return value.item()
-    return {name: getattr(value, name) for name in _field_names(typing.cast(Any, type(value)))}
+    always, later = _stored_fields(typing.cast(Any, type(value)))
+    plain = {name: getattr(value, name) for name in always}
+    for name, default in later:
+        own = getattr(value, name)
+        if own is not default and (default is None or own != default):
+            plain[name] = own
+    return plain
 
 
 @functools.cache
-def _field_names(kind: Any) -> tuple[str, ...]:
-    return tuple(field.name for field in dataclasses.fields(kind))
+def _stored_fields(kind: Any) -> tuple[list[str], list[tuple[str, object]]]:
+    """The names that are always written, and the `added` ones with their defaults."""
+    fields = dataclasses.fields(kind)
+    return (
+        [each.name for each in fields if "added" not in each.metadata],
+        [(each.name, each.default) for each in fields if "added" in each.metadata],
+    )
 
 
 @functools.cache

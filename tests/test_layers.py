@@ -1,14 +1,33 @@
-"""Imports run one way, and the device's folders need no training library."""
+"""Imports run one way, between folders too, and the device's folders need no training library."""
 
 import ast
+import graphlib
 from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).parents[1]
-LAYERS = ["hw", "runtime", "models", "exporters", "tools"]
+# Each part of a folder imports only from the parts before it. `*` is the folder's loose modules.
+ORDER = {
+    ".": "* hw runtime models exporters tools",
+    "hw": "* sources stimulators simulation emulators",
+    "runtime": "* signal core orders bundle log guard device session service screen main",
+    "models": "* data formats decoders biomarkers evaluation training motor_score",
+    "exporters": "* model session",
+    "tools": "* study remote describe report doctor emulate bench operations cli",
+}
+ENTRY_POINTS = {ROOT / "__init__.py", ROOT / "__main__.py"}  # they lie above every layer
 WORKSTATION_ONLY = {"matplotlib", "mne", "onnx", "pyriemann", "scipy", "sklearn", "torch"}
+CLOCKS_AND_IO = {"asyncio", "datetime", "os", "pathlib", "random", "socket", "threading", "time"}
+
+
+def sources(folder="."):
+    layers = ORDER["."].split()[1:]
+    paths = [*ROOT.glob("*.py"), *(path for each in layers for path in (ROOT / each).rglob("*.py"))]
+    found = sorted(p for p in set(paths) - ENTRY_POINTS if p.is_relative_to(ROOT / folder))
+    assert found
+    return found
 
 
 def imports(path):
@@ -22,31 +41,64 @@ def imports(path):
             yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
-def offences(layer, forbidden):
-    """The modules at the root, but for the entry point, lie below every layer."""
-    if layer == "root":
-        paths = set(ROOT.glob("*.py")) - {ROOT / "__main__.py"}
-    else:
-        paths = set((ROOT / layer).rglob("*.py"))
-    assert paths
+def own_imports(path):
+    """The project's files that a file imports from."""
+    for name in imports(path):
+        top, *parts = name.split(".")
+        while top == "volition" and parts:
+            place = ROOT.joinpath(*parts)
+            found = [p for p in (place.with_suffix(".py"), place / "__init__.py") if p.is_file()]
+            if found:
+                yield found[0]
+                break
+            parts.pop()
+
+
+def height(path, folder):
+    order, (first, *deeper) = ORDER[folder].split(), path.relative_to(ROOT / folder).parts
+    part = first.removesuffix(".py")
+    assert part in order or not deeper, f"give {folder}/{part} its place in ORDER"
+    return order.index(part if part in order else "*")
+
+
+@pytest.mark.parametrize("folder", ORDER)
+def test_imports_run_one_way(folder):
+    upward = {
+        f"{path.relative_to(ROOT)} imports {other.relative_to(ROOT)}"
+        for path in sources(folder)
+        for other in own_imports(path)
+        if other.is_relative_to(ROOT / folder) and height(other, folder) > height(path, folder)
+    }
+    assert sorted(upward) == []
+
+
+def test_no_modules_import_each_other():
+    needs = {path: set(own_imports(path)) - {path} for path in sources()}
+    graphlib.TopologicalSorter(needs).prepare()
+
+
+def outside_imports(paths, forbidden):
     return [
         f"{path.relative_to(ROOT)} imports {name}"
-        for path in sorted(paths)
+        for path in paths
         for name in imports(path)
-        if any(f"{name}.".startswith(f"{module}.") for module in forbidden)
+        if name.partition(".")[0] in forbidden
     ]
 
 
-@pytest.mark.parametrize(("height", "layer"), list(enumerate(["root", *LAYERS[:-1]])))
-def test_imports_run_one_way(height, layer):
-    assert offences(layer, [f"volition.{above}" for above in LAYERS[height:]]) == []
+def test_the_device_imports_no_training_library():
+    paths = [*ROOT.glob("*.py"), *sources("hw"), *sources("runtime")]
+    assert outside_imports(paths, WORKSTATION_ONLY) == []
 
 
-@pytest.mark.parametrize("layer", ["root", "hw", "runtime"])
-def test_the_device_imports_no_training_library(layer):
-    assert offences(layer, WORKSTATION_ONLY) == []
+def test_the_core_and_the_visit_import_no_clock_and_no_io():
+    paths = [
+        *sources("runtime/signal"),
+        *sources("runtime/core"),
+        ROOT / "runtime/service/visit.py",
+    ]
+    assert outside_imports(paths, CLOCKS_AND_IO) == []
 
 
 def test_relative_imports_are_seen():
-    found = offences("models", ["volition.hw"])
-    assert f"{Path('models/data/recording.py')} imports volition.hw.sources.base.Event" in found
+    assert ROOT / "hw/sources/base.py" in set(own_imports(ROOT / "models/data/recording.py"))

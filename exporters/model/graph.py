@@ -7,7 +7,7 @@ import numpy as np
 from onnx import TensorProto, checker, compose, helper, numpy_helper
 
 from ...arrays import Floats, Ints
-from ...runtime.core.step import Detector
+from ...runtime.core.detector import Detector
 
 IR_VERSION = 8
 OPSET = 17

@@ -4,7 +4,7 @@ import sys
 
 from ...models.decoders.recipe import Model
 from ...runtime.bundle.format import Streaming
-from ...runtime.core.step import Detector
+from ...runtime.core.detector import Detector
 from .onnx_classical import classical_onnx
 
 

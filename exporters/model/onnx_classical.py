@@ -9,7 +9,7 @@ from ...models.decoders import stack
 from ...models.decoders.csp import POWER_FLOOR
 from ...models.decoders.lda import Lda
 from ...models.decoders.recipe import Model
-from ...runtime.core.step import Detector
+from ...runtime.core.detector import Detector
 from .graph import ML_DOMAIN, ML_OPSET, OPSET, Graph
 
 

@@ -6,7 +6,7 @@ from torch import nn
 from ...arrays import Floats
 from ...models.decoders.lstm import PACKET_STEPS, POWER_FLOOR, UNITS, Lstm
 from ...models.decoders.network import array
-from ...runtime.core.step import Detector
+from ...runtime.core.detector import Detector
 from .graph import Graph
 
 _GATES = [0, 3, 1, 2]  # PyTorch orders them input, forget, cell, output; ONNX i, o, f, c

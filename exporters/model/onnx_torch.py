@@ -11,7 +11,7 @@ from ...models.decoders.mcl_swt import MclSwt
 from ...models.decoders.network import Network, array
 from ...models.decoders.network_training import Aligned
 from ...runtime.bundle.format import Streaming
-from ...runtime.core.step import Detector
+from ...runtime.core.detector import Detector
 from .graph import IR_VERSION, OPSET
 from .onnx_lstm import lstm_onnx
 from .onnx_mcl_swt import mcl_swt_streaming

@@ -12,7 +12,7 @@ from ...errors import FaultError, InputError, require_extra
 from ...models.decoders import DECODERS
 from ...models.decoders.recipe import Model
 from ...runtime.bundle.engine import no_native_messages
-from ...runtime.core.step import Detector
+from ...runtime.core.detector import Detector
 
 CONVERTIBLE = ("lda", *(name for name, extra in DECODERS.items() if extra == "deep"))
 

@@ -10,8 +10,8 @@ from ...hw.ticks import TICKS_PER_S
 from ...models.data.recording import Recording
 from ...models.evaluation.session_review import Review, TrainRow
 from ...models.formats.contents import BAD_SIGNAL_LABEL, GAP_LABEL, STIMULATION_LABEL
+from ...runtime.choices import MAINS_HZ
 from ...runtime.core.trials import Result
-from ...runtime.signal.spectrum import MAINS_HZ
 
 _PIECE_S = 2
 _FEWEST_PIECES, _MOST_PIECES = 5, 100

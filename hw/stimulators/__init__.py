@@ -50,7 +50,7 @@ class Wiring:
         return TRAITS[self.kind]
 
 
-class Output(Protocol):
+class Driver(Protocol):
     """A connected stimulator. Trouble raises FaultError. Only `close` may block over 20 ms."""
 
     def drive(self, channel: int, current_ma: float, pulse_width_us: int) -> None:
@@ -67,9 +67,9 @@ class Output(Protocol):
         """Off, high voltage included, and let the port go."""
 
 
-def connect(wiring: Wiring) -> Output:
+def connect(wiring: Wiring) -> Driver:
     """Shake hands, and stop whatever was running. This may take seconds."""
-    output: Output = importlib.import_module(f".{wiring.kind}", __name__).connect(wiring)
+    output: Driver = importlib.import_module(f".{wiring.kind}", __name__).connect(wiring)
     return output
 
 

@@ -8,8 +8,8 @@ from scipy import signal
 
 from ...arrays import Floats
 from ...errors import InputError
+from ...runtime.choices import MAINS_HZ
 from ...runtime.signal.chain import Band, Chain, Resampler, resampling_ratio
-from ...runtime.signal.spectrum import MAINS_HZ
 
 BOARD_RATES_HZ = (125, 128, 160, 200, 250, 256, 500, 512, 1000, 1024)
 NOTCH_WIDTH_HZ = 4.0

@@ -1,4 +1,4 @@
-"""A decoder as a list of steps, which numpy evaluates here and exporters/model/onnx_classical.py exports.
+"""A decoder as a list of steps, which numpy evaluates here and onnx_classical.py exports.
 
 Both work in double precision. A tree or a nearest neighbour jumps at its boundaries, so features
 that differed by single precision's rounding would now and then give another answer.

@@ -1,6 +1,6 @@
 """A control that uses no EEG once trained: the mean time of peak negativity after a cue.
 
-A decoder never sees cues, so the model itself never fires. models/evaluation/timer_control.py scores its timing.
+A decoder never sees cues, so the model itself never fires. timer_control.py scores its timing.
 """
 
 from collections import Counter

@@ -8,8 +8,10 @@ import numpy as np
 from ...progress import progress
 from ...runtime.bundle.engine import load_decoder
 from ...runtime.bundle.format import Bundle, parse_bundle
-from ...runtime.core.step import Decision, Decoder, Detector, Notice, Step
-from ...runtime.log.format import Session
+from ...runtime.core.decision import Decision, Notice
+from ...runtime.core.detector import Detector
+from ...runtime.core.step import Decoder, Step
+from ...runtime.log.format import SessionLog
 from ..data.classes import Classes
 from ..data.labelled_trials import find_trials
 from ..data.recording import Recording
@@ -56,7 +58,7 @@ def bundle_outcomes(
     return evaluate(bundle.detector, decoder, recording, classes)
 
 
-def logged_outcomes(session: Session, classes: Classes) -> list[Outcome]:
+def logged_outcomes(session: SessionLog, classes: Classes) -> list[Outcome]:
     """What happened in each trial of a session, as it ran."""
     detector = parse_bundle(session.header.bundle, str(session.path)).detector
     decisions = [decision for entry in session.entries() for decision in entry.decisions]

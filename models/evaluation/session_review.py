@@ -18,10 +18,10 @@ from ...errors import InputError
 from ...hw.stimulators import TRAITS, Wiring
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.bundle.format import Validation, parse_bundle, unsigned
-from ...runtime.core.step import Decision, Notice, State
+from ...runtime.core.decision import Decision, Notice, State
 from ...runtime.core.trials import Phase, Result, TrialEnd
 from ...runtime.core.trigger import REST
-from ...runtime.log.format import Entry, Header, Session
+from ...runtime.log.format import Entry, Header, SessionLog
 from ...runtime.log.tally import Tally
 from ...runtime.orders import signing
 from ...runtime.orders.prescription import Prescription
@@ -115,7 +115,7 @@ class Review:
         return "therapy" if self.header.dose else "calibration"
 
 
-def review(session: Session) -> tuple[Review, Recording]:
+def review(session: SessionLog) -> tuple[Review, Recording]:
     header, where = session.header, str(session.path)
     order = None
     if header.bundle.startswith(signing.MAGIC):

@@ -14,7 +14,7 @@ from ...files import MIB, check_length, decode_text, open_input
 from ...hw.sources.base import Event
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.bundle import format as bundle
-from ...runtime.core.step import Notice
+from ...runtime.core.decision import Notice
 from ...runtime.core.trials import Result
 from ...runtime.log import format as session
 from ...runtime.orders import signing
@@ -119,7 +119,7 @@ def read_whatever(path: Path, facts: Facts) -> Recording:
     if kind == "recording":
         path = header_of(path)
         return assemble(path, read_contents(path, facts), facts)
-    return with_events(session_recording(session.Session(path)), facts)
+    return with_events(session_recording(session.SessionLog(path)), facts)
 
 
 def with_events(logged: Recording, facts: Facts) -> Recording:
@@ -133,7 +133,7 @@ def with_events(logged: Recording, facts: Facts) -> Recording:
 
 
 def session_recording(
-    log: session.Session, entries: Iterable[session.Entry] | None = None
+    log: session.SessionLog, entries: Iterable[session.Entry] | None = None
 ) -> Recording:
     """`entries` are the log's own, for a caller that looks at them on the way."""
     header = log.header

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ...errors import InputError
-from ...runtime.core.step import Detector
+from ...runtime.core.detector import Detector
 from ..data.classes import Classes
 from ..data.dataset import Dataset, build_dataset
 from ..data.labelled_trials import check_labels

@@ -7,7 +7,7 @@ from ...arrays import Floats
 from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.bundle.format import Bundle, Grounds, Validation
-from ...runtime.core.step import Detector
+from ...runtime.core.detector import Detector
 from ..data.classes import Classes, parse_classes
 from ..data.dataset import Dataset, build_dataset
 from ..data.labelled_trials import check_labels

@@ -5,16 +5,17 @@ import importlib
 import importlib.util
 import os
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ...errors import InputError, require_extra
 from ..choices import ENGINES
-from ..core.step import Decoder, Detector
+from ..core.detector import Detector
+from ..core.step import Decoder
 from ..signal.window import Window
 from .format import Bundle
+from .onnx_calls import Bound, open_session
 from .streaming import StreamingDecoder
 
 TOLERANCE = 1e-4  # on a probability, between engines or processors
@@ -144,38 +145,3 @@ def no_native_messages() -> Iterator[None]:
     finally:
         os.dup2(saved, 2)
         os.close(saved)
-
-
-def open_session(model: bytes) -> Any:
-    # A tensor names an outside file under this key. Protobuf keeps a string whole, so no way of
-    # encoding the model can hide it, and the device needs no ONNX parser to look.
-    if b"location" in model:
-        raise ValueError("it refers to data outside the bundle")
-    # Its uploader starts on import, before any switch in its API could be reached.
-    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-    import onnxruntime
-
-    options = onnxruntime.SessionOptions()
-    options.intra_op_num_threads = options.inter_op_num_threads = 1  # a pool spins when idle
-    options.log_severity_level = 4  # errors come as exceptions
-    options.add_session_config_entry("session.load_model_format", "ONNX")  # as checked above
-    return onnxruntime.InferenceSession(
-        model, options, providers=["CPUExecutionProvider"], enable_fallback=0
-    )
-
-
-class Bound:
-    """A graph that reads and writes arrays in place, so that a call converts nothing."""
-
-    def __init__(self, session: Any, output: str, result: Floats) -> None:
-        self._session, self._binding = session, session.io_binding()
-        self._arrays: dict[str, Floats | Ints] = {output: result}  # it holds only their addresses
-        self._binding.bind_output(output, "cpu", 0, result.dtype, result.shape, result.ctypes.data)
-
-    def give(self, name: str, values: Floats | Ints) -> None:
-        """Each later run reads what these contiguous `values` then hold."""
-        self._arrays[name] = values
-        self._binding.bind_cpu_input(name, values)
-
-    def run(self) -> None:
-        self._session.run_with_iobinding(self._binding)

@@ -9,7 +9,7 @@ from ... import __version__
 from ...arrays import Floats
 from ...errors import InputError
 from ...files import MIB, read_limited
-from ..core.step import Detector
+from ..core.detector import Detector
 from ..core.trigger import REST
 from ..orders import signing
 from ..schema import pack, require, unpack

@@ -9,8 +9,8 @@ import numpy as np
 
 from ...arrays import Floats
 from ..signal.chain import Chain
-from .engine import Bound, open_session
 from .format import Streaming
+from .onnx_calls import Bound, open_session
 
 _MOST_HOPS = 48  # in one call of the encoder: more would take memory, and save little time
 

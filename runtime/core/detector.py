@@ -1,20 +1,36 @@
-"""A detector with no model behind it, for a session that only cues and checks the signal."""
+"""Everything between raw samples and a trigger, but for the decoder itself."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
+from ..schema import require
 from ..signal.chain import Band, Chain
 from ..signal.quality import QualityLimits
-from .step import Detector
 from .trigger import REST, TriggerSettings
 
 
-def monitor(
+@dataclass(frozen=True, eq=False)
+class Detector:
+    classes: tuple[str, ...]
+    chain: Chain
+    quality: QualityLimits
+    trigger: TriggerSettings
+
+    def __post_init__(self) -> None:
+        require(2 <= len(set(self.classes)) == len(self.classes) <= 8, "needs 2 to 8 classes")
+
+    @property
+    def attempts(self) -> tuple[str, ...]:
+        return tuple(name for name in self.classes if name != REST)
+
+
+def without_model(
     channels: Sequence[str], rate_hz: float, sides: Sequence[str], quality: QualityLimits | None
 ) -> Detector:
-    """A trial waits for one second of clean signal."""
+    """For a session that only cues and checks the signal. A trial waits for one clean second."""
     unfiltered = Band(0.0, rate_hz / 2, np.array([[1.0, 0, 0, 1, 0, 0]]))
     chain = Chain(tuple(channels), rate_hz, (unfiltered,), round(rate_hz), settle_samples=0)
     never = TriggerSettings(0.0, 1.0, 1.0, 1)

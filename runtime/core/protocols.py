@@ -1,5 +1,6 @@
 """The protocols, as data. One state machine in trials.py runs them all; see docs/protocols.md."""
 
+import enum
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -69,6 +70,26 @@ class Protocol:
             return ",".join((REST, *attempts))
         moves = (f"{name}@{-self.timed_s:g}:{self.timed_s:g}" for name in attempts)
         return ",".join(("{}@{:g}:{:g}".format(REST, *self.armed_s), *moves))
+
+
+class Mode(enum.StrEnum):
+    """What a session is for. It is derived, and never stored in a log."""
+
+    THERAPY = "therapy"  # the only one that stimulates
+    CALIBRATION = "calibration"
+    REST = "rest"
+    NEUROFEEDBACK = "neurofeedback"
+    DETECT = "detect"  # a decoder with no dose, as in `decode` and `evaluate`
+
+    @staticmethod
+    def of(protocol: Protocol, *, decodes: bool, dosed: bool) -> "Mode":
+        if protocol.connectivity:
+            return Mode.NEUROFEEDBACK
+        if protocol.lasts_s is not None:
+            return Mode.REST
+        if not decodes:
+            return Mode.CALIBRATION
+        return Mode.THERAPY if dosed else Mode.DETECT
 
 
 def feeding_back(settings: Connectivity) -> Protocol:

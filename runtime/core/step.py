@@ -3,26 +3,24 @@
 Running, decoding, evaluating and replaying all call this one step.
 """
 
-import enum
 import math
 from collections.abc import Callable, Collection
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...arrays import Floats
 from ...hw.stimulators.lease import LEASE_S, Pulses
 from ...hw.ticks import TICKS_PER_S, tick_end
-from ..schema import require
-from ..signal.chain import Chain
-from ..signal.quality import QualityLimits
 from ..signal.window import Window
+from .decision import Decision, Notice, State, StopReason
+from .detector import Detector
 from .dose import Dose, Trains
-from .neurofeedback import Feedback, Reading
+from .neurofeedback import Feedback
 from .protocols import PROTOCOLS, Protocol
 from .sham import Blind, Sham
-from .trials import Cue, Phase, Result, TrialEnd, Trials
-from .trigger import REST, Trigger, TriggerSettings
+from .trials import Phase, Result, TrialEnd, Trials
+from .trigger import Trigger
 
 Decoder = Callable[[Floats], Floats]  # (bands, channels, samples) to (classes,) probabilities
 
@@ -35,23 +33,6 @@ _IDLE = (Phase.FITTING, Phase.PAUSED, Phase.DONE)
 _LEAST_GRADE = 0.5  # of the prescribed current, where strength follows confidence
 
 
-@dataclass(frozen=True, eq=False)
-class Detector:
-    """Everything between raw samples and a trigger, but for the decoder itself."""
-
-    classes: tuple[str, ...]
-    chain: Chain
-    quality: QualityLimits
-    trigger: TriggerSettings
-
-    def __post_init__(self) -> None:
-        require(2 <= len(set(self.classes)) == len(self.classes) <= 8, "needs 2 to 8 classes")
-
-    @property
-    def attempts(self) -> tuple[str, ...]:
-        return tuple(name for name in self.classes if name != REST)
-
-
 @dataclass(frozen=True)
 class Therapy:
     """How a session goes. It is logged whole, so that it replays though the defaults change."""
@@ -59,49 +40,6 @@ class Therapy:
     protocol: Protocol = PROTOCOLS["self-paced"]
     seed: int = 0  # of the order of trials
     waits: bool = False  # for Notice.START, while the cap and the pads are fitted
-
-
-class Notice(enum.StrEnum):
-    """What the outside world tells the step, along with samples."""
-
-    GAP = "gap"  # samples were lost before or among these
-    BEHIND = "behind"  # of the ticks that these complete, only the newest is still current
-    LATE = "late"  # the last decision missed its deadline or its lease, so the output is off
-    STOP = "stop"  # a person or a fault has stopped the session
-    START = "start"  # also resumes
-    PAUSE = "pause"
-    WEAKER = "weaker"
-    TEST = "test"  # a gentle train, before the start
-
-
-class State(enum.StrEnum):
-    WARMING_UP = "warming up"
-    BAD_SIGNAL = "bad signal"
-    SKIPPED = "skipped"
-    WAITING = "waiting for rest"
-    ARMED = "armed"
-    STIMULATING = "stimulating"
-    WASHING_OUT = "washing out"
-    WATCHING = "watching"  # the signal is clean, and nothing is being decoded
-    STOPPED = "stopped"
-
-
-@dataclass(frozen=True, slots=True)
-class Decision:
-    tick: int  # from 1
-    state: State
-    probabilities: tuple[float, ...] | None = None
-    evidence: tuple[float, ...] | None = None
-    trigger: str | None = None
-    pulses: Pulses | None = None  # None means off
-    problems: dict[str, str] = field(default_factory=dict)  # by electrode, "stream" or "decoder"
-    cue: Cue | None = None
-    ended: TrialEnd | None = None
-    reading: Reading | None = None  # each second, in the connectivity protocol
-
-    @property
-    def time_s(self) -> float:
-        return self.tick / TICKS_PER_S
 
 
 class Step:
@@ -156,13 +94,17 @@ class Step:
         return self._trains.used_up and not self._trains.on(self.tick)
 
     @property
-    def finished(self) -> str | None:
+    def finished(self) -> StopReason | None:
         """Why the session should end now, if it should."""
         if self.dose_reached:
-            return "dose_reached"
+            return StopReason.DOSE_REACHED
         if self._trials.phase is Phase.DONE:
-            return "dose_reached" if self.decoder and self._protocol.cued else "completed"
-        return "abandoned" if self._trials.waited_s(self.tick) > LONGEST_WAIT_S else None
+            return (
+                StopReason.DOSE_REACHED
+                if self.decoder and self._protocol.cued
+                else StopReason.COMPLETED
+            )
+        return StopReason.ABANDONED if self._trials.waited_s(self.tick) > LONGEST_WAIT_S else None
 
     def __call__(self, samples_uv: Floats, notices: Collection[Notice] = ()) -> list[Decision]:
         """Take (samples, channels) in the chain's order, and decide each tick that they end."""

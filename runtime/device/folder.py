@@ -1,18 +1,19 @@
 """The device's folder, and the one small file whose atomic replacement changes its state."""
 
 import contextlib
+import enum
 import json
 import os
 import sys
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ...errors import FaultError, InputError
+from ...errors import FaultError, FaultKind, InputError
 from ...files import MIB, read_limited, write_atomically
 from ..bundle.format import read_bundle_bytes
 from ..orders.signing import Signed, verify
-from ..schema import from_plain, require
+from ..schema import added, from_plain, require, to_json
 from .clock import Moment, never_before, read_clock
 from .settings import Settings, read_settings
 
@@ -26,12 +27,38 @@ class Spent:
 
     at: Moment  # its end; until then, its start
     trains: int  # the most that it may give, until it has ended and the number is known
-    resumable: bool = False  # a fault cut it short, so its remainder may still be given
+    resumable: bool = False  # it ended early, so its remainder may still be given
     ended: Moment | None = None  # when it was first known to be over
+    misses: int = added(0)  # attempts that were made, and earned no train
+
+
+class Complaint(enum.StrEnum):
+    """What a patient can report that suspends stimulation."""
+
+    PAIN = "pain"
+    SKIN = "skin"
 
 
 @dataclass(frozen=True)
-class State:
+class PatientReport:
+    """A complaint that no prescription has lifted yet."""
+
+    name: str  # such as pain-3f2a; a prescription may name it
+    complaint: Complaint
+    at_s: float  # on the device's clock
+    shown_s: float | None = None  # when a therapist was first shown it, on their own clock
+
+
+@dataclass(frozen=True)
+class Weaker:
+    """How far the patient has turned the current down. It holds for that day."""
+
+    at: Moment
+    strength: float  # a share of the prescribed current
+
+
+@dataclass(frozen=True)
+class DeviceState:
     """Bundles are named by the SHA-256 of their file, and keys by their fingerprint."""
 
     clock: Moment  # the latest time that is known to have come
@@ -46,6 +73,8 @@ class State:
     suspended: str | None = None  # why
     spent: tuple[Spent, ...] = ()
     format: int = FORMAT_VERSION
+    reports: tuple[PatientReport, ...] = added(())  # while there is one, `suspended` is set too
+    weaker: Weaker | None = added(None)
 
     def __post_init__(self) -> None:
         require(self.format == FORMAT_VERSION, f"format {self.format} needs a newer Volition")
@@ -104,23 +133,24 @@ class Device:
     def settings(self) -> Settings:
         return read_settings(self.settings_path)
 
-    def state(self) -> State:
+    def state(self) -> DeviceState:
         """With its clock brought up to now."""
         try:
-            state = from_plain(State, json.loads(read_limited(self.state_path, MIB, "a state")))
+            state = from_plain(
+                DeviceState, json.loads(read_limited(self.state_path, MIB, "a state"))
+            )
         except (InputError, ValueError) as error:
             # A fresh state would forget suspensions, revoked keys and the day's dose.
             raise FaultError(
                 f"{self.state_path}: lost or damaged ({error}), so nothing may stimulate. "
-                "Set the device up in a new folder, and copy its sessions over."
+                "Set the device up in a new folder, and copy its sessions over.",
+                FaultKind.STORAGE,
             ) from None
         return replace(state, clock=never_before(state.clock, read_clock()))
 
-    def save(self, state: State) -> None:
+    def save(self, state: DeviceState) -> None:
         """Only while `locked`."""
-        write_atomically(
-            self.state_path, json.dumps(asdict(state), indent=1).encode(), private=True
-        )
+        write_atomically(self.state_path, to_json(state), private=True)
 
     def keep_reserve(self) -> None:
         """Sets aside the room that `save_urgently` needs."""
@@ -128,7 +158,7 @@ class Device:
             with contextlib.suppress(FaultError):
                 write_atomically(reserve, os.urandom(_RESERVE_BYTES), private=True)
 
-    def save_urgently(self, state: State) -> None:
+    def save_urgently(self, state: DeviceState) -> None:
         """A suspension must be kept even on a full disk. Only while `locked`."""
         try:
             self.save(state)
@@ -147,7 +177,7 @@ class Device:
         return signed
 
     @contextlib.contextmanager
-    def locked(self) -> Iterator[State]:
+    def locked(self) -> Iterator[DeviceState]:
         """The state, which no other process or thread can change until this ends."""
         with self.lock("state", wait=True):
             yield self.state()

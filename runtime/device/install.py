@@ -12,7 +12,7 @@ from ..bundle.format import parse_bundle
 from ..orders.limits import caveats
 from ..orders.signing import Signed, verify
 from .clock import local
-from .folder import Device, State
+from .folder import Device, DeviceState
 from .model_probe import probe
 from .order_checks import (
     RefusedError,
@@ -73,7 +73,7 @@ def suspend(device: Device, reason: str) -> None:
         device.save_urgently(replace(state, suspended=reason, newest=None))
 
 
-def settled(device: Device, state: State) -> State:
+def settled(device: Device, state: DeviceState) -> DeviceState:
     """With a pending bundle active, if no session is running. Only while `locked`."""
     if state.pending is None or device.in_session():
         return state
@@ -165,7 +165,7 @@ def _suspend_by(device: Device, signed: Signed, reason: str) -> None:
         device.save_urgently(replace(_ranked(state, signed), suspended=reason))
 
 
-def _ranked(state: State, signed: Signed) -> State:
+def _ranked(state: DeviceState, signed: Signed) -> DeviceState:
     newest_s = state.newest_s | {signed.key: signed.order.signed_s}
     return replace(state, newest_s=newest_s, newest=signed.sha256)
 

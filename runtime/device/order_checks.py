@@ -4,7 +4,7 @@ from ...errors import FaultError, InputError
 from ..orders.limits import beyond, check_graded
 from ..orders.signing import Signed
 from .clock import local, synchronised
-from .folder import Device, State
+from .folder import Device, DeviceState
 from .settings import Settings
 
 # How far ahead of the device's clock an order may be dated. An offline Pi's clock stands still
@@ -16,7 +16,7 @@ class RefusedError(FaultError):
     """The device says no."""
 
 
-def check_origin(signed: Signed, settings: Settings, state: State) -> None:
+def check_origin(signed: Signed, settings: Settings, state: DeviceState) -> None:
     if signed.key in state.revoked:
         raise RefusedError(f"signed with a revoked key ({signed.key}). Prescribe with another.")
     if signed.key not in state.trusted:
@@ -30,7 +30,7 @@ def check_origin(signed: Signed, settings: Settings, state: State) -> None:
         )
 
 
-def check_newest(signed: Signed, state: State) -> None:
+def check_newest(signed: Signed, state: DeviceState) -> None:
     if signed.sha256 == state.newest:
         return
     newest_s = max(state.newest_s.values(), default=0.0)
@@ -43,7 +43,7 @@ def check_newest(signed: Signed, state: State) -> None:
         )
 
 
-def check_dates(signed: Signed, state: State) -> None:
+def check_dates(signed: Signed, state: DeviceState) -> None:
     order, now_s = signed.order, state.clock.wall_s
     clocks = f"the device's clock says {local(now_s)}"
     if order.signed_s > now_s + (_AHEAD_SYNCHRONISED_S if synchronised() else _AHEAD_OFFLINE_S):
@@ -68,7 +68,7 @@ def check_limits(signed: Signed, settings: Settings) -> None:
         )
 
 
-def check_use(signed: Signed, device: Device, state: State) -> None:
+def check_use(signed: Signed, device: Device, state: DeviceState) -> None:
     """All that must hold for this order to stimulate now, apart from the day's dose."""
     if state.suspended:
         raise RefusedError(
@@ -95,7 +95,7 @@ def lowers(new: Signed, old: Signed) -> bool:
     return before is not None and (after is None or bool(before.exceeds(after)))
 
 
-def active_order(device: Device, state: State) -> Signed:
+def active_order(device: Device, state: DeviceState) -> Signed:
     if state.active is None:
         raise RefusedError("there is no prescription. Push one with `volition push`.")
     try:

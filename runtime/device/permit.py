@@ -10,7 +10,7 @@ from ..core.dose import Dose
 from ..orders.prescription import Prescription
 from ..orders.signing import Signed
 from .clock import same_day
-from .folder import Device, Spent, State
+from .folder import Device, DeviceState, Spent
 from .install import settled
 from .order_checks import RefusedError, active_order, check_use
 
@@ -28,11 +28,11 @@ class Permit:
     cut_short: bool = False
 
 
-def spent_today(state: State) -> list[Spent]:
+def spent_today(state: DeviceState) -> list[Spent]:
     return [each for each in state.spent if same_day(each.at, state.clock)]
 
 
-def next_session(prescription: Prescription, state: State) -> tuple[int, bool]:
+def next_session(prescription: Prescription, state: DeviceState) -> tuple[int, bool]:
     """The trains that the next session may give, and whether it finishes one that was cut short."""
     today, each_session = spent_today(state), prescription.dose.trials_per_session
     if not prescription.dose.trains:  # there is no dose to use up
@@ -79,7 +79,7 @@ def permit(device: Device, signed: Signed | None = None) -> Iterator[Permit]:
                 device.save(settled(device, state))
 
 
-def _with_crash_noted(device: Device, state: State) -> State:
+def _with_crash_noted(device: Device, state: DeviceState) -> DeviceState:
     """A crashed session's last train may have ended just now. After a reboot, uptime tells."""
     if state.spent and not (last := state.spent[-1]).ended and last.at.boot == state.clock.boot:
         state = replace(state, spent=(*state.spent[:-1], replace(last, ended=state.clock)))
@@ -87,7 +87,7 @@ def _with_crash_noted(device: Device, state: State) -> State:
     return state
 
 
-def _check_rested(dose: Dose, state: State) -> None:
+def _check_rested(dose: Dose, state: DeviceState) -> None:
     """Stopping and starting must not shorten the rest between two trains."""
     if state.spent:
         rest_s = max(train.min_rest_s for train in dose.trains.values())

@@ -7,7 +7,7 @@ from typing import Any
 from ...errors import InputError
 from ...files import write_atomically
 from .clock import read_clock
-from .folder import Device, State, require_linux
+from .folder import Device, DeviceState, require_linux
 from .settings import Settings, settings_text
 
 
@@ -40,7 +40,11 @@ def set_up(
         folder.mkdir(parents=True, exist_ok=True)
         folder.chmod(0o700)
     with device.lock("install", wait=True), device.lock("state", wait=True):
-        state = State(read_clock()) if fresh and not device.state_path.exists() else device.state()
+        state = (
+            DeviceState(read_clock())
+            if fresh and not device.state_path.exists()
+            else device.state()
+        )
         state = _with_keys(state, trust, revoke)
         device.save(_with_clock_reset(state) if reset_clock else state)
         device.keep_reserve()
@@ -48,7 +52,7 @@ def set_up(
             write_atomically(device.settings_path, settings_text(settings).encode(), private=True)
 
 
-def _with_keys(state: State, trust: Sequence[str], revoke: Sequence[str]) -> State:
+def _with_keys(state: DeviceState, trust: Sequence[str], revoke: Sequence[str]) -> DeviceState:
     if again := set(trust) & {*state.revoked, *revoke}:
         raise InputError(f"the key {again.pop()} is revoked for good. Make a new one.")
     if unknown := set(revoke) - {*state.trusted, *state.revoked}:
@@ -67,7 +71,7 @@ def _with_keys(state: State, trust: Sequence[str], revoke: Sequence[str]) -> Sta
     return replace(state, trusted=tuple(trusted), revoked=tuple(revoked), newest_s=newest_s)
 
 
-def _with_clock_reset(state: State) -> State:
+def _with_clock_reset(state: DeviceState) -> DeviceState:
     """Forgets a date in the future. Since that could revive an order, all so far are void."""
     now = read_clock()  # which may itself be wrong, so no order's rank is lowered to it
     ranks_s = {key: max(state.newest_s.get(key, 0.0), now.wall_s) for key in state.trusted}

@@ -15,7 +15,7 @@ import time
 from typing import TYPE_CHECKING
 
 from ...errors import FaultError, VolitionError
-from ...hw.stimulators import Output, Wiring, connect
+from ...hw.stimulators import Driver, Wiring, connect
 from ...hw.stimulators.lease import Pulses
 from . import OFF, ON
 from .rules import Limit, Rules
@@ -31,7 +31,7 @@ _BEAT_S = 0.02  # how often it shows that it lives, in a train
 
 
 def guard(
-    line: socket.socket, output: Output, rules: Rules, wiring: Wiring, stop: "StopSwitch | None"
+    line: socket.socket, output: Driver, rules: Rules, wiring: Wiring, stop: "StopSwitch | None"
 ) -> None:
     """Until the loop hangs up. Any exception is a fault, and the caller switches off."""
     on, due_s, beat_s, wait_s = False, 0.0, 0.0, _IDLE_S

@@ -9,15 +9,17 @@ from typing import BinaryIO
 
 from ... import __version__
 from ...arrays import Floats
-from ...errors import InputError
+from ...errors import Fault, FaultKind, InputError
 from ...files import MIB, open_input
 from ...hw.joint import Joint
 from ...hw.sources.base import Event
 from ..bundle.format import LARGEST_BYTES
+from ..core.decision import Decision, Notice, StopReason
 from ..core.dose import Dose
-from ..core.step import Decision, Notice, Therapy
+from ..core.protocols import Mode
+from ..core.step import Therapy
 from ..core.tracing_task import Tracing
-from ..schema import pack, require, unpack
+from ..schema import added, pack, require, unpack
 from ..signal.chain import HIGHEST_RATE_HZ, LOWEST_RATE_HZ
 from ..signal.quality import QualityLimits
 
@@ -49,6 +51,10 @@ class Header:
     def __post_init__(self) -> None:
         require(LOWEST_RATE_HZ <= self.rate_hz <= HIGHEST_RATE_HZ, "the rate is out of range")
 
+    @property
+    def mode(self) -> Mode:
+        return Mode.of(self.therapy.protocol, decodes=bool(self.bundle), dosed=bool(self.dose))
+
 
 @dataclass(frozen=True)
 class Shown:
@@ -68,12 +74,36 @@ class Entry:
     decisions: tuple[Decision, ...] = ()
     latency_ms: float | None = None  # of the newest decision
     stimulated: bool = False  # whether its pulses went to the stimulator
-    stop_reason: str | None = None  # on the last entry only
-    fault: str | None = None
+    stop_reason: StopReason | None = None  # on the session's last entry only
+    fault: str | None = None  # in words; see `cause`
     joint: Joint | None = None
     shown: tuple[Shown, ...] = ()
     answers: dict[str, int] = field(default_factory=dict)  # the patient's, after the end
     tracing: Tracing | None = None  # likewise
+    fault_kind: FaultKind | None = added(None)
+    output_may_be_on: bool = added(False)
+
+    @property
+    def cause(self) -> Fault | None:
+        """The fault, typed. An older log has only its words, and the stop reason."""
+        if self.fault is None:
+            return None
+        usual = FaultKind.WITHDRAWN if self.stop_reason is StopReason.WITHDRAWN else FaultKind.OTHER
+        return Fault(self.fault_kind or usual, self.fault, self.output_may_be_on)
+
+
+def ending(
+    no_samples: Floats, reason: StopReason | None, fault: Fault | None, notices: tuple[Notice, ...]
+) -> Entry:
+    """The entry that says why a session ended."""
+    return Entry(
+        no_samples,
+        notices,
+        stop_reason=reason,
+        fault=fault.message if fault else None,
+        fault_kind=fault.kind if fault else None,
+        output_may_be_on=bool(fault and fault.output_may_be_on),
+    )
 
 
 def frame(record: Header | Entry) -> bytes:
@@ -86,7 +116,7 @@ def _length_crc(length: int) -> int:
     return zlib.crc32(length.to_bytes(4, "little"))
 
 
-class Session:
+class SessionLog:
     """A session file. Entries are read one at a time, so memory does not grow with its length."""
 
     def __init__(self, path: Path) -> None:

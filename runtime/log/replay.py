@@ -13,10 +13,11 @@ from ...hw.electrodes import pick
 from ...progress import progress
 from ..bundle.engine import TOLERANCE, load_decoder
 from ..bundle.format import parse_bundle
-from ..core.detector import monitor
-from ..core.step import Decision, Decoder, Step
+from ..core.decision import Decision
+from ..core.detector import without_model
+from ..core.step import Decoder, Step
 from ..orders.allocation import blind_in_session
-from .format import Session
+from .format import SessionLog
 from .tally import Tally
 
 
@@ -28,7 +29,7 @@ class Difference:
     replayed: str
 
 
-def replay(session: Session) -> tuple[Tally, Difference | None]:
+def replay(session: SessionLog) -> tuple[Tally, Difference | None]:
     """The totals of what was replayed, and the first difference, at which it stops."""
     header, where = session.header, str(session.path)
     logged_outputs: deque[tuple[float, ...]] = deque()
@@ -48,7 +49,7 @@ def replay(session: Session) -> tuple[Tally, Difference | None]:
         checked = partial(decode, load_decoder(bundle, f"the bundle in {where}"))
     else:
         channels = fed_back.electrodes if fed_back else header.channels
-        detector = monitor(channels, header.rate_hz, header.sides, header.quality)
+        detector = without_model(channels, header.rate_hz, header.sides, header.quality)
         checked = None
     detector.chain.check_rate(header.rate_hz, where)
     cued = [name for name in detector.attempts if not header.dose or name in header.dose.trains]

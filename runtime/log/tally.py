@@ -5,9 +5,10 @@ from collections import Counter
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...errors import Fault
 from ...hw.ticks import TICKS_PER_S
+from ..core.decision import State, StopReason
 from ..core.neurofeedback import Readings
-from ..core.step import State
 from ..core.tracing_task import Tracing
 from ..core.trials import Result, TrialEnd
 from ..core.trigger import REST
@@ -108,8 +109,8 @@ class Tally:
     stimulations: int = 0
     bad_signal_ticks: int = 0
     problems: Counter[str] = field(default_factory=Counter)  # ticks, by "C3 railed" and the like
-    stop_reason: str = "unfinished"  # until the last entry says otherwise
-    fault: str | None = None
+    stop_reason: StopReason = StopReason.UNFINISHED  # until the last entry says otherwise
+    fault: Fault | None = None
     board: Scoreboard = field(default_factory=Scoreboard)
     cue_delays: Spread = field(default_factory=Spread)
     answers: dict[str, int] = field(default_factory=dict)
@@ -140,7 +141,7 @@ class Tally:
                 self._last_train = pulses.train
                 self.stimulations += 1
         if entry.stop_reason:
-            self.stop_reason, self.fault = entry.stop_reason, entry.fault
+            self.stop_reason, self.fault = entry.stop_reason, entry.cause
 
     def figures(self) -> dict[str, Any]:
         return {
@@ -157,5 +158,7 @@ class Tally:
             "bad_signal_s": self.bad_signal_ticks / TICKS_PER_S,
             "problems_s": {name: ticks / TICKS_PER_S for name, ticks in self.problems.items()},
             "stop_reason": self.stop_reason,
-            "fault": self.fault,
+            "fault": self.fault and self.fault.message,
+            "fault_kind": self.fault and self.fault.kind,
+            "output_may_be_on": bool(self.fault and self.fault.output_may_be_on),
         }

@@ -9,7 +9,7 @@ import time
 from collections import deque
 from pathlib import Path
 
-from ...errors import FaultError, InputError
+from ...errors import FaultError, FaultKind, InputError, disk_fault_kind
 from ...files import sync_folder
 from .format import PREAMBLE, Entry, Header, frame
 
@@ -19,7 +19,7 @@ _BACKLOG_ENTRIES = 200
 _BATCH_ENTRIES = 5  # waking the thread costs more than an entry does; a train is never held back
 
 
-class Recorder:
+class LogWriter:
     def __init__(self, path: Path, header: Header) -> None:
         self._path = path
         self._waiting: deque[Entry] = deque()
@@ -62,7 +62,8 @@ class Recorder:
         if len(self._waiting) > 20 and time.monotonic() - self._alive_s > LONGEST_STALL_S:
             raise FaultError(
                 f"{self._path}: the disk has not answered for {LONGEST_STALL_S:g} s. "
-                "Check the card or drive."
+                "Check the card or drive.",
+                FaultKind.STORAGE,
             )
 
     def close(self) -> None:
@@ -98,12 +99,14 @@ class Recorder:
             data = data[self._file.write(data) :]
 
     def _fault(self, error: OSError) -> FaultError:
-        if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        if disk_fault_kind(error) is FaultKind.DISK_FULL:
             return FaultError(
                 f"{self._path}: the disk is full ({error.strerror}), so the session cannot be "
-                "logged. Free some space and start again."
+                "logged. Free some space and start again.",
+                FaultKind.DISK_FULL,
             )
         return FaultError(
             f"{self._path}: the session cannot be written ({error.strerror}). "
-            "Check the folder and the disk."
+            "Check the folder and the disk.",
+            FaultKind.STORAGE,
         )

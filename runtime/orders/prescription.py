@@ -14,7 +14,7 @@ from ..choices import SIDES
 from ..core.dose import Dose, Train
 from ..core.neurofeedback import Connectivity
 from ..core.protocols import ADJUSTABLE, PROTOCOLS, Protocol, adjusted, feeding_back
-from ..schema import require
+from ..schema import added, require
 
 MOST_SESSIONS_PER_DAY = 6
 LOOKS = ("calm", "playful")
@@ -57,6 +57,7 @@ class Prescription:
     joint_range_deg: float | None = None  # the screen's target is 80% of it
     connectivity: Connectivity | None = None  # for that protocol, whose dose has no trains
     tracing: bool = False  # offer the tracing task after each session
+    calibration_only: bool = added(False)  # it has no model and no trains, and only records
 
     def __post_init__(self) -> None:
         for key, value, known in (
@@ -70,7 +71,11 @@ class Prescription:
             f"sessions_per_day is {self.sessions_per_day}, "
             f"but must be 1 to {MOST_SESSIONS_PER_DAY}",
         )
-        if PROTOCOLS[self.protocol].connectivity:
+        if self.calibration_only:
+            require(not self.dose.trains, "a calibration never stimulates")
+            require(not self.connectivity, "a calibration takes no [connectivity] table")
+            require(not PROTOCOLS[self.protocol].lasts_s, f"{self.protocol} has no calibration")
+        elif PROTOCOLS[self.protocol].connectivity:
             require(self.connectivity, "connectivity needs its settings")
             require(not self.dose.trains, "connectivity never stimulates")
             require(not self.calibrate_every_days, "connectivity takes no [calibration] table")

@@ -8,7 +8,7 @@ from cryptography.exceptions import InvalidSignature
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from ...errors import InputError
-from ..schema import pack, require, unpack
+from ..schema import added, pack, require, unpack
 from .prescription import Prescription, check_patient
 
 MAGIC = b"VOLITION SIGNED\n"
@@ -27,12 +27,14 @@ class Order:
     prescription: Prescription | None  # None suspends stimulation
     bundle: bytes = b""  # the whole unsigned file
     note: str = ""
+    seen: tuple[str, ...] = added(())  # the names of the patient's reports that the signer has seen
 
     def __post_init__(self) -> None:
         check_patient(self.patient)
         require(0 < self.signed_s < _LATEST_S, "the time of signing is out of range")
         require(0 < self.lapses_s <= self.signed_s + LONGEST_VALID_S, "it lasts over 90 days")
-        require(bool(self.prescription) == bool(self.bundle), "a prescription needs a model")
+        needs_model = self.prescription is not None and not self.prescription.calibration_only
+        require(needs_model == bool(self.bundle), "only a prescription of therapy has a model")
         require(len(self.note) <= 200 and self.note.isprintable(), "a note is up to 200 letters")
 
 

@@ -11,7 +11,8 @@ from typing import Any
 from ...errors import VolitionError
 from ...hw.ticks import TICKS_PER_S
 from ..core import tracing_task
-from ..core.step import MOST_TESTS, Notice
+from ..core.decision import Notice
+from ..core.step import MOST_TESTS
 from ..device.offer import Offer, read_offer
 from ..log.format import Entry
 from ..service.sitting import STRONG, Sitting

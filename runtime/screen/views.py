@@ -7,12 +7,12 @@ from typing import Any
 
 from ...hw.electrodes import position
 from ...hw.ticks import TICKS_PER_S
-from ..core.step import Decision
+from ..core.decision import Decision
 from ..core.tracing_task import path_points
 from ..core.trials import Result
 from ..orders.prescription import Prescription
 from ..service.sitting import Sitting
-from ..session.session import OpenSession
+from ..session.session import Session
 
 View = dict[str, Any]
 
@@ -53,7 +53,7 @@ def ending_fault(sitting: Sitting) -> str | None:
     return fault_kind(sitting.fault, header.stimulator, header.source) if sitting.fault else None
 
 
-def can_weaken(session: OpenSession) -> bool:
+def can_weaken(session: Session) -> bool:
     return session.header.dose is not None and session.wiring.traits.pulsed
 
 
@@ -155,7 +155,7 @@ def _electrode(sitting: Sitting, name: str, decision: Decision) -> View:
     return {"name": name, "x": x, "y": y, "problem": problem if fresh else None}
 
 
-def _evidence(session: OpenSession, decision: Decision) -> float | None:
+def _evidence(session: Session, decision: Decision) -> float | None:
     if decision.evidence is None:
         return None
     detector, label = session.detector, decision.cue and decision.cue.label

@@ -8,12 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from ...hw.ticks import TICKS_PER_S
-from ..core.step import Decision
+from ..core.decision import Decision
 from ..core.tracing_task import Tracing
 from ..core.trials import Phase, Result
 from ..device.history import Day
 from ..log.format import Entry, Shown, frame
-from ..session.session import OpenSession
+from ..session.session import Session
 
 STRONG = 2
 _CUES = (Phase.PREPARE, Phase.ACT)
@@ -23,7 +23,7 @@ _BINARY = getattr(os, "O_BINARY", 0)
 
 @dataclass
 class Sitting:
-    session: OpenSession
+    session: Session
     path: Path
     attended: bool  # it was begun at the screen, and waits for the patient's Start
     newest: Entry | None = None  # the last that held a decision

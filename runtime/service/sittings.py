@@ -16,7 +16,7 @@ from ..device.history import note_answers, note_calibration, note_therapy
 from ..device.install import suspend
 from ..device.order_checks import RefusedError
 from ..log.format import Entry
-from ..session.session import OpenSession
+from ..session.session import Session
 from .sitting import STRONG, Sitting
 
 PAIN = "the patient reported strong pain"
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 class Opener(Protocol):
     def __call__(
         self, path: Path, /, *, waits: bool = False, calibration: bool = False
-    ) -> AbstractContextManager[OpenSession]:
+    ) -> AbstractContextManager[Session]:
         """Given the file to write. It blocks. A start with no fitting passes only the path."""
 
 
@@ -35,7 +35,7 @@ class Sittings:
 
     def __init__(self, device: Device | None, open_session: Opener) -> None:
         self.device = device
-        self.session: OpenSession | None = None  # while it runs
+        self.session: Session | None = None  # while it runs
         self.sitting: Sitting | None = None  # the running one, or else the last
         self.last_fault: str | None = None  # why it ended or was refused, until the next start
         self.hindrance: str | None = None  # while set, nothing starts
@@ -145,7 +145,7 @@ class Sittings:
             started.set_result(path.name)
             self._tell(f"running {path.name}")
             tally = await session.run(None, self._watch)
-            self.last_fault = tally.fault
+            self.last_fault = tally.fault and tally.fault.message
             self._tell(f"disarmed; the last session ended: {tally.fault or tally.stop_reason}")
         except Exception as error:
             if not isinstance(error, VolitionError):

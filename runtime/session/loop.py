@@ -8,15 +8,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ...errors import FaultError
+from ...errors import Fault, FaultError, FaultKind, fault_of
 from ...hw.joint import Joint
 from ...hw.sources.base import Chunk, Source
 from ...hw.stimulators.lease import LEASE_S, Stimulator
 from ...hw.ticks import TICKS_PER_S, tick_end
-from ..core.step import Notice, Step
-from ..log.format import Entry, Shown
+from ..core.decision import Decision, Notice, StopReason
+from ..core.step import Step
+from ..log.format import Entry, Shown, ending
 from ..log.tally import BUDGET_MS, Tally
-from ..log.writer import Recorder
+from ..log.writer import LogWriter
 from .realtime import collect_garbage
 
 SILENCE_S = 2.0  # stimulation ends long before this, with its lease
@@ -33,7 +34,7 @@ class Loop:
         source: Source,
         columns: Sequence[int],
         stimulator: Stimulator,
-        recorder: Recorder,
+        writer: LogWriter,
         read_joint: Callable[[Chunk], Joint | None] | None = None,
     ) -> None:
         """`columns` are the source's channels that the step takes, in its order."""
@@ -45,9 +46,9 @@ class Loop:
         self._columns = np.asarray(columns)
         self._takes_all = list(columns) == list(range(len(source.channels)))
         self._stimulator = stimulator
-        self._recorder = recorder
-        self._stop_reason: str | None = None
-        self._fault: str | None = None
+        self._writer = writer
+        self._stop_reason: StopReason | None = None
+        self._fault: Fault | None = None
         self._late = False
         self._wishes: list[Notice] = []
         self._shown: list[Shown] = []
@@ -65,24 +66,28 @@ class Loop:
             try:
                 self._stimulator.off()
             except FaultError as error:
-                self.stop("fault", str(error))
+                self.fail(error)
 
     def note_shown(self, shown: Shown) -> None:
         self._shown.append(shown)
 
-    def stop(self, reason: str, fault: str | None = None) -> None:
+    def stop(self, reason: StopReason, fault: Fault | None = None) -> None:
         """Switch off now, and for good. The first reason is the one that is kept."""
         if self._stop_reason is None:
             self._stop_reason, self._fault = reason, fault
         try:
             self._stimulator.off()
         except FaultError as error:
-            # The first cause is kept, but not at the cost of what the stimulator has to add.
-            first, news = self._fault or "", str(error)
-            if news not in first:
-                self._fault = news if news.startswith(first) else f"{first} Also: {news}"
+            self._add(error.fault)
         except Exception as error:  # whatever it is, the log must still be closed
-            self._fault = self._fault or f"the stimulator did not switch off: {error}"
+            message = f"the stimulator did not switch off: {error}"
+            self._add(Fault(FaultKind.STIMULATOR, message, output_may_be_on=True))
+
+    def fail(self, error: Exception) -> None:
+        self.stop(StopReason.FAULT, fault_of(error))
+
+    def _add(self, fault: Fault) -> None:
+        self._fault = self._fault.followed_by(fault) if self._fault else fault
 
     async def run(
         self, duration_s: float | None = None, watch: Callable[[Entry], None] | None = None
@@ -92,12 +97,12 @@ class Loop:
         try:
             await self._run(duration_s)
         except FaultError as error:
-            self.stop("fault", str(error))
+            self.fail(error)
         except asyncio.CancelledError:
-            self.stop("interrupted")
+            self.stop(StopReason.INTERRUPTED)
             raise
         except Exception as error:
-            self.stop("fault", f"internal error: {error!r}")
+            self.fail(error)
             raise
         finally:
             self._finish()
@@ -117,26 +122,26 @@ class Loop:
                 finally:
                     listener.cancel()
         except TimeoutError:
-            raise FaultError(_SILENT) from None
+            raise FaultError(_SILENT, FaultKind.HEADSET) from None
 
     async def _next(self, last_sample: int) -> None:
         chunk = await self._source.read()
         if chunk is None or self._stop_reason is not None:
-            return self.stop("end_of_recording")
-        self._recorder.check()
+            return self.stop(StopReason.END_OF_RECORDING)
+        self._writer.check()
         entry = self._tick(chunk, self._check_stream(chunk), last_sample - self._received)
         for watch in self.watchers:
             watch(entry)
         if self._received >= last_sample:
-            self.stop("duration")
+            self.stop(StopReason.DURATION)
         if reason := self.step.finished:
             self.stop(reason)
         collect_garbage()
         self._heard_s = time.monotonic()
-        while self._recorder.backlogged:
+        while self._writer.backlogged:
             # An unpaced source just waits. A paced one piles up, and that ends its train.
             self._lease_ends_s = math.inf
-            self._recorder.check()
+            self._writer.check()
             await asyncio.sleep(0.005)
             self._heard_s = time.monotonic()
         return None
@@ -169,7 +174,7 @@ class Loop:
         else:
             self._stuck_since_s, self._last_bytes = math.inf, data
         if now_s - self._stuck_since_s > SILENCE_S:
-            raise FaultError(_SILENT)
+            raise FaultError(_SILENT, FaultKind.HEADSET)
         return chunk.after_gap or repeated
 
     def _tick(self, chunk: Chunk, gap: bool, samples_left: int) -> Entry:
@@ -185,29 +190,7 @@ class Loop:
         taken_uv = samples_uv if self._takes_all else samples_uv.take(self._columns, axis=1)
         decisions = tuple(self.step(taken_uv, notices))
 
-        def elapsed_ms() -> float:
-            return 1000 * (time.monotonic() - chunk.arrived_s)
-
-        latency_ms, stimulated = None, False
-        try:
-            if decisions:
-                pulses = decisions[-1].pulses
-                # Samples held up on their way look fresh, but a lapsed train must not come back.
-                lapsed = pulses is not None and time.monotonic() > self._lease_ends_s
-                self._lease_ends_s = math.inf
-                if pulses is not None and not lapsed and elapsed_ms() <= BUDGET_MS:
-                    self._lease_ends_s = time.monotonic() + LEASE_S
-                    stimulated = True  # first, since a write that fails may still have arrived
-                    self._stimulator.renew(pulses)
-                else:
-                    self._stimulator.off()
-                latency_ms = elapsed_ms()
-                self._late = lapsed or latency_ms > BUDGET_MS
-                if self._late:
-                    self._stimulator.off()
-        except FaultError as error:
-            latency_ms = elapsed_ms()
-            self.stop("fault", str(error))
+        latency_ms, stimulated = self._command(decisions[-1], chunk) if decisions else (None, False)
         joint = self._read_joint(chunk) if self._read_joint else None
         return self._log(
             Entry(
@@ -222,17 +205,49 @@ class Loop:
             )
         )
 
+    def _command(self, decision: Decision, chunk: Chunk) -> tuple[float, bool]:
+        """Renew the lease if the decision asks for it and is on time, and otherwise switch off.
+
+        Gives the decision's latency in ms, and whether pulses were asked of the stimulator.
+        """
+
+        def elapsed_ms() -> float:
+            return 1000 * (time.monotonic() - chunk.arrived_s)
+
+        pulses, stimulated = decision.pulses, False
+        # Samples held up on their way look fresh, but a lapsed train must not come back.
+        lapsed = pulses is not None and time.monotonic() > self._lease_ends_s
+        self._lease_ends_s = math.inf
+        try:
+            if pulses is not None and not lapsed and elapsed_ms() <= BUDGET_MS:
+                self._lease_ends_s = time.monotonic() + LEASE_S
+                stimulated = True  # first, since a write that fails may still have arrived
+                self._stimulator.renew(pulses)
+            else:
+                self._stimulator.off()
+            latency_ms = elapsed_ms()
+            self._late = lapsed or latency_ms > BUDGET_MS
+            if self._late:
+                self._stimulator.off()
+        except FaultError as error:
+            latency_ms = elapsed_ms()
+            self.fail(error)
+        return latency_ms, stimulated
+
     def _finish(self) -> None:
-        self.stop("interrupted")  # whatever the way out, the output is off before the log closes
+        self.stop(
+            StopReason.INTERRUPTED
+        )  # whatever the way out, the output is off before the log closes
         nothing = np.empty((0, len(self._source.channels)), np.float32)
         self.step(nothing[:, self._columns], (Notice.STOP,))
-        self._log(Entry(nothing, (Notice.STOP,), stop_reason=self._stop_reason, fault=self._fault))
+        self._log(ending(nothing, self._stop_reason, self._fault, (Notice.STOP,)))
         try:
-            self._recorder.close()
+            self._writer.close()
         except FaultError as error:
-            self.tally.stop_reason, self.tally.fault = "fault", self._fault or str(error)
+            self._add(error.fault)
+            self.tally.stop_reason, self.tally.fault = StopReason.FAULT, self._fault
 
     def _log(self, entry: Entry) -> Entry:
-        self._recorder.append(entry)
+        self._writer.append(entry)
         self.tally.add(entry)
         return entry

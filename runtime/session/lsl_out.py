@@ -8,7 +8,7 @@ from typing import Any
 from ...errors import FaultError, InputError
 from ...hw.sources.lsl_inlet import load_pylsl
 from ...hw.ticks import TICKS_PER_S
-from ..core.step import Decision, State
+from ..core.decision import Decision, State
 from ..log.format import Entry
 
 _BUFFER_S = 10  # past this, liblsl drops the oldest for a reader that has stalled

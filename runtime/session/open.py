@@ -14,7 +14,7 @@ from ...hw.ticks import TICKS_PER_S
 from ...tools.cli.console import warn
 from ..bundle.engine import load_decoder
 from ..bundle.format import Bundle, parse_bundle, read_bundle_bytes
-from ..core.detector import monitor
+from ..core.detector import without_model
 from ..core.dose import Dose, practice_dose
 from ..core.protocols import PROTOCOLS, Protocol, calibration, feeding_back
 from ..core.step import Decoder, Step, Therapy
@@ -23,14 +23,14 @@ from ..device.permit import Permit, permit
 from ..device.study import for_therapy
 from ..guard.client import Guarded
 from ..log.format import Header
-from ..log.writer import Recorder
+from ..log.writer import LogWriter
 from ..orders import signing
 from ..orders.limits import check_graded
 from ..orders.prescription import Prescription
 from .arming import open_stimulator
 from .loop import Loop
-from .request import Plan, check_pairing, with_settings
-from .session import OpenSession
+from .request import SessionRequest, check_pairing, with_settings
+from .session import Session
 from .sources import is_live, open_source
 
 
@@ -50,7 +50,7 @@ class _Content:
 
 
 @contextlib.contextmanager
-def open_session(plan: Plan) -> Iterator[OpenSession]:
+def open_session(plan: SessionRequest) -> Iterator[Session]:
     plan, wiring = with_settings(replace(plan, stimulator="sim") if plan.calibration else plan)
     check_pairing(plan, wiring)
     with contextlib.ExitStack() as held:
@@ -79,7 +79,7 @@ def open_session(plan: Plan) -> Iterator[OpenSession]:
                 fed_back.check_channels(source.channels, opened.name)
                 watched = fed_back.electrodes  # one that is in no pair must not silence the sound
             try:
-                detector = monitor(watched, source.rate_hz, content.sides, None)
+                detector = without_model(watched, source.rate_hz, content.sides, None)
             except ValueError as problem:
                 raise InputError(f"{opened.name}: cannot be recorded: {problem}.") from None
         columns = pick(detector.chain.channels, source.channels, opened.name)
@@ -123,18 +123,18 @@ def open_session(plan: Plan) -> Iterator[OpenSession]:
             quality=None if content.decoder else detector.quality,
             allocation=allocation,
         )
-        loop = Loop(step, source, columns, stimulator, Recorder(plan.output, header), read_joint)
+        loop = Loop(step, source, columns, stimulator, LogWriter(plan.output, header), read_joint)
         loop.watchers += watchers
         prescription = content.prescription
         tracing = plan.tracing or bool(
             prescription and prescription.tracing and not plan.calibration
         )
-        yield OpenSession(
+        yield Session(
             loop, header, detector, wiring, prescription, content.permit, not plan.fast, tracing
         )
 
 
-def _therapy(plan: Plan, wiring: Wiring, held: contextlib.ExitStack) -> _Content:
+def _therapy(plan: SessionRequest, wiring: Wiring, held: contextlib.ExitStack) -> _Content:
     where, signed, leave = str(plan.bundle or "the active bundle"), None, None
     if plan.bundle is None:
         assert plan.device
@@ -187,7 +187,7 @@ def _therapy(plan: Plan, wiring: Wiring, held: contextlib.ExitStack) -> _Content
     )
 
 
-def _calibration(plan: Plan, held: contextlib.ExitStack) -> _Content:
+def _calibration(plan: SessionRequest, held: contextlib.ExitStack) -> _Content:
     """With no protocol named, it is the one that the device's prescription schedules."""
     patient = None
     if plan.device:

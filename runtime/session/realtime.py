@@ -6,8 +6,9 @@ import ctypes
 import gc
 import os
 import selectors
+import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 PRIORITY = 40  # under the guard's, and under the kernel's threads for USB and the SD card
@@ -97,3 +98,19 @@ def _exempt() -> bool:
     with contextlib.suppress(OSError), open("/proc/self/status", "rb") as status:
         return any(line.startswith(b"CapEff") and int(line[7:], 16) >> 14 & 1 for line in status)
     return False
+
+
+@contextlib.contextmanager
+def stop_on_signals(stop: Callable[[], None], events: asyncio.AbstractEventLoop) -> Iterator[None]:
+    """The stop is queued, so that it comes between two ticks and never inside one."""
+
+    def queue(*_: object) -> None:
+        events.call_soon_threadsafe(stop)
+
+    numbers = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+    previous = {number: signal.signal(number, queue) for number in numbers}
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)

@@ -14,7 +14,7 @@ from .sources import is_live
 
 
 @dataclass(frozen=True)
-class Plan:
+class SessionRequest:
     bundle: Path | None  # None stands for the device's active one
     source: str
     output: Path
@@ -37,7 +37,7 @@ class Plan:
     tracing: bool = False  # offer that task, whatever the prescription says
 
 
-def with_settings(plan: Plan) -> tuple[Plan, Wiring]:
+def with_settings(plan: SessionRequest) -> tuple[SessionRequest, Wiring]:
     """The device's settings fill in what the plan leaves open."""
     if plan.device is None:
         return plan, Wiring(plan.stimulator)
@@ -50,7 +50,7 @@ def with_settings(plan: Plan) -> tuple[Plan, Wiring]:
     return plan, settings.wiring(plan.stimulator)
 
 
-def check_pairing(plan: Plan, wiring: Wiring) -> None:
+def check_pairing(plan: SessionRequest, wiring: Wiring) -> None:
     if wiring.traits and wiring.kind == "sim":
         return
     real = f"{wiring.stimulator} is a real stimulator, so"

@@ -5,8 +5,10 @@ import contextlib
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from ...errors import Fault, FaultKind
 from ...hw.stimulators import Wiring
-from ..core.step import Detector
+from ..core.decision import StopReason
+from ..core.detector import Detector
 from ..core.trials import Phase
 from ..device.order_checks import RefusedError, check_use
 from ..device.permit import Permit
@@ -21,7 +23,7 @@ _EVERY_S = 0.5
 
 
 @dataclass(frozen=True)
-class OpenSession:
+class Session:
     """A session whose parts are all open, and which has not yet begun."""
 
     loop: Loop
@@ -74,6 +76,9 @@ class OpenSession:
                         lambda: check_use(permit.signed, device, device.state())
                     )
         except RefusedError as refusal:
-            self.loop.stop("withdrawn", str(refusal))
+            self.loop.stop(StopReason.WITHDRAWN, Fault(FaultKind.WITHDRAWN, str(refusal)))
         except Exception as error:  # what cannot be checked is not allowed
-            self.loop.stop("fault", f"the prescription cannot be checked: {error!r}")
+            self.loop.stop(
+                StopReason.FAULT,
+                Fault(FaultKind.UNCHECKED, f"the prescription cannot be checked: {error!r}"),
+            )

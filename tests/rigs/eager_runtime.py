@@ -17,14 +17,15 @@ import numpy as np
 
 from volition.errors import FaultError
 from volition.hw.sources.cyton import open_cyton
+from volition.runtime.core.decision import StopReason
 from volition.runtime.core.dose import Dose, Train
 from volition.runtime.core.step import Step
 from volition.runtime.guard.client import Guarded
 from volition.runtime.guard.rules import Limit
 from volition.runtime.log.format import Header
-from volition.runtime.log.writer import Recorder
+from volition.runtime.log.writer import LogWriter
 from volition.runtime.session.loop import Loop
-from volition.tools.cli.terminal.run import stop_on_signals
+from volition.runtime.session.realtime import stop_on_signals
 
 TRAIN = Train(1, 10.0, 150, 40.0, duration_s=10.0, ramp_s=0.1, min_rest_s=1.0)
 
@@ -44,15 +45,15 @@ def main():
         guarded.wait_until_ready()
         step = Step(detector, lambda _: next(scores), source.rate_hz, dose)
         header = Header("", "", source.channels, source.rate_hz, "", "self-paced", dose, b"", None)
-        loop = Loop(step, source, [0, 1], guarded, Recorder(path, header))
+        loop = Loop(step, source, [0, 1], guarded, LogWriter(path, header))
 
         def watch(entry):
             if entry.decisions and not entry.stimulated:
                 say(idle_s=time.monotonic())
 
-        with stop_on_signals(lambda: loop.stop("interrupted"), runner.get_loop()):
+        with stop_on_signals(lambda: loop.stop(StopReason.INTERRUPTED), runner.get_loop()):
             tally = runner.run(loop.run(watch=watch))
-        say(cause=tally.fault or tally.stop_reason)
+        say(cause=str(tally.fault or tally.stop_reason))
 
 
 if __name__ == "__main__":

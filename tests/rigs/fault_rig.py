@@ -28,7 +28,7 @@ from volition.hw.emulators.relay import RelayEmulator
 from volition.hw.sources.player import RecordedTape
 from volition.hw.stimulators import Wiring
 from volition.models.data.filter_design import Signal, design_chain
-from volition.runtime.core.step import Detector
+from volition.runtime.core.detector import Detector
 from volition.runtime.core.trigger import TriggerSettings
 from volition.runtime.signal.quality import QualityLimits
 

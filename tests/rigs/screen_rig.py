@@ -10,12 +10,12 @@ import aiohttp
 
 from volition.runtime.device.install import install
 from volition.runtime.device.settings import settings_text
-from volition.runtime.log.format import Session
+from volition.runtime.log.format import SessionLog
 from volition.runtime.screen.controller import Screen
 from volition.runtime.screen.server import listen, serving
 from volition.runtime.service.service import Service
 from volition.runtime.session.open import open_session
-from volition.runtime.session.request import Plan
+from volition.runtime.session.request import SessionRequest
 from volition.runtime.session.sources import is_live
 
 PATIENCE_S = 40
@@ -120,14 +120,14 @@ class Rig:
 
     def entries(self):
         [path] = self.service.device.sessions.iterdir()
-        return list(Session(path).entries())
+        return list(SessionLog(path).entries())
 
 
 @contextlib.asynccontextmanager
 async def served(device, pairing=None, **plan):
     def opener(path, **options):
         source = device.settings().source
-        return open_session(Plan(None, source, path, device=device, **options, **plan))
+        return open_session(SessionRequest(None, source, path, device=device, **options, **plan))
 
     service = Service(device, opener)
     screen = Screen(service, is_live)

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from volition.models.data.filter_design import Signal, design_chain
+from volition.runtime.core.detector import Detector
 from volition.runtime.core.dose import Dose, Train
-from volition.runtime.core.step import Detector, Step
+from volition.runtime.core.step import Step
 from volition.runtime.core.trigger import TriggerSettings
 from volition.runtime.signal.quality import QualityLimits
 

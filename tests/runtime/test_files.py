@@ -15,9 +15,11 @@ from volition.hw.stimulators.lease import Pulses
 from volition.runtime.bundle import format as bundle
 from volition.runtime.bundle.engine import load_decoder
 from volition.runtime.bundle.format import MAGIC, bundle_bytes, parse_bundle
-from volition.runtime.core import dose, step, trigger
+from volition.runtime.core import dose, trigger
+from volition.runtime.core.decision import Decision
+from volition.runtime.core.detector import Detector
 from volition.runtime.log import format as session
-from volition.runtime.log.format import PREAMBLE, Entry, Header, Session, frame
+from volition.runtime.log.format import PREAMBLE, Entry, Header, SessionLog, frame
 from volition.runtime.signal import chain, quality
 
 
@@ -77,7 +79,7 @@ def test_a_session_cut_anywhere_keeps_its_whole_entries(log, tmp_path, tail):
     (data, ends), path = log, tmp_path / "a.session"
     for size in range(ends[0], len(data) + 1):
         path.write_bytes(data[:size] + tail)
-        opened = Session(path)
+        opened = SessionLog(path)
         assert len(list(opened.entries())) == sum(ends[1:] <= size)
         assert opened.damage is None
 
@@ -88,9 +90,9 @@ def test_any_changed_byte_of_a_session_is_noticed(log, tmp_path):
         path.write_bytes(data[:at] + bytes([data[at] ^ 0x10]) + data[at + 1 :])
         if at < ends[0]:
             with pytest.raises(InputError, match=r"a\.session: "):
-                Session(path)
+                SessionLog(path)
         else:
-            opened = Session(path)
+            opened = SessionLog(path)
             assert len(list(opened.entries())) == sum(ends[1:] <= at)
             assert "damaged at byte" in opened.damage
 
@@ -98,10 +100,10 @@ def test_any_changed_byte_of_a_session_is_noticed(log, tmp_path):
 @pytest.mark.parametrize(
     ("page", "kinds"),
     [
-        ("bundle", (bundle.Bundle, bundle.SelfTest, bundle.Validation, step.Detector)),
+        ("bundle", (bundle.Bundle, bundle.SelfTest, bundle.Validation, Detector)),
         ("bundle", (chain.Chain, chain.Band, chain.Resampler)),
         ("bundle", (quality.QualityLimits, trigger.TriggerSettings)),
-        ("session", (session.Header, Entry, step.Decision, dose.Dose, dose.Train, Event, Pulses)),
+        ("session", (session.Header, Entry, Decision, dose.Dose, dose.Train, Event, Pulses)),
     ],
 )
 def test_the_format_pages_name_every_field(page, kinds):

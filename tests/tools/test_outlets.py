@@ -3,7 +3,7 @@ from lsl_namespace import confined_pylsl, isolated
 
 from volition.hw.sources.base import Event
 from volition.hw.stimulators.lease import Pulses
-from volition.runtime.core.step import Decision, State
+from volition.runtime.core.decision import Decision, State
 from volition.runtime.log.format import Entry
 from volition.runtime.session.lsl_out import Outlets
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from volition.runtime.device.install import install
-from volition.runtime.log.format import Session
+from volition.runtime.log.format import SessionLog
 from volition.tools.cli import main
 from volition.tools.operations.keys import make_key
 from volition.tools.study.donor import script_from
@@ -140,7 +140,9 @@ def shape(figures):
 
 def waits(path):
     """Decoded ticks from each trigger to the next."""
-    decisions = [d for entry in Session(path).entries() for d in entry.decisions if d.probabilities]
+    decisions = [
+        d for entry in SessionLog(path).entries() for d in entry.decisions if d.probabilities
+    ]
     return np.diff([-1, *(n for n, each in enumerate(decisions) if each.trigger)]).tolist()
 
 
@@ -156,7 +158,9 @@ def test_only_the_coordinator_tells_the_groups_apart(say, seal, device, prescrib
         lines = [say(*words).replace(str(session), "").split("\n") for words in commands[1:3]]
         # The line on bad signal comes and goes by chance, in either group.
         labels = [[line.split()[:1] for line in each if "Bad sig" not in line] for each in lines]
-        seen.append((sealing, accepting, shapes, labels, len(Session(session).header.allocation)))
+        seen.append(
+            (sealing, accepting, shapes, labels, len(SessionLog(session).header.allocation))
+        )
         sizes.append(session.stat().st_size)
         for file in (session, "x.sealed"):
             assert say("unblind", file, "--key", "study") == f"p-017: {group} therapy\n"
@@ -179,7 +183,9 @@ def test_a_cued_control_has_the_donors_results(say, device, prescribe, tmp_path)
         "run", signed, "--root", device.root, "--source", "sim:skill=0", "--fast", "-o", "c.session"
     )
     say("replay", "c.session")
-    given, got = (script_from([Session(tmp_path / f"{each}.session")]) for each in ("donor", "c"))
+    given, got = (
+        script_from([SessionLog(tmp_path / f"{each}.session")]) for each in ("donor", "c")
+    )
     for theirs, ours in ((given.attempts, got.attempts), (given.rests, got.rests)):
         shared = min(len(theirs), len(ours))  # bad signal may cost either a trial
         assert shared >= 1

@@ -26,18 +26,23 @@ from ...hw.stimulators import Wiring
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.bundle.engine import load_decoder
 from ...runtime.bundle.format import parse_bundle, read_bundle_bytes
+from ...runtime.core.decision import StopReason
+from ...runtime.core.detector import Detector
 from ...runtime.core.dose import MOST_TRIALS_PER_SESSION, Dose, practice_dose
-from ...runtime.core.step import Detector, Step
+from ...runtime.core.step import Step
 from ...runtime.guard.client import Guarded
 from ...runtime.guard.rules import Limit
 from ...runtime.log.format import Header
-from ...runtime.log.writer import Recorder
+from ...runtime.log.writer import LogWriter
 from ...runtime.session.loop import Loop
-from ...runtime.session.realtime import new_event_loop, realtime
-from ...runtime.session.session import OpenSession
+from ...runtime.session.realtime import (
+    new_event_loop,
+    realtime,
+    stop_on_signals,
+)  # which also loads all that `volition run` loads
+from ...runtime.session.session import Session
 from ...runtime.signal.chain import Chain
 from ...runtime.signal.quality import for_timing
-from ..cli.terminal.run import stop_on_signals  # which also loads all that `volition run` loads
 from .job import Job
 from .probes import Probes, Script
 from .tape import LoopedTape
@@ -75,20 +80,22 @@ def measure(job: Job) -> dict[str, Any]:
         )
         log_path = Path(job.folder, "bench.session")
         columns = pick(detector.chain.channels, source.channels, "the source")
-        loop = Loop(step, source, columns, guarded, Recorder(log_path, header))
+        loop = Loop(step, source, columns, guarded, LogWriter(log_path, header))
         loop.watchers.append(probes.watch)
         # Not paced, or it would ask for real time by itself, whatever the job says.
-        session = OpenSession(loop, header, detector, wiring, None, None, paced=False)
+        session = Session(loop, header, detector, wiring, None, None, paced=False)
 
         runner = held.enter_context(asyncio.Runner(loop_factory=new_event_loop))
-        held.enter_context(stop_on_signals(lambda: loop.stop("interrupted"), runner.get_loop()))
-        _when_orphaned(lambda: loop.stop("interrupted"), runner.get_loop())
+        held.enter_context(
+            stop_on_signals(lambda: loop.stop(StopReason.INTERRUPTED), runner.get_loop())
+        )
+        _when_orphaned(lambda: loop.stop(StopReason.INTERRUPTED), runner.get_loop())
         report = runner.run(_run(job, session, log_path, guarded.process.pid))
     job.rows_path.write_bytes(probes.rows)
     return report | loop.tally.figures() | {"onsets": [asdict(each) for each in probes.onsets]}
 
 
-async def _run(job: Job, session: OpenSession, log_path: Path, guard: int) -> dict[str, Any]:
+async def _run(job: Job, session: Session, log_path: Path, guard: int) -> dict[str, Any]:
     async with contextlib.AsyncExitStack() as held:
         screen = None
         if job.screen:

@@ -11,7 +11,8 @@ from ...arrays import Floats
 from ...hw.sources.base import Chunk, Source
 from ...hw.stimulators.lease import Stimulator
 from ...hw.ticks import TICKS_PER_S, tick_end
-from ...runtime.core.step import Detector, Step
+from ...runtime.core.detector import Detector
+from ...runtime.core.step import Step
 from ...runtime.core.trigger import REST
 from ...runtime.log.format import Entry
 from .job import Onset

@@ -15,14 +15,14 @@ from ...runtime.screen.access import LOCAL
 from ...runtime.screen.controller import Screen
 from ...runtime.screen.server import listen, serving
 from ...runtime.service.sittings import Sittings
-from ...runtime.session.session import OpenSession
+from ...runtime.session.session import Session
 
 _CONNECT_S = 30
 _ALIVE_EVERY_VIEWS = 10  # about twice a second, as the page does
 
 
 class _Opened(Sittings):
-    def __init__(self, session: OpenSession, path: Path) -> None:
+    def __init__(self, session: Session, path: Path) -> None:
         super().__init__(None, lambda path, /, **_: contextlib.nullcontext(session))
         self._path = path
 
@@ -55,7 +55,7 @@ class Served:
 
 
 @contextlib.asynccontextmanager
-async def serve_screen(session: OpenSession, log_path: Path) -> AsyncIterator[Served]:
+async def serve_screen(session: Session, log_path: Path) -> AsyncIterator[Served]:
     screen = Screen(_Opened(session, log_path), lambda _: False, once=True)
     with listen(LOCAL, 0) as listener:
         async with serving(screen, listener):

@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 
 from ... import __version__
 from ...errors import InputError, VolitionError
-from .console import Result, printable
+from .console import Reply, printable
 
 COMMANDS = {
     "demo": "the whole story, with a simulated patient",
@@ -94,7 +94,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         _check_command(words)
         arguments = build_parser(words).parse_args(words)
         _expand_wildcards(arguments)
-        result: Result = arguments.run(arguments)
+        result: Reply = arguments.run(arguments)
         if as_json:
             print(json.dumps(result.figures, allow_nan=False))
         elif result.text:

@@ -11,7 +11,7 @@ _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 @dataclass(frozen=True)
-class Result:
+class Reply:
     figures: dict[str, Any]  # printed under --json
     text: str  # printed otherwise
     status: int = 0

@@ -14,27 +14,27 @@ from ...models.formats.file_hints import Facts
 from ...models.formats.read import file_kind, read_whatever, session_recording, with_events
 from ...models.training.preflight import preflight
 from ...runtime.bundle.format import parse_bundle, read_bundle_bytes
-from ...runtime.log.format import Session
+from ...runtime.log.format import SessionLog
 from ...runtime.log.tally import Tally
 from ...runtime.orders import signing
-from ..cli.console import Result, warn
+from ..cli.console import Reply, warn
 from ..wording import clock, table
 from .models_and_sessions import bundle_figures, bundle_text, tally_text
 from .orders import order_figures, order_text
 
 
-def inspect_file(path: Path, class_spec: str | None, told: Facts) -> Result:
+def inspect_file(path: Path, class_spec: str | None, told: Facts) -> Reply:
     kind = file_kind(path)
     if kind == "bundle":
         found = _bundle(path)
     elif kind == "session":
-        found = _session(Session(path), class_spec, told)
+        found = _session(SessionLog(path), class_spec, told)
     else:
         found = _recording(read_whatever(path, told), class_spec)
-    return Result({"kind": kind, **found.figures}, f"{path}: a {kind}\n{found.text}")
+    return Reply({"kind": kind, **found.figures}, f"{path}: a {kind}\n{found.text}")
 
 
-def _bundle(path: Path) -> Result:
+def _bundle(path: Path) -> Reply:
     data = read_bundle_bytes(path)
     figures: dict[str, Any] = {"sha256": hashlib.sha256(data).hexdigest(), "signed": False}
     lines = []
@@ -43,12 +43,12 @@ def _bundle(path: Path) -> Result:
         figures |= order_figures(signed) | {"signed": True}
         lines = [order_text(signed.order), f"Signed {figures['signed_at']} by key {signed.key}"]
         if signed.order.prescription is None:
-            return Result(figures, "\n".join(lines))
+            return Reply(figures, "\n".join(lines))
     bundle = parse_bundle(data, str(path))
-    return Result(bundle_figures(bundle) | figures, "\n".join([bundle_text(bundle), *lines]))
+    return Reply(bundle_figures(bundle) | figures, "\n".join([bundle_text(bundle), *lines]))
 
 
-def _session(session: Session, class_spec: str | None, told: Facts) -> Result:
+def _session(session: SessionLog, class_spec: str | None, told: Facts) -> Reply:
     header, tally = session.header, Tally()
     for entry in session.entries():
         tally.add(entry)
@@ -60,13 +60,13 @@ def _session(session: Session, class_spec: str | None, told: Facts) -> Result:
         "protocol": header.protocol,
     }
     rows = [(key.replace("_", " ").capitalize(), value) for key, value in facts.items()]
-    return Result(
+    return Reply(
         eeg.figures | facts | tally.figures() | {"dose": header.dose and asdict(header.dose)},
         "\n\n".join((table(rows), tally_text(tally), eeg.text)),
     )
 
 
-def _recording(recording: Recording, class_spec: str | None) -> Result:
+def _recording(recording: Recording, class_spec: str | None) -> Reply:
     trials, warnings = preflight(recording, class_spec or recording.classes)
     warn(warnings)
     std_uv = [_std(column) for column in recording.samples_uv.T]
@@ -94,7 +94,7 @@ def _recording(recording: Recording, class_spec: str | None) -> Result:
         ("Gaps", str(len(recording.gaps_s) or "")),
         ("Trials", ", ".join(f"{count} {name}" for name, count in (trials or {}).items())),
     ]
-    return Result(figures, table([row for row in rows if row[1]]))
+    return Reply(figures, table([row for row in rows if row[1]]))
 
 
 def _std(samples_uv: Floats) -> float | None:

@@ -116,7 +116,7 @@ def tally_text(tally: Tally) -> str:
     if problems := figures["problems_s"]:
         worst = sorted(problems, key=problems.get, reverse=True)[:6]
         rows.append(("Bad signal", ", ".join(f"{name} {problems[name]:.1f} s" for name in worst)))
-    return table([*rows, ("Ended by", tally.fault or tally.stop_reason.replace("_", " "))])
+    return table([*rows, ("Ended by", str(tally.fault or tally.stop_reason.replace("_", " ")))])
 
 
 def _skill_rows(tally: Tally) -> list[tuple[str, str]]:

@@ -13,10 +13,10 @@ from ...models.formats.read import read_recording
 from ...models.training.plan import Options
 from ...models.training.train import train
 from ...runtime.bundle.format import bundle_bytes
-from ...runtime.log.format import Session
+from ...runtime.log.format import SessionLog
 from ...runtime.log.replay import replay
-from ...runtime.session.request import Plan
-from ..cli.console import Result, say
+from ...runtime.session.request import SessionRequest
+from ..cli.console import Reply, say
 from ..cli.terminal.run import run_session
 from ..describe.models_and_sessions import bundle_figures, bundle_text, tally_text
 from ..wording import amount, table
@@ -27,7 +27,7 @@ THERAPY_ATTEMPTS = 5
 LONGEST_THERAPY_S = 90  # so that it ends even if a visitor pauses it and leaves
 
 
-def tell_story(folder: Path, *, fast: bool) -> Result:
+def tell_story(folder: Path, *, fast: bool) -> Reply:
     names = ("calibration.session", "demo.vol", "demo.session")
     calibration, model, log = paths = [folder / name for name in names]
     if taken := [path for path in paths if path.exists()]:
@@ -35,13 +35,15 @@ def tell_story(folder: Path, *, fast: bool) -> Result:
     say("Everything here is simulated: the patient, the EEG and the stimulator.\n")
 
     say(f"1. Calibrate: {CALIBRATION_ATTEMPTS} cues to move the wrist, and as many to keep still.")
-    plan = Plan(None, "sim", calibration, protocol=PROTOCOL, attempts=CALIBRATION_ATTEMPTS)
+    plan = SessionRequest(
+        None, "sim", calibration, protocol=PROTOCOL, attempts=CALIBRATION_ATTEMPTS
+    )
     tally = run_session(replace(plan, calibration=True, fast=True))
     if tally.stop_reason != "completed":
         raise FaultError(f"the calibration did not finish: {tally.fault or tally.stop_reason}.")
 
     say("2. Train a decoder, and test it on trials that it has not seen.")
-    classes = parse_classes(Session(calibration).header.classes or "")
+    classes = parse_classes(SessionLog(calibration).header.classes or "")
     trained = train([read_recording(calibration)], classes, Options())
     bundle = build_bundle(trained, [calibration.name])
     write_atomically(model, bundle_bytes(bundle))
@@ -56,8 +58,8 @@ def tell_story(folder: Path, *, fast: bool) -> Result:
     say("A real session has about a hundred attempts.")
 
     say("\n4. Replay the session from its log, and see what the patient felt.")
-    _, difference = replay(Session(log))
-    results = logged_outcomes(Session(log), classes)
+    _, difference = replay(SessionLog(log))
+    results = logged_outcomes(SessionLog(log), classes)
     felt = [
         (
             f"Attempt at {each.trial.start_s:.0f} s",
@@ -76,4 +78,4 @@ def tell_story(folder: Path, *, fast: bool) -> Result:
         "therapy": asdict(therapy),
         "identical": difference is None,
     }
-    return Result(figures, table(felt), status=1 if difference or tally.fault else 0)
+    return Reply(figures, table(felt), status=1 if difference or tally.fault else 0)

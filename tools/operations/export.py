@@ -10,9 +10,9 @@ from ...exporters.session import edf, trial_table
 from ...exporters.session.contents import Contents, contents, measure_mains_hz
 from ...files import open_input, write_atomically
 from ...models.evaluation.session_review import Review, review
-from ...runtime.log.format import Session
+from ...runtime.log.format import SessionLog
 from ...runtime.log.tally import Tally
-from ..cli.console import Result, warn
+from ..cli.console import Reply, warn
 from ..cli.options.common import check_output
 from ..spreadsheet import csv_text
 from ..wording import clock
@@ -25,10 +25,10 @@ _BLINDED = (
 )
 
 
-def export(arguments: Namespace) -> Result:
+def export(arguments: Namespace) -> Reply:
     form, output = arguments.to, arguments.output
     _check(arguments)
-    found, recording = review(Session(arguments.session))
+    found, recording = review(SessionLog(arguments.session))
     if not recording.samples_uv.size:
         cause = found.damage or "it ended before any EEG arrived"
         raise InputError(f"{found.name}: has no samples to export: {cause}. Name another session.")
@@ -45,7 +45,7 @@ def export(arguments: Namespace) -> Result:
             warn([f"{found.name}: has no cued or marked trials, so the table is empty"])
         write_atomically(output, csv_text(trial_table.HEAD, trial_table.trial_rows(found)).encode())
         count = len(found.trials)
-        return Result(figures | {"trials": count}, f"Wrote {output}: {count} trials.")
+        return Reply(figures | {"trials": count}, f"Wrote {output}: {count} trials.")
 
     held = contents(found, recording)
     figures |= {
@@ -68,12 +68,12 @@ def export(arguments: Namespace) -> Result:
         figures |= _bids(arguments, found, held)
         output = figures["folder"]
         if not figures["added"]:
-            return Result(figures, f"{output} already holds this session, and is left as it is.")
+            return Reply(figures, f"{output} already holds this session, and is left as it is.")
         mains = f"{figures['mains_hz']} Hz" if figures["mains_hz"] else "n/a"
         detail = f"Mains: {mains} ({figures['mains_from']})."
     if form in _SUFFIXES and output.suffix.lower() != _SUFFIXES[form]:
         warn([f"{output}: MNE opens this format only under a name ending in {_SUFFIXES[form]}"])
-    return Result(
+    return Reply(
         figures,
         f"Wrote {output}: {clock(recording.duration_s)} of {len(recording.channels)} channels at "
         f"{recording.rate_hz:g} Hz, with {figures['events']} events. {detail}",

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Protocol
 
 from ...errors import InputError, VolitionError
-from ..cli.console import Result, say
+from ..cli.console import Reply, say
 from ..cli.options.common import number
 
 if TYPE_CHECKING:
@@ -50,7 +50,7 @@ def add_targets(
         add("--patient", metavar="ID", help="the patient's code, in a folder that serves several")
 
 
-def for_each(arguments: Namespace, act: Callable[[Target], Outcome]) -> Result:
+def for_each(arguments: Namespace, act: Callable[[Target], Outcome]) -> Reply:
     from ...runtime.device.folder import open_device
 
     if bool(arguments.root) == bool(arguments.targets):
@@ -77,7 +77,7 @@ def for_each(arguments: Namespace, act: Callable[[Target], Outcome]) -> Result:
         texts += [f"{name}: {text}"] if text else []
     top = results[0] if len(results) == 1 else {}
     failed = not all(each["ok"] for each in results)
-    return Result(top | {"results": results}, "\n".join(texts), int(failed))
+    return Reply(top | {"results": results}, "\n".join(texts), int(failed))
 
 
 def receipt_outcome(receipt: dict[str, Any]) -> Outcome:

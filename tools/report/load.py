@@ -12,7 +12,7 @@ from ...models.data.classes import Classes, parse_classes
 from ...models.data.recording import Recording
 from ...models.evaluation.session_review import Review, movement, review
 from ...models.parallel import spread, workers
-from ...runtime.log.format import Session
+from ...runtime.log.format import SessionLog
 from . import eeg
 
 MOST_SESSIONS = 5000
@@ -57,7 +57,7 @@ def within(paths: Sequence[Path], since: date | None, until: date | None) -> lis
 
     def kept(path: Path) -> bool:
         try:
-            day = date.fromisoformat(Session(path).header.started_at[:10])
+            day = date.fromisoformat(SessionLog(path).header.started_at[:10])
         except (InputError, ValueError):
             return True
         return (since or day) <= day <= (until or day)
@@ -111,14 +111,14 @@ def affected_side(own: Review, given: str | None) -> str | None:
 
 def _patient(path: Path) -> str | None:
     try:
-        return Session(path).header.patient
+        return SessionLog(path).header.patient
     except InputError:
         return ""
 
 
 def _digest(path: Path, name: str, side: str | None, with_eeg: bool) -> Digest | str:
     try:
-        own, recording = review(Session(path))
+        own, recording = review(SessionLog(path))
     except InputError as error:
         return str(error).replace(str(path), name)
     measures = {}

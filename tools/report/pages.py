@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from ...models.evaluation.session_review import review
-from ...runtime.log.format import Session
+from ...runtime.log.format import SessionLog
 from ..html import Content, Html, facts, note, page, section, table, tag
 from ..wording import amount, percent
 from . import plots
@@ -139,7 +139,7 @@ def _details(digests: Sequence[Digest], side: str | None) -> tuple[list[Html], F
     side = next((each for each in reversed(sides) if each), None)
     parts, biomarkers = [], {}
     for brief in dict.fromkeys((newest, *for_eeg)):
-        own, recording = review(Session(Path(brief.name)))
+        own, recording = review(SessionLog(Path(brief.name)))
         when = f": {own.kind} on {own.header.started_at[:10]}" if len(digests) > 1 else ""
         if brief is newest and (drawn := plots.timeline(own)):
             parts.append(section(f"The session{when}", drawn, plots.joint(own)))

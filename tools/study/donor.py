@@ -9,10 +9,10 @@ from ...runtime.bundle.format import parse_bundle
 from ...runtime.core.sham import LARGEST_LOGIT, Script, Turn
 from ...runtime.core.trials import Phase, Result, ticks
 from ...runtime.core.trigger import REST
-from ...runtime.log.format import Session
+from ...runtime.log.format import SessionLog
 
 
-def script_from(sessions: Sequence[Session]) -> Script:
+def script_from(sessions: Sequence[SessionLog]) -> Script:
     """The sessions share a protocol, and are played one after another."""
     attempts: list[Turn] = []
     rests: list[Turn] = []
@@ -32,7 +32,9 @@ def script_from(sessions: Sequence[Session]) -> Script:
     )
 
 
-def _read(session: Session, attempts: list[Turn], rests: list[Turn], levels: list[float]) -> None:
+def _read(
+    session: SessionLog, attempts: list[Turn], rests: list[Turn], levels: list[float]
+) -> None:
     header, before, waited_ticks = session.header, len(attempts), 0
     if not header.bundle:
         raise InputError(f"{session.path}: a calibration has no triggers. Name a therapy session.")

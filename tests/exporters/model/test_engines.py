@@ -22,7 +22,7 @@ from volition.models.training.plan import Options, make_plan
 from volition.models.training.train import Trained, train
 from volition.runtime.bundle.engine import ENGINES, load_decoder
 from volition.runtime.bundle.format import bundle_bytes, parse_bundle, read_bundle
-from volition.runtime.core.step import Detector
+from volition.runtime.core.detector import Detector
 
 MOTOR = ("FC3", "FC4", "C3", "Cz", "C4")
 

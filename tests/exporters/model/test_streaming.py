@@ -29,7 +29,7 @@ from volition.models.training.train import Trained
 from volition.runtime.bundle.engine import TOLERANCE, load_decoder, onnx_decoder
 from volition.runtime.bundle.format import read_bundle
 from volition.runtime.bundle.streaming import StreamingDecoder
-from volition.runtime.core.step import Detector
+from volition.runtime.core.detector import Detector
 from volition.runtime.signal.window import Window
 
 REFERENCE = Path(__file__).parents[3] / "tools" / "reference"

@@ -19,8 +19,8 @@ from volition.hw.joint import Joint
 from volition.hw.simulation.patient import Patient
 from volition.models.data.recording import Recording, simulate_recording
 from volition.models.formats.read import read_recording
-from volition.runtime.core.step import Notice
-from volition.runtime.log.format import PREAMBLE, Session, frame
+from volition.runtime.core.decision import Notice
+from volition.runtime.log.format import PREAMBLE, SessionLog, frame
 from volition.tools.cli import main
 from volition.tools.spreadsheet import csv_text
 
@@ -31,13 +31,13 @@ def session(sim_bundle, tmp_path_factory):
     path = tmp_path_factory.mktemp("my sessions") / "a b.session"
     run = ["run", str(sim_bundle), "--source", "sim:skill=1", "--protocol", "wrist-erd", "--fast"]
     assert main([*run, "--seed", "1", "--duration", "50.25", "-o", str(path)]) == 0
-    entries = [replace(each, joint=Joint(30.0, 0.0)) for each in Session(path).entries()]
+    entries = [replace(each, joint=Joint(30.0, 0.0)) for each in SessionLog(path).entries()]
     entries[9] = replace(entries[9], notices=(Notice.GAP,))
     return rewritten(path, path, entries)
 
 
 def rewritten(session, path, entries=None, **header):
-    log = Session(session)
+    log = SessionLog(session)
     records = [replace(log.header, **header), *(log.entries() if entries is None else entries)]
     path.write_bytes(PREAMBLE + b"".join(map(frame, records)))
     return path
@@ -77,7 +77,7 @@ def test_mne_finds_the_same_samples_and_events(session, export, tmp_path, form, 
     def onsets(start):
         return [a["onset"] for a in raw.annotations if a["description"].startswith(start)]
 
-    decisions = [each for entry in Session(session).entries() for each in entry.decisions]
+    decisions = [each for entry in SessionLog(session).entries() for each in entry.decisions]
     trains_s = [start_s for start_s, _ in recording.stimulated_s]
     for start, times_s in {
         "move": [each.onset_s for each in recording.events if each.label == "move"],
@@ -111,7 +111,7 @@ def test_edf_keeps_any_length(rate_hz, tmp_path):
 
 
 def test_a_railed_channel_is_warned_of_and_lost_samples_are_gaps(session, export, tmp_path):
-    entries = list(Session(session).entries())
+    entries = list(SessionLog(session).entries())
     for at, value in ((3, 187_500), (20, np.nan)):
         samples_uv = entries[at].samples_uv.copy()
         samples_uv[:, 0] = value
@@ -159,7 +159,7 @@ def test_mains_is_measured_or_unknown(mains_hz, artefact):
 def test_the_table_has_each_trial_with_its_dose(session, export, tmp_path):
     export(session, "csv", tmp_path / "a.csv")
     rows = list(csv.DictReader(io.StringIO((tmp_path / "a.csv").read_text())))
-    ended = [d.ended for e in Session(session).entries() for d in e.decisions if d.ended]
+    ended = [d.ended for e in SessionLog(session).entries() for d in e.decisions if d.ended]
     assert [(r["label"], r["result"]) for r in rows] == [(e.label, e.result) for e in ended]
     assert any(float(row["train_peak_ma"] or 0) > 0 for row in rows)
 
@@ -199,7 +199,7 @@ def test_broken_sessions_and_other_files(session, export, tmp_path, form):
     for taken in (tmp_path / "theirs", empty, tmp_path):
         export(session, form, taken, status=2)
     assert files(tmp_path) == before
-    start = rewritten(session, tmp_path / "start", list(Session(session).entries())[:5])
+    start = rewritten(session, tmp_path / "start", list(SessionLog(session).entries())[:5])
     assert "interrupted" in export(start, form, tmp_path / "out")[1]
     start.write_bytes(start.read_bytes() + b"not a record at all")
     assert "damaged at byte" in export(start, form, tmp_path / "out")[1]

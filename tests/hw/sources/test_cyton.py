@@ -18,7 +18,7 @@ from volition.hw.sources.cyton import open_cyton
 from volition.hw.sources.cyton_impedance import measure_impedance
 from volition.hw.sources.player import RecordedTape
 from volition.models.data.recording import simulate_recording
-from volition.runtime.log.format import Session
+from volition.runtime.log.format import SessionLog
 from volition.tools.cli import main
 from volition.tools.emulate import MONTAGE_8, cyton_tape
 
@@ -234,7 +234,7 @@ def run_on(tmp_path_factory):
             source = ["--source", f"cyton:{port.path}", "--electrodes", ",".join(tape.channels)]
             main(["run", model, *source, f"--duration={seconds}", "-o", str(session), "--json"])
         out, err = capsys.readouterr()
-        return json.loads(out), list(Session(session).entries()), err
+        return json.loads(out), list(SessionLog(session).entries()), err
 
     return run
 

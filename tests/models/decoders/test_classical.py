@@ -26,7 +26,7 @@ from volition.models.formats.read import read_recording
 from volition.models.training.plan import Options, make_plan
 from volition.models.training.train import train
 from volition.runtime.bundle.engine import load_decoder, onnx_decoder
-from volition.runtime.core.step import Detector
+from volition.runtime.core.detector import Detector
 
 EIGHT = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 TWO, THREE = "rest=T0,move=T1+T2", "rest=T0,left=T1,right=T2"

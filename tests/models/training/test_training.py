@@ -19,7 +19,7 @@ from volition.models.formats.read import read_recording
 from volition.models.training.cross_validation import time_folds
 from volition.models.training.plan import Options
 from volition.models.training.train import train
-from volition.runtime.core.step import Detector
+from volition.runtime.core.detector import Detector
 from volition.runtime.core.trigger import TriggerSettings
 from volition.runtime.signal.quality import QualityLimits
 

@@ -2,8 +2,8 @@ import os
 
 import pytest
 
-from volition.runtime.bundle.engine import open_session
 from volition.runtime.bundle.format import read_bundle
+from volition.runtime.bundle.onnx_calls import open_session
 
 
 @pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="counts threads as Linux does")

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from volition.runtime.core.detector import monitor
+from volition.runtime.core.decision import Notice
+from volition.runtime.core.detector import without_model
 from volition.runtime.core.dose import practice_dose
 from volition.runtime.core.neurofeedback import MEASURES, Connectivity, Feedback, Readings
 from volition.runtime.core.protocols import feeding_back
-from volition.runtime.core.step import Notice, Step, Therapy
-from volition.runtime.log.format import MAGIC, Session, frame
+from volition.runtime.core.step import Step, Therapy
+from volition.runtime.log.format import MAGIC, SessionLog, frame
 from volition.runtime.log.replay import replay
 from volition.tools.cli import main
 
@@ -33,7 +34,7 @@ def index(samples_uv, measure="wpli", rate_hz=RATE_HZ):
 
 def new_step(dose=None, decoder=None, waits=False):
     therapy = Therapy(feeding_back(SHORT), waits=waits)
-    return Step(monitor(PAIR, RATE_HZ, ("move",), None), decoder, RATE_HZ, dose, therapy)
+    return Step(without_model(PAIR, RATE_HZ, ("move",), None), decoder, RATE_HZ, dose, therapy)
 
 
 def readings(decisions):
@@ -141,7 +142,7 @@ def test_a_session_replays_and_a_changed_reading_is_found(tmp_path, capsys):
     figures = json.loads(capsys.readouterr().out)
     assert (figures["stimulator"], figures["stop_reason"]) == ("none", "completed")
     assert figures["connectivity"].keys() == {"baseline", "mean", "share_above"}
-    session = Session(path)
+    session = SessionLog(path)
     tally, difference = replay(session)
     assert (difference, tally.figures()["connectivity"]) == (None, figures["connectivity"])
 
@@ -157,7 +158,7 @@ def test_a_session_replays_and_a_changed_reading_is_found(tmp_path, capsys):
         ]
         records = b"".join(map(frame, (session.header, *entries)))
         (other := tmp_path / "b.session").write_bytes(path.read_bytes()[: len(MAGIC) + 4] + records)
-        assert bool(replay(Session(other))[1]) == differs
+        assert bool(replay(SessionLog(other))[1]) == differs
 
 
 @pytest.mark.parametrize(

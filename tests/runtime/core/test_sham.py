@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from volition.runtime.core.decision import Notice, State
 from volition.runtime.core.protocols import PROTOCOLS
 from volition.runtime.core.sham import Blind, Script, Turn
-from volition.runtime.core.step import Notice, State, Step, Therapy
+from volition.runtime.core.step import Step, Therapy
 from volition.runtime.core.trials import Phase, Result, ticks
 from volition.runtime.core.trigger import TriggerSettings
 

@@ -10,8 +10,9 @@ from volition.hw.simulation.patient import Patient, PatientTape
 from volition.hw.ticks import tick_end
 from volition.runtime.bundle.engine import load_decoder
 from volition.runtime.bundle.format import read_bundle
+from volition.runtime.core.decision import Notice, State
 from volition.runtime.core.dose import Trains, practice_dose
-from volition.runtime.core.step import Notice, State, Step
+from volition.runtime.core.step import Step
 from volition.runtime.core.trigger import Trigger
 from volition.runtime.signal.quality import QualityCheck
 

@@ -11,10 +11,11 @@ from hypothesis import strategies as st
 from scipy.stats import fisher_exact
 
 from volition.hw.simulation.patient import Patient, PatientTape
-from volition.runtime.core.detector import monitor
+from volition.runtime.core.decision import Notice
+from volition.runtime.core.detector import Detector, without_model
 from volition.runtime.core.dose import practice_dose
 from volition.runtime.core.protocols import PROTOCOLS, adjusted, calibration
-from volition.runtime.core.step import Detector, Notice, Step, Therapy
+from volition.runtime.core.step import Step, Therapy
 from volition.runtime.core.trials import Phase, Result
 from volition.runtime.core.trigger import TriggerSettings
 from volition.runtime.log.tally import Scoreboard, luck
@@ -25,7 +26,7 @@ EEG_UV = PatientTape(Patient(skill=0, artefact=0), ("C3", "C4"), 100).take(3000)
 def play(protocol, says, *, attempts=6, notices=None, railed=(), waits=False, most_ticks=4000):
     """`says(cue, tick)` gives the class that the decoder is sure of, and perhaps how sure."""
     protocol = replace(protocol, attempts=attempts)
-    plain = monitor(("C3", "C4"), 100, protocol.sides, None)
+    plain = without_model(("C3", "C4"), 100, protocol.sides, None)
     quality = replace(plain.quality, fading_one=0.01, fading_all=0.01, muscle_uv=1e3)
     detector = Detector(plain.classes, plain.chain, quality, TriggerSettings(0, 0.6, 0.4, 1))
     decisions = []

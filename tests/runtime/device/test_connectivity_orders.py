@@ -10,7 +10,7 @@ from volition.runtime.device.install import install, rollback
 from volition.runtime.device.order_checks import RefusedError
 from volition.runtime.device.permit import permit
 from volition.runtime.device.status import status
-from volition.runtime.log.format import Session
+from volition.runtime.log.format import SessionLog
 from volition.runtime.log.replay import replay
 from volition.runtime.orders.prescription import read_prescription
 from volition.runtime.orders.signing import verify
@@ -60,7 +60,7 @@ def test_a_real_stimulator_is_not_even_opened(device, listen_to, tmp_path, monke
         options = ["--root", device.root, "--stim", f"rehastim2:{port.path}", "--no-patient"]
         command = ["run", listen_to(), "--source", "sim", "--duration", 2.5, "-o", path, *options]
         assert main(list(map(str, command))) == 0
-    session = Session(path)
+    session = SessionLog(path)
     assert (session.header.stimulator, session.header.dose) == ("none", None)
     assert (replay(session)[1], device.state().spent) == (None, ())
     assert not stimulator.pulses

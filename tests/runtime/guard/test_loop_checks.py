@@ -14,7 +14,7 @@ from volition.hw.ticks import tick_end
 from volition.runtime.core.dose import RANGES, Dose, Train, Trains
 from volition.runtime.core.step import Step
 from volition.runtime.log.format import Header
-from volition.runtime.log.writer import Recorder
+from volition.runtime.log.writer import LogWriter
 from volition.runtime.session.loop import Loop
 
 TRAIN = Train(1, 10.0, 150, 40.0, duration_s=1.0, ramp_s=0.0, min_rest_s=1.0)
@@ -31,7 +31,7 @@ class Parts:
         self._rng, dose = np.random.default_rng(0), Dose(1, {"move": TRAIN})
         self._step = Step(detector(), lambda _: np.eye(2)[int(self._step.tick >= 39)], 250, dose)
         header = Header("", "", self.channels, 250.0, "sim", "self-paced", dose, b"", None)
-        self.loop = Loop(self._step, self, [0, 1], self, Recorder(path, header))
+        self.loop = Loop(self._step, self, [0, 1], self, LogWriter(path, header))
         clock = SimpleNamespace(monotonic=lambda: self.now_s)
         monkeypatch.setattr("volition.runtime.session.loop.time", clock)
 

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from rigs.fault_rig import detector
 
 from volition.hw.ticks import tick_end
+from volition.runtime.core.decision import Notice
 from volition.runtime.core.dose import Dose, Train
-from volition.runtime.core.step import Notice, Step
+from volition.runtime.core.step import Step
 from volition.runtime.guard.rules import Limit, Rules
 
 TRAINS = st.builds(

@@ -9,7 +9,7 @@ from rigs.fault_rig import wait_for
 from volition.hw.emulators.cyton import CytonEmulator
 from volition.hw.emulators.port import Port
 from volition.hw.emulators.rehastim2 import RehaStim2Emulator
-from volition.runtime.log.format import Session
+from volition.runtime.log.format import SessionLog
 from volition.tools.emulate import MONTAGE_8, cyton_tape
 
 
@@ -58,5 +58,5 @@ def test_a_recorded_attempt_becomes_the_prescribed_train(data, volition, device,
     longest = max(trains, key=len)
     assert len(longest) >= 12
     assert max(each.current_ma for each in rehastim.pulses) == 18
-    assert sum(entry.stimulated for entry in Session(session).entries()) >= 9
+    assert sum(entry.stimulated for entry in SessionLog(session).entries()) >= 9
     volition("replay", session)

@@ -16,7 +16,7 @@ from volition.runtime.device.history import Day, History, note_therapy, read_his
 from volition.runtime.device.offer import read_offer
 from volition.runtime.device.permit import next_session
 from volition.runtime.device.status import status
-from volition.runtime.log.format import Session
+from volition.runtime.log.format import SessionLog
 from volition.runtime.log.replay import replay
 from volition.runtime.screen import controller
 from volition.runtime.screen.views import fault_kind
@@ -71,7 +71,7 @@ async def test_strong_pain_suspends_at_once_and_reaches_log_and_status(device, p
         await page.do("home")
         await page.until(stage="home", blocked="suspended")
         await wait_for(lambda: list(device.sessions.iterdir()))
-        tally, difference = replay(Session(next(device.sessions.iterdir())))
+        tally, difference = replay(SessionLog(next(device.sessions.iterdir())))
         assert (tally.answers, difference) == ({"pain": 2, "tired": 1}, None)
         assert "pain: strong; tiredness: a little" in status_text(status(device))
         put(device, prescribe(current_ma=10))
@@ -213,7 +213,7 @@ async def test_run_waits_for_start_logs_the_cues_delay_and_ends(sim_bundle, tmp_
         if process.returncode is None:
             process.kill()
     assert (process.returncode, figures["answers"]) == (0, {"pain": 1, "tired": 0})
-    entries = list(Session(tmp_path / "a.session").entries())
+    entries = list(SessionLog(tmp_path / "a.session").entries())
     assert [(each.tick, each.delay_ms > 0) for e in entries for each in e.shown] == [(tick, True)]
     assert entries[-1].answers == figures["answers"]
 

@@ -10,7 +10,7 @@ from waiting import until
 
 from volition.runtime.device.install import install
 from volition.runtime.device.setup import set_up
-from volition.runtime.log.format import Session
+from volition.runtime.log.format import SessionLog
 from volition.runtime.service.panel import Button
 
 BUTTON, LIGHT, BATTERY = 5, 6, 13
@@ -49,7 +49,7 @@ def test_worn_with_no_screen(device, prescribe, tmp_path):
 
     def endings():
         paths = sorted(device.sessions.iterdir(), key=os.path.getmtime)
-        return [list(Session(path).entries())[-1].stop_reason for path in paths]
+        return [list(SessionLog(path).entries())[-1].stop_reason for path in paths]
 
     command = [sys.executable, "-m", "volition", "serve", "--root", device.root]
     with subprocess.Popen(command, env=os.environ | header.environment) as service:

@@ -9,9 +9,9 @@ import pytest
 
 from volition.errors import FaultError
 from volition.hw.sources.base import Chunk, Event
-from volition.runtime.core.step import Notice
-from volition.runtime.log.format import Header, Session
-from volition.runtime.log.writer import Recorder
+from volition.runtime.core.decision import Notice
+from volition.runtime.log.format import Header, SessionLog
+from volition.runtime.log.writer import LogWriter
 from volition.runtime.session.loop import Loop
 
 
@@ -26,7 +26,7 @@ class Bench:
         self.on = False
         self.renewals = 0
         header = Header("", "test", self.channels, 200.0, "sim", "self-paced", rig.dose, b"", None)
-        self.recorder = Recorder(path, header)
+        self.recorder = LogWriter(path, header)
         self.loop = Loop(rig.step, self, [0, 1], self, self.recorder)
 
     async def read(self):
@@ -67,7 +67,7 @@ class Bench:
         return asyncio.run(self.loop.run())
 
     def entries(self):
-        return list(Session(self.path).entries())
+        return list(SessionLog(self.path).entries())
 
 
 @pytest.fixture

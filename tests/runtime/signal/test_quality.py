@@ -12,7 +12,9 @@ from volition.hw.ticks import tick_end
 from volition.models.data.filter_design import Signal, design_chain
 from volition.models.data.recording import simulate_recording
 from volition.models.data.signal_baseline import personal
-from volition.runtime.core.step import Detector, State, Step
+from volition.runtime.core.decision import State
+from volition.runtime.core.detector import Detector
+from volition.runtime.core.step import Step
 from volition.runtime.core.trigger import TriggerSettings
 from volition.runtime.schema import pack, unpack
 from volition.runtime.signal.quality import QualityLimits

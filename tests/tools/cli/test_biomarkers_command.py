@@ -11,7 +11,7 @@ from sim_files import PRESCRIPTION
 from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import Patient
 from volition.models.data.recording import simulate_recording
-from volition.runtime.log.format import PREAMBLE, Session, frame
+from volition.runtime.log.format import PREAMBLE, SessionLog, frame
 from volition.tools.cli import main
 
 pytestmark = pytest.mark.xdist_group("biomarkers")
@@ -96,7 +96,7 @@ def test_a_session_knows_its_classes_and_side_and_warns_if_blinded(run, sim_bund
     )
     assert "right hemisphere (affected)" in {each["site"] for each in own["measures"]}
 
-    header = replace(Session(tmp_path / "a.session").header, allocation=b"sealed")
+    header = replace(SessionLog(tmp_path / "a.session").header, allocation=b"sealed")
     (tmp_path / "blind.session").write_bytes(PREAMBLE + frame(header))
     out, err = run("blind.session", "--affected-side", "right")
     assert "Not for assessors" in err

@@ -8,7 +8,7 @@ import numpy as np
 from lsl_namespace import confined_pylsl, isolated, outlet
 
 from volition.hw.simulation.patient import Patient, PatientTape
-from volition.runtime.log.format import Session
+from volition.runtime.log.format import SessionLog
 
 
 @isolated
@@ -39,7 +39,7 @@ def test_run_reads_eeg_and_a_joint_from_lsl_and_publishes_decisions(sim_bundle):
         result = json.load(run.stdout)
     assert (result["ticks"], result["stop_reason"]) == (80, "duration")
 
-    entries = list(Session(Path("x.session")).entries())
+    entries = list(SessionLog(Path("x.session")).entries())
     logged_uv = np.concatenate([entry.samples_uv for entry in entries])
     first = int(np.flatnonzero((eeg_uv == logged_uv[0]).all(axis=1))[0])
     np.testing.assert_array_equal(logged_uv, eeg_uv[first : first + 1000])

@@ -19,7 +19,7 @@ from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.models.data.recording import simulate_recording
 from volition.models.formats.read import read_recording
-from volition.runtime.log.format import PREAMBLE, Session, frame
+from volition.runtime.log.format import PREAMBLE, SessionLog, frame
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals, limits and terminals")
 
@@ -70,7 +70,7 @@ def start(sim_bundle, tmp_path):
 def wait_for_ticks(process, path, ticks):
     while process.poll() is None:
         with contextlib.suppress(InputError):
-            if sum(len(entry.decisions) for entry in Session(path).entries()) >= ticks:
+            if sum(len(entry.decisions) for entry in SessionLog(path).entries()) >= ticks:
                 return
         time.sleep(0.05)
     pytest.fail("the run ended by itself")
@@ -158,7 +158,7 @@ def test_a_full_disk_stops_the_run_and_says_so(run, replay, sim_bundle, tmp_path
 
 @pytest.mark.parametrize("field", ["trigger", "pulses", "probabilities"])
 def test_replay_finds_a_changed_decision(replay, session, tmp_path, field):
-    log = Session(session)
+    log = SessionLog(session)
     entries = list(log.entries())
     at = next(i for i, entry in enumerate(entries) if entry.decisions[-1].trigger)
     (decision,) = entries[at].decisions

@@ -15,9 +15,9 @@ from sim_files import PRESCRIPTION
 
 from volition.models.evaluation.session_review import review
 from volition.runtime.bundle.format import bundle_bytes, parse_bundle
-from volition.runtime.core.step import Decision, State
+from volition.runtime.core.decision import Decision, State
 from volition.runtime.core.trials import Result
-from volition.runtime.log.format import PREAMBLE, Entry, Session, frame
+from volition.runtime.log.format import PREAMBLE, Entry, SessionLog, frame
 from volition.runtime.orders import signing
 from volition.tools.cli import main
 from volition.tools.report.trends import trends
@@ -52,7 +52,7 @@ def cued(sim_bundle, key, tmp_path_factory):
         ("run", signed, "--source", "sim:skill=1", "--joint", "sim", "--fast", "-o", path),
     ):
         assert main(list(map(str, words))) == 0
-    return Session(path), list(Session(path).entries())
+    return SessionLog(path), list(SessionLog(path).entries())
 
 
 @pytest.fixture
@@ -181,7 +181,7 @@ def test_a_played_file_is_scored_against_its_own_events(sim_bundle, sim_edf, tmp
     path = tmp_path / "f.session"
     words = ("run", sim_bundle, "--source", f"file:{sim_edf}", "--fast", "--duration", 80)
     assert main([*map(str, words), "-o", str(path)]) == 0
-    own, recording = review(Session(path))
+    own, recording = review(SessionLog(path))
     moves = [each for each in recording.events if each.label == "move"]
     caught = [e for e in moves if any(0 <= t - e.onset_s < e.duration_s for t, _ in own.triggers)]
     assert len(caught) >= 4

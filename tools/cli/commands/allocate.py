@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ....errors import InputError
 from ...wording import amount, table
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_output, check_output, number
 
 EXAMPLE = "volition allocate patients.csv -o list.csv"
@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_output(parser, "LIST.csv", "the list to write or add to")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ...study.minimisation import GROUPS, allocate, balance
     from ...study.patient_table import MOST_PATIENTS, identity, read_patients, write_list
 
@@ -51,7 +51,7 @@ def run(arguments: Namespace) -> Result:
     for key in ("sex", "stroke_type"):
         rows += [(level, *(str(each[key][level]) for each in groups)) for level in groups[0][key]]
     added = len(placed) - kept
-    return Result(
+    return Reply(
         {"patients": len(placed), "added": added, "balance": found},
         f"{table(rows)}\nAdded {added} to {output}, and moved none. Keep it to yourself.",
     )

@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING
 from .... import __version__
 from ....errors import InputError
 from ....files import write_atomically
-from ..console import Result, printable, say
+from ..console import Reply, printable, say
 from ..options.common import add_engine, check_output, number
 
 if TYPE_CHECKING:
@@ -66,7 +66,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="PAGE.html", help="a page with the distributions")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     _check_system(arguments.core)
     from ....runtime.log.tally import BUDGET_MS
     from ...bench import host
@@ -113,7 +113,7 @@ def run(arguments: Namespace) -> Result:
     if arguments.output:
         write_atomically(arguments.output, as_page(figures, runs).encode(errors="replace"))
         say(f"Wrote {arguments.output}")
-    return Result(figures, as_text(figures), status=int(bool(failed)))
+    return Reply(figures, as_text(figures), status=int(bool(failed)))
 
 
 def _check_system(core: int | None) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 from ....files import write_atomically
 from ....models.formats.file_hints import Facts
 from ....runtime.choices import SIDES
-from ..console import Result, csv_on_standard_output, say, warn
+from ..console import Reply, csv_on_standard_output, say, warn
 from ..options.common import CLASSES_HELP, check_output
 from ..options.recording import add_file_options, facts_for
 
@@ -44,7 +44,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_file_options(parser)
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ...spreadsheet import csv_text
 
     if arguments.output:
@@ -58,10 +58,10 @@ def run(arguments: Namespace) -> Result:
     text = csv_text(HEAD, rows)
     if not arguments.output:
         csv_on_standard_output()
-        return Result({"recordings": each_file}, text.rstrip("\n"))
+        return Reply({"recordings": each_file}, text.rstrip("\n"))
     write_atomically(arguments.output, (_BOM + text).encode())
     values, omitted = (sum(len(own[key]) for own in each_file) for key in ("measures", "left_out"))
-    return Result(
+    return Reply(
         {"recordings": each_file, "output": str(arguments.output)},
         f"Wrote {arguments.output}: {values} values, and {omitted} left out with the reason.",
     )
@@ -75,12 +75,12 @@ def _measure(path: Path, facts: Facts, spec: str | None, side: str | None) -> di
     from ....models.data.labelled_trials import check_any_label, find_trials
     from ....models.evaluation.session_review import review
     from ....models.formats.read import file_kind, read_recording, with_events
-    from ....runtime.log.format import Session
+    from ....runtime.log.format import SessionLog
 
     classes = parse_classes(spec) if spec is not None else None
     warnings = []
     if file_kind(path) == "session":
-        reviewed, recording = review(Session(path))
+        reviewed, recording = review(SessionLog(path))
         recording = with_events(recording, facts)
         prescribed = reviewed.prescription.affected_side if reviewed.prescription else None
         if side and prescribed and side != prescribed:

@@ -13,7 +13,7 @@ from ....errors import InputError
 from ....files import write_atomically
 from ....models.decoders import find_recipe
 from ...wording import table
-from ..console import Result, warn
+from ..console import Reply, warn
 from ..options.common import check_output, names
 from ..options.recording import file_facts
 from ..options.training import add_cohort_options, model_options
@@ -49,7 +49,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="PLOT", help="a plot to write: .png, .svg or .pdf")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     for name in arguments.decoders:
         find_recipe("lda" if name == "auto" else name.removesuffix("+prior"))
     from ....models.parallel import workers
@@ -78,7 +78,7 @@ def run(arguments: Namespace) -> Result:
         write_atomically(plot, plot_bytes(results, plot.suffix[1:].lower()))
     figures = {"results": [_figures(name, entries) for name, entries in results.items()]}
     title = f"Means over {len(people)} people, with 95% intervals"
-    return Result(figures, f"{title}\n{table(rows(results))}")
+    return Reply(figures, f"{title}\n{table(rows(results))}")
 
 
 def _people(arguments: Namespace) -> list["Person"]:

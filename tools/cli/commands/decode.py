@@ -9,7 +9,7 @@ import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..console import Result, csv_on_standard_output
+from ..console import Reply, csv_on_standard_output
 from ..options.common import add_engine, number
 from ..options.recording import add_file_options, file_facts
 
@@ -31,7 +31,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_file_options(parser)
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....models.evaluation.decode import detect
     from ....runtime.bundle.engine import load_decoder
     from ....runtime.bundle.format import read_bundle
@@ -48,11 +48,11 @@ def run(arguments: Namespace) -> Result:
             (each.time_s, *(each.probabilities or [None] * len(classes)), each.trigger)
             for each in decisions
         ]
-        return Result({"ticks": [dict(zip(columns, row, strict=True)) for row in rows]}, "")
+        return Reply({"ticks": [dict(zip(columns, row, strict=True)) for row in rows]}, "")
     csv_on_standard_output()
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(columns)
     for each in decisions:
         shares = [f"{share:.6f}" for share in each.probabilities or ()] or [""] * len(classes)
         writer.writerow((f"{each.time_s:.2f}", *shares, each.trigger))
-    return Result({}, "")
+    return Reply({}, "")

@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ....models.decoders import find_recipe
-from ..console import Result
+from ..console import Reply
 
 EXAMPLE = "volition demo --fast"
 
@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("-o", "--output", type=Path, metavar="DIR", help="keep the files in this folder")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     find_recipe("lda")
     import tempfile
 

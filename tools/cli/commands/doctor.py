@@ -9,7 +9,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ...wording import table
-from ..console import Result
+from ..console import Reply
 from ..options.common import SOURCES, STIMULATORS, names, number
 
 EXAMPLE = "volition doctor --source cyton:/dev/ttyUSB0 --electrodes FC3,FC4,C3,Cz,C4,CP3,CPz,CP4"
@@ -35,7 +35,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.device.folder import open_device
     from ...doctor.run import Visit, examine
 
@@ -52,4 +52,4 @@ def run(arguments: Namespace) -> Result:
     failed = sum(each.verdict == "failed" for each in findings)
     warnings = sum(each.verdict == "warning" for each in findings)
     figures = {"checks": list(map(asdict, findings)), "failed": failed, "warnings": warnings}
-    return Result(figures, f"{table(rows)}\n{failed} failed, {warnings} warning(s)", min(failed, 1))
+    return Reply(figures, f"{table(rows)}\n{failed} failed, {warnings} warning(s)", min(failed, 1))

@@ -21,7 +21,7 @@ from pathlib import Path
 from ....errors import InputError
 from ....hw.emulators.port import PORT_FAULTS, Emulator, Port
 from ...emulate import Watch, no_such_fault
-from ..console import Result, say
+from ..console import Reply, say
 from ..options.common import check_output, names, number
 from ..options.recording import add_file_options, file_facts
 
@@ -59,7 +59,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--daisy", action="store_true", help="cyton: 16 inputs at 125 Hz")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     if os.name != "posix":
         raise InputError("an emulator needs a pseudo-terminal: use Linux, macOS or WSL.")
     emulator, electrodes = _emulator(arguments)
@@ -94,7 +94,7 @@ def run(arguments: Namespace) -> Result:
     status = int(watch.violated)
     if arguments.json:
         raise SystemExit(status)  # its one object has been printed
-    return Result({}, "", status)
+    return Reply({}, "", status)
 
 
 def _emulator(arguments: Namespace) -> tuple[Emulator, tuple[str, ...]]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ....errors import InputError
 from ....files import read_limited, write_atomically
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_root, check_output
 
 EXAMPLE = """volition enrol --root device --coordinator study.key.pub -o p-017.card
@@ -30,7 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.device.folder import open_device
     from ....runtime.device.study import accept, enrol
     from ....runtime.orders import allocation
@@ -42,11 +42,11 @@ def run(arguments: Namespace) -> Result:
     device = open_device(arguments.root)
     if path := arguments.allocation:
         accept(device, read_limited(path, allocation.LARGEST_BYTES, "an allocation"), str(path))
-        return Result({"accepted": True}, f"{path}: accepted. It holds from the next session on.")
+        return Reply({"accepted": True}, f"{path}: accepted. It holds from the next session on.")
     check_output(arguments.output, replaces=allocation.CARD_MAGIC)
     card = enrol(device, public_fingerprint(arguments.coordinator))
     write_atomically(arguments.output, allocation.CARD_MAGIC + pack(card))
-    return Result(
+    return Reply(
         {"patient": card.patient, "coordinator": card.coordinator, "card": card.device_key.hex()},
         f"Send {arguments.output} to the coordinator. Its code is {card.device_key.hex()[:16]}.\n"
         "Therapy on this device now needs their allocation.",

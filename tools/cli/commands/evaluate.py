@@ -5,7 +5,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ....errors import InputError
-from ..console import Result, warn
+from ..console import Reply, warn
 from ..options.common import CLASSES_HELP
 from ..options.recording import add_file_options, facts_for
 
@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_file_options(parser)
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....models.data.classes import parse_classes
     from ....models.data.labelled_trials import check_any_label
     from ....models.evaluation.decode import bundle_outcomes
@@ -56,4 +56,4 @@ def run(arguments: Namespace) -> Result:
     warn(warnings)
     total = score(results)
     figures = {**asdict(total), "recordings": each_file, "warnings": warnings + of_files}
-    return Result(figures, score_text(total))
+    return Reply(figures, score_text(total))

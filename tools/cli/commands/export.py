@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ....runtime.choices import MAINS_HZ
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_output
 
 EXAMPLE = "volition export monday.session --to edf -o monday.edf"
@@ -23,7 +23,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--mains-hz", type=int, choices=MAINS_HZ, help="for bids; default: measured in the EEG")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ...operations.export import export
 
     return export(arguments)

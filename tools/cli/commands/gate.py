@@ -7,7 +7,7 @@ import os
 import sys
 from argparse import ArgumentParser, Namespace
 
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_root
 
 EXAMPLE = "SSH_ORIGINAL_COMMAND=status volition gate --root device"
@@ -17,10 +17,10 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_root(parser)
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.device.folder import open_device
     from ....runtime.service.ssh_gate import answer
 
     request = os.environ.get("SSH_ORIGINAL_COMMAND", "")
     answer(open_device(arguments.root), request, sys.stdin.buffer, sys.stdout.buffer)
-    return Result({}, "")
+    return Reply({}, "")

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..console import Result
+from ..console import Reply
 from ..options.common import CLASSES_HELP
 from ..options.recording import add_file_options, file_facts
 
@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_file_options(parser)
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ...describe.files import inspect_file
 
     return inspect_file(arguments.file, arguments.classes, file_facts(arguments))

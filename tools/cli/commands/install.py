@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
 
-from ..console import Result, say
+from ..console import Reply, say
 from ..options.common import add_root
 
 EXAMPLE = "volition install signed.vol --root device"
@@ -20,13 +20,13 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_root(parser)
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.bundle.format import read_bundle_bytes
     from ....runtime.device.folder import open_device
     from ....runtime.device.install import install
 
     receipt = install(open_device(arguments.root), read_bundle_bytes(arguments.bundle))
     if receipt.accepted:
-        return Result(asdict(receipt), f"{arguments.bundle}: {receipt.message}")
+        return Reply(asdict(receipt), f"{arguments.bundle}: {receipt.message}")
     say(f"volition: {arguments.bundle} is refused: {receipt.message}")
-    return Result(asdict(receipt), "", status=1)
+    return Reply(asdict(receipt), "", status=1)

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_output
 
 EXAMPLE = "volition keygen -o clinic.key"
@@ -14,12 +14,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--no-passphrase", action="store_true", help="anyone who can read KEY can then prescribe")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ...operations.keys import make_key
 
     path = arguments.output
     fingerprint = make_key(path, protect=not arguments.no_passphrase)
-    return Result(
+    return Reply(
         {"key": str(path), "public_key": f"{path}.pub", "fingerprint": fingerprint},
         f"Wrote {path} (keep it private) and {path}.pub, with the fingerprint {fingerprint}",
     )

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ....errors import require_extra
 from ...wording import amount, table
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_output, check_output, names, number
 from ..options.recording import add_file_options, file_facts
 
@@ -85,12 +85,12 @@ def add_arguments(parser: ArgumentParser) -> None:
         )
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     require_extra("train", "mne", "scipy")
     return _fit(arguments) if arguments.action == "fit" else _apply(arguments)
 
 
-def _fit(arguments: Namespace) -> Result:
+def _fit(arguments: Namespace) -> Reply:
     from ....models.motor_score.estimator import FILE_START, fit, write_estimator
     from ...operations.motor_score import measure_rows, read_scores, shared_channels
 
@@ -122,10 +122,10 @@ def _fit(arguments: Namespace) -> Result:
         "channels": channels,
         "connections": pairs,
     }
-    return Result(figures, f"{table(lines)}\n{fitted.caution}\nWrote {arguments.output}.")
+    return Reply(figures, f"{table(lines)}\n{fitted.caution}\nWrote {arguments.output}.")
 
 
-def _apply(arguments: Namespace) -> Result:
+def _apply(arguments: Namespace) -> Reply:
     from ....models.motor_score.estimator import estimate, read_estimator
     from ...operations.motor_score import open_resting
 
@@ -138,7 +138,7 @@ def _apply(arguments: Namespace) -> Result:
         notes = [] if found.significant else ["not significant"]
         notes += [] if found.in_range else ["outside the scores fitted on"]
         lines.append((str(path), amount(found.score, ""), str(found.epochs), "; ".join(notes)))
-    return Result(
+    return Reply(
         {
             "significant": estimator.significant,
             "caution": estimator.caution,

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ....errors import FaultError, InputError
 from ....files import write_atomically
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_key, add_output, check_output
 
 EXAMPLE = "volition prescribe m.vol rx.toml --key clinic.key -o signed.vol"
@@ -21,7 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_output(parser, "SIGNED.vol", "the signed bundle to write")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.bundle.engine import load_decoder
     from ....runtime.bundle.format import LARGEST_BYTES, parse_bundle, read_bundle_bytes, unsigned
     from ....runtime.orders import signing
@@ -67,4 +67,4 @@ def run(arguments: Namespace) -> Result:
         raise InputError(f"{where}: too large for a device once signed. Train a smaller decoder.")
     write_atomically(arguments.output, signed)
     figures = order_figures(signing.verify(signed, str(arguments.output)))
-    return Result(figures | {"words": words}, f"{words}\nSigned as {arguments.output}")
+    return Reply(figures | {"words": words}, f"{words}\nSigned as {arguments.output}")

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 
 from ....files import write_atomically
 from ....models.decoders import DECODERS, find_recipe
-from ..console import Result, warn
+from ..console import Reply, warn
 from ..options.common import add_output, check_output
 from ..options.recording import file_facts
 from ..options.training import add_cohort_options, model_options
@@ -28,7 +28,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_output(parser, "PRIOR.vol", "the prior to write")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     find_recipe(arguments.decoder)
     from ....exporters.model.bundle import build_bundle
     from ....models.data.cohort import find_cohort
@@ -58,4 +58,4 @@ def run(arguments: Namespace) -> Result:
         f"Wrote {arguments.output}, from {len(everything)} recordings of {len(people)} people\n"
         f"{bundle_text(bundle)}\nNext: volition train REC --from {arguments.output} -o M.vol"
     )
-    return Result(figures | bundle_figures(bundle), text)
+    return Reply(figures | bundle_figures(bundle), text)

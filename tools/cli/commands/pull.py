@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ....errors import InputError
 from ...remote.target import add_targets, for_each, is_address
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_output
 
 EXAMPLE = "volition pull ssh://volition@p-017.local -o sessions"
@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_output(parser, "DIR", "the folder to copy sessions into")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.device.exchange import TOP
     from ...remote.pull import pull
 

@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ...remote.target import add_targets, for_each, receipt_outcome
-from ..console import Result
+from ..console import Reply
 
 EXAMPLE = "volition push signed.vol ssh://volition@p-017.local"
 
@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_targets(parser, wait=True, patient=False)
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.bundle.format import read_bundle_bytes
 
     data = read_bundle_bytes(arguments.bundle)

@@ -6,7 +6,7 @@ The session knows its own classes, so `volition train X.session -o M.vol` is eno
 from argparse import ArgumentParser, Namespace
 
 from ....runtime.core.protocols import PROTOCOLS
-from ..console import Result
+from ..console import Reply
 from ..options.session import add_session_options, session_plan, session_result
 
 EXAMPLE = "volition record --source sim --protocol wrist-erd --fast -o calibration.session"
@@ -19,7 +19,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ..terminal.run import run_session
 
     plan = session_plan(arguments, bundle=None, calibration=True)

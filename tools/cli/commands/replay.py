@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
 
-from ..console import Result
+from ..console import Reply
 
 EXAMPLE = "volition replay a.session"
 
@@ -16,12 +16,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("session", type=Path, metavar="X.session", help="the session to replay")
 
 
-def run(arguments: Namespace) -> Result:
-    from ....runtime.log.format import Session
+def run(arguments: Namespace) -> Reply:
+    from ....runtime.log.format import SessionLog
     from ....runtime.log.replay import replay
     from ...describe.models_and_sessions import tally_text
 
-    session = Session(arguments.session)
+    session = SessionLog(arguments.session)
     tally, difference = replay(session)
     identical = difference is None and session.damage is None
     figures = tally.figures() | {
@@ -39,4 +39,4 @@ def run(arguments: Namespace) -> Result:
         text = f"{session.path}: {session.damage}. The {tally.ticks:,} decisions before it agree."
     else:
         text = f"All {tally.ticks:,} decisions replay the same.\n{tally_text(tally)}"
-    return Result(figures, text, status=0 if identical else 1)
+    return Reply(figures, text, status=0 if identical else 1)

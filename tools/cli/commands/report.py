@@ -11,7 +11,7 @@ from typing import Any
 
 from ....errors import InputError, require_extra
 from ....files import write_atomically
-from ..console import Result, warn
+from ..console import Reply, warn
 from ..options.common import check_output
 
 EXAMPLE = "volition report sessions/ -o week.html"
@@ -41,7 +41,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....models.formats.read import file_kind
     from ...html import MARK
 
@@ -68,7 +68,7 @@ def run(arguments: Namespace) -> Result:
     if arguments.output:
         write_atomically(arguments.output, page)
     written = str(arguments.output) if arguments.output else None
-    return Result({"report": written, **figures}, f"Wrote {written}{text}")
+    return Reply({"report": written, **figures}, f"Wrote {written}{text}")
 
 
 def _sessions(arguments: Namespace) -> tuple[bytes, dict[str, Any], str]:

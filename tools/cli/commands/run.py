@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ....runtime.core.protocols import PROTOCOLS
-from ..console import Result
+from ..console import Reply
 from ..options.common import STIMULATORS, add_engine
 from ..options.session import add_session_options, session_plan, session_result
 
@@ -29,7 +29,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_engine(parser)
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ..terminal.run import run_session
 
     plan = session_plan(

@@ -9,7 +9,7 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ....errors import InputError
-from ..console import Result
+from ..console import Reply
 
 EXAMPLE = "volition safe-off --root device"
 
@@ -24,7 +24,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     parser.add_argument("--stim", metavar="STIM", help="this stimulator, as in relay:/dev/ttyUSB1")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     if os.name != "posix":
         raise InputError("safe-off needs Linux. Run it on the device, or use the stop switch.")
     from ....runtime.guard.safe_off import safe_off
@@ -39,4 +39,4 @@ def run(arguments: Namespace) -> Result:
     nothing = "No stimulator is named, and no guard is running. Name one with --stim."
     failed = any(found.values())  # with nothing to switch off, nothing has failed
     outputs = [{"stimulator": name, "trouble": trouble} for name, trouble in found.items()]
-    return Result({"outputs": outputs}, "\n".join(lines) or nothing, status=int(failed))
+    return Reply({"outputs": outputs}, "\n".join(lines) or nothing, status=int(failed))

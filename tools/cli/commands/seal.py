@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ....errors import InputError
 from ....files import read_limited, write_atomically
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_key, add_output, check_output
 
 EXAMPLE = "volition seal list.csv p-017.card --donor a.session --key study.key -o p-017.sealed"
@@ -26,8 +26,8 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_output(parser, "X.sealed", "the sealed allocation to write")
 
 
-def run(arguments: Namespace) -> Result:
-    from ....runtime.log.format import Session
+def run(arguments: Namespace) -> Reply:
+    from ....runtime.log.format import SessionLog
     from ....runtime.orders import allocation as sealed
     from ....runtime.orders.signing import fingerprint
     from ....runtime.schema import require, unpack
@@ -48,8 +48,8 @@ def run(arguments: Namespace) -> Result:
     group = {identity(each.patient): each.group for each in people}.get(identity(card.patient))
     if group is None:
         raise InputError(f"{arguments.list}: {card.patient} is not in it. Use `volition allocate`.")
-    donors: dict[str, list[Session]] = {}
-    for session in map(Session, arguments.donor):
+    donors: dict[str, list[SessionLog]] = {}
+    for session in map(SessionLog, arguments.donor):
         donors.setdefault(session.header.protocol, []).append(session)
     scripts = {protocol: script_from(sessions) for protocol, sessions in donors.items()}
     key = read_private_key(arguments.key)
@@ -60,7 +60,7 @@ def run(arguments: Namespace) -> Result:
         )
     allocation = sealed.Allocation(group == "sham", scripts)
     write_atomically(arguments.output, sealed.seal(allocation, card, key, time.time()))
-    return Result(
+    return Reply(
         {"patient": card.patient, "protocols": list(scripts), "card": card.device_key.hex()},
         f"Sealed {arguments.output} for {card.patient}, covering {', '.join(scripts)}.\n"
         f"Check that the device showed the code {card.device_key.hex()[:16]}.",

@@ -7,7 +7,7 @@ exchange folder, and keeps the day's dose.
 
 from argparse import ArgumentParser, Namespace
 
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_root
 
 EXAMPLE = "volition serve --root device"
@@ -17,9 +17,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_root(parser)
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.device.folder import open_device
     from ....runtime.main import serve
 
     serve(open_device(arguments.root))
-    return Result({"stop_reason": "shutdown"}, "")
+    return Reply({"stop_reason": "shutdown"}, "")

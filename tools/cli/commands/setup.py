@@ -6,7 +6,7 @@ Run again, it changes only what is named. The current limit is zero until set.
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 
-from ..console import Result
+from ..console import Reply
 from ..options.common import SOURCES, STIMULATORS, add_root, names, number
 
 EXAMPLE = "volition setup --root device --patient p-017 --trust clinic.key.pub --max-current-ma 25"
@@ -93,7 +93,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--reset-clock", action="store_true", help="forget a date that was wrongly in the future")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.device.folder import Device
     from ....runtime.device.setup import set_up
     from ....runtime.device.status import status
@@ -109,7 +109,7 @@ def run(arguments: Namespace) -> Result:
         reset_clock=arguments.reset_clock,
     )
     figures = status(device)
-    return Result(figures, f"Set up {device.root}\n{status_text(figures)}")
+    return Reply(figures, f"Set up {device.root}\n{status_text(figures)}")
 
 
 def _absolute(text: str) -> str:

@@ -2,7 +2,7 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_root
 
 EXAMPLE = "volition start --root device"
@@ -12,9 +12,9 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_root(parser)
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.device.folder import open_device
     from ....runtime.service.control_socket import ask
 
     reply = ask(open_device(arguments.root), "start")
-    return Result(reply, f"Started {reply['session']}")
+    return Reply(reply, f"Started {reply['session']}")

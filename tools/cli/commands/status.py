@@ -4,7 +4,7 @@ import datetime
 from argparse import ArgumentParser, Namespace
 
 from ...remote.target import Outcome, Target, add_targets, for_each
-from ..console import Result
+from ..console import Reply
 
 EXAMPLE = "volition status ssh://volition@p-017.local"
 
@@ -13,7 +13,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_targets(parser, root=True)
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     return for_each(arguments, _status)
 
 

@@ -8,7 +8,7 @@ from argparse import ArgumentParser, Namespace
 
 from ....errors import InputError
 from ....files import write_atomically
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_key, add_output, check_output
 
 EXAMPLE = 'volition suspend --patient p-017 --reason "sore skin" --key clinic.key -o stop.vol'
@@ -22,7 +22,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_output(parser, "SUSPEND.vol", "the signed order to write")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.orders import signing
     from ...describe.orders import order_figures, order_text
     from ...operations.keys import read_private_key
@@ -35,7 +35,7 @@ def run(arguments: Namespace) -> Result:
         raise InputError(f"{problem}.") from None
     signed = signing.sign(order, read_private_key(arguments.key))
     write_atomically(arguments.output, signed)
-    return Result(
+    return Reply(
         order_figures(signing.verify(signed, str(arguments.output))),
         f"{order_text(order)}\nIt does nothing until you send it: "
         f"volition push {arguments.output} TARGET",

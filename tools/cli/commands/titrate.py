@@ -9,7 +9,7 @@ import time
 from argparse import ArgumentParser, Namespace
 
 from ....errors import FaultError, InputError
-from ..console import Result, say, warn
+from ..console import Reply, say, warn
 from ..options.common import add_root, number
 
 EXAMPLE = "volition titrate --root device --channel 1 --pulse-width-us 150 --frequency-hz 40"
@@ -45,7 +45,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     )
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.core.dose import Dose, Train
     from ....runtime.core.titration import MOST_TRAINS, Titration
     from ....runtime.device.folder import open_device
@@ -99,4 +99,4 @@ def run(arguments: Namespace) -> Result:
     lines = [f"{key} = {value:g}" for key, value in found.items()]
     text = "\n".join(["The last train, for the prescription:", *lines])
     figures = found | {"trains": titration.trains, "log": str(path)}
-    return Result(figures, text if titration.trains else "Nothing was given.")
+    return Reply(figures, text if titration.trains else "Nothing was given.")

@@ -13,7 +13,7 @@ from ....errors import InputError
 from ....files import write_atomically
 from ....models.decoders import DECODERS, find_recipe
 from ...wording import percent, table
-from ..console import Result, warn
+from ..console import Reply, warn
 from ..options.common import CLASSES_HELP, add_output, check_output
 from ..options.recording import add_file_options, facts_for
 from ..options.training import add_cleaning_options, add_model_options, model_options
@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_output(parser, "M.vol", "the model to write")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     find_recipe("lda")  # names a missing extra before anything tries to import it
     from ....exporters.model.bundle import build_bundle
     from ....exporters.model.tflite import check_tflite
@@ -73,7 +73,7 @@ def run(arguments: Namespace) -> Result:
         "checks": [asdict(each) for each in trained.grounds.checks] if trained.grounds else [],
     }
     lines = [*_steps_taken(trained), f"Wrote {arguments.output}", bundle_text(bundle)]
-    return Result(figures | bundle_figures(bundle), "\n".join(lines))
+    return Reply(figures | bundle_figures(bundle), "\n".join(lines))
 
 
 def _steps_taken(trained: "Trained") -> list[str]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ....errors import InputError
 from ....files import open_input, read_limited
-from ..console import Result
+from ..console import Reply
 from ..options.common import add_key
 
 EXAMPLE = "volition unblind a.session --key study.key"
@@ -18,7 +18,7 @@ def add_arguments(parser: ArgumentParser) -> None:
     add_key(parser, "the coordinator's")
 
 
-def run(arguments: Namespace) -> Result:
+def run(arguments: Namespace) -> Reply:
     from ....runtime.log import format as session
     from ....runtime.orders import allocation as sealed
     from ....runtime.orders.signing import fingerprint
@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> Result:
         is_session = file.read(len(session.MAGIC)) == session.MAGIC
     if not is_session:
         data = read_limited(path, sealed.LARGEST_BYTES, "an allocation")
-    elif not (data := sealed.sealed_in_session(session.Session(path).header.allocation)):
+    elif not (data := sealed.sealed_in_session(session.SessionLog(path).header.allocation)):
         raise InputError(f"{path}: not therapy in a study, so it has no group. Name another.")
     envelope, key = sealed.verify(data, str(path)), read_private_key(arguments.key)
     card = envelope.card
@@ -39,4 +39,4 @@ def run(arguments: Namespace) -> Result:
         )
     allocation = sealed.unseal(envelope, sealed.key_for_coordinator(envelope, key), str(path))
     group = "sham" if allocation.control else "real"
-    return Result({"patient": card.patient, "group": group}, f"{card.patient}: {group} therapy")
+    return Reply({"patient": card.patient, "group": group}, f"{card.patient}: {group} therapy")

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from ....errors import InputError
 from ....runtime.core.neurofeedback import MEASURES, RANGES, Connectivity
-from ..console import Result, say, warn
+from ..console import Reply, say, warn
 from .common import SOURCES, add_output, check_output, names, number
 from .recording import add_file_options, file_facts
 
 if TYPE_CHECKING:
     from ....runtime.log.tally import Tally
-    from ....runtime.session.request import Plan
+    from ....runtime.session.request import SessionRequest
 
 _TOO_MANY_MISSED = 0.25  # of all ticks
 _CONNECTIVITY_HELP = {
@@ -95,9 +95,9 @@ def _connectivity(arguments: Namespace) -> Connectivity | None:
         raise InputError(f"--pairs: {problem}.") from None
 
 
-def session_plan(arguments: Namespace, **own: Any) -> "Plan":
+def session_plan(arguments: Namespace, **own: Any) -> "SessionRequest":
     from ....runtime.device.folder import open_device
-    from ....runtime.session.request import Plan
+    from ....runtime.session.request import SessionRequest
 
     if arguments.screen and arguments.fast:
         raise InputError("--screen is for a person, who cannot follow --fast. Leave one out.")
@@ -110,7 +110,7 @@ def session_plan(arguments: Namespace, **own: Any) -> "Plan":
     if not arguments.output.exists():  # the recorder refuses one that does, with no race
         check_output(arguments.output)
     shared = ("source", "output", "protocol", "electrodes", "fast", "joint", "lsl_out", "attempts")
-    return Plan(
+    return SessionRequest(
         **{key: getattr(arguments, key) for key in shared},
         facts=file_facts(arguments),
         seed=arguments.seed,
@@ -123,7 +123,7 @@ def session_plan(arguments: Namespace, **own: Any) -> "Plan":
     )
 
 
-def session_result(plan: "Plan", tally: "Tally") -> Result:
+def session_result(plan: "SessionRequest", tally: "Tally") -> Reply:
     from ...describe.models_and_sessions import tally_text
 
     if tally.missed_deadlines > _TOO_MANY_MISSED * tally.ticks:
@@ -140,4 +140,4 @@ def session_result(plan: "Plan", tally: "Tally") -> Result:
     words = {"none": "no stimulation", "sim": "simulated stimulator"}.get(stimulator, stimulator)
     figures = {"session": str(plan.output), "stimulator": stimulator, **tally.figures()}
     text = f"Wrote {plan.output} ({words})\n{tally_text(tally)}"
-    return Result(figures, text, status=1 if tally.fault else 0)
+    return Reply(figures, text, status=1 if tally.fault else 0)

@@ -6,7 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 
-from ....runtime.core.step import Decision
+from ....runtime.core.decision import Decision
 from ....runtime.core.trials import Cue, Phase
 from ....runtime.core.trigger import REST
 from ....runtime.log.format import Entry

@@ -12,7 +12,7 @@ from runtime.screen.browser.test_sessions import KEEP_SOCKET, filed, on, see, un
 from runtime.screen.browser.test_states import summary
 
 from volition.runtime.core.tracing_task import MOST_POINTS, joined, measure, path_points, path_y
-from volition.runtime.log.format import Session
+from volition.runtime.log.format import SessionLog
 from volition.runtime.log.replay import replay
 
 pytestmark = pytest.mark.xdist_group("page-tracing")
@@ -95,7 +95,7 @@ def test_feedback_and_then_a_trace_with_a_shortcut_a_palm_and_a_slip(page, devic
     finally:
         service.terminate()
         service.wait()
-    tally, difference = replay(Session(*device.sessions.glob("*.session")))
+    tally, difference = replay(SessionLog(*device.sessions.glob("*.session")))
     figures = tally.figures()
     assert difference is None
     assert figures["tracing"]["area"] == pytest.approx(0.030, abs=0.002)

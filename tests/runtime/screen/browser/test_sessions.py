@@ -11,7 +11,7 @@ from volition.hw.emulators.port import Port
 from volition.hw.emulators.rehastim2 import RehaStim2Emulator
 from volition.runtime.device.install import install
 from volition.runtime.device.setup import set_up
-from volition.runtime.log.format import Session
+from volition.runtime.log.format import SessionLog
 from volition.tools.emulate import cyton_tape
 
 pytestmark = pytest.mark.xdist_group("page-sessions")
@@ -111,7 +111,7 @@ def fit_pads(page):
 def filed(device):
     until(lambda: list(device.sessions.glob("*.session")))
     (path,) = device.sessions.glob("*.session")
-    return list(Session(path).entries())
+    return list(SessionLog(path).entries())
 
 
 @pytest.mark.parametrize(
