@@ -18,6 +18,7 @@ from .cyton_packets import PACKETS_PER_S, Unpacker, microvolts
 TONE_HZ = 31.2
 TEST_CURRENT_A = 6e-9  # peak
 SERIES_OHM = 2200  # on the board
+MOST_OHM = 20_000  # a gel electrode at or above this needs seating again
 DAISY_GAIN = math.cos(math.pi * TONE_HZ / PACKETS_PER_S)  # its values are means of two samples
 _SETTLE_S, _MEASURE_S, _PATIENCE_S = 2.0, 1.0, 8.0
 _RAILED_UV = 187_000

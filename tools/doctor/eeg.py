@@ -14,14 +14,13 @@ import numpy as np
 from ...errors import FaultError, VolitionError
 from ...hw.electrodes import pick
 from ...hw.sources.base import Chunk, Source
-from ...hw.sources.cyton_impedance import measure_impedance
+from ...hw.sources.cyton_impedance import MOST_OHM, measure_impedance
 from ...hw.ticks import TICKS_PER_S, tick_end
 from ...runtime.session.loop import SILENCE_S
 from ...runtime.signal.chain import Chain
 from ...runtime.signal.quality import QualityCheck, QualityLimits
 from .finding import Finding, judge
 
-MOST_OHM = 20_000
 _RATE_TOLERANCE = 0.03
 _LUMP_S = 2 / TICKS_PER_S  # so much at once, and the loop skips a tick
 _TOO_MUCH = 0.25  # of the samples or ticks
