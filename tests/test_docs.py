@@ -15,7 +15,7 @@ from volition.runtime.service.housekeeping import do_chores
 from volition.tools.cli import COMMANDS, build_parser, main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 
@@ -67,7 +67,7 @@ def test_every_command_and_option_that_is_named_exists():
         assert set(re.findall(r"`(?:sudo )?volition ([a-z][a-z-]+)", text)) <= set(COMMANDS), page
         for module in re.findall(r"-m benchmarks\.(\w+)", text):
             assert (ROOT / "benchmarks" / f"{module}.py").is_file()
-    assert all(f"`{name}" in text_of("docs/commands.md") for name in COMMANDS)
+    assert all(f"`{name}" in text_of("docs/reference/commands.md") for name in COMMANDS)
 
 
 @each_page
@@ -79,7 +79,7 @@ def test_every_link_leads_somewhere(page):
             titles = re.findall(r"(?m)^#+ (.*)", text_of(target))
             slugs = [re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-") for title in titles]
             assert anchor in slugs, name
-    assert page.name == "README.md" or f"(docs/{page.name})" in text_of("README.md")
+    assert page.name == "README.md" or f"({page.relative_to(ROOT)})" in text_of("README.md")
 
 
 def test_the_readme(run, data, tmp_path):
@@ -95,11 +95,13 @@ def test_the_therapists_guide_with_a_device_set_up_by_its_own(run, sim_edf, tmp_
     monkeypatch.setenv("VOLITION_PASSPHRASE", "eight letters")
     shutil.copy(sim_edf, tmp_path)
     (tmp_path / "stick").mkdir()
-    Path("rx.toml").write_text(re.search(r"(?s)```toml(.*?)```", text_of("docs/therapist.md"))[1])
-    keygen, train, prescribe, push, *week, rollback, suspend, push_stop = commands(
-        "docs/therapist.md"
+    Path("rx.toml").write_text(
+        re.search(r"(?s)```toml(.*?)```", text_of("docs/guide/therapist.md"))[1]
     )
-    (setup,) = commands("docs/device.md")
+    keygen, train, prescribe, push, *week, rollback, suspend, push_stop = commands(
+        "docs/guide/therapist.md"
+    )
+    (setup,) = commands("docs/guide/device.md")
     setup = [{"SOURCE": "sim", "STIMULATOR": "sim"}.get(word, word) for word in setup]
     device = Device(tmp_path / "device")
 

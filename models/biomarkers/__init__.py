@@ -1,1 +1,1 @@
-"""Measures of recovery, from EEG. docs/biomarkers.md defines each."""
+"""Measures of recovery, from EEG. docs/reference/biomarkers.md defines each."""

@@ -1,4 +1,4 @@
-"""The bundle: one file with all that a device needs. docs/bundle-format.md has the layout."""
+"""The bundle: one file with all that a device needs. See docs/reference/bundle-format.md."""
 
 import hashlib
 import struct

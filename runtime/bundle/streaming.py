@@ -2,7 +2,7 @@
 
 It knows nothing of the network, and trusts no caller: each window is compared, byte for byte, with
 the one before. Rows are kept only if the samples under them are the same, so no gap, train or
-skipped tick can leave them stale. docs/bundle-format.md says what the two graphs must do.
+skipped tick can leave them stale. docs/reference/bundle-format.md says what the two graphs must do.
 """
 
 import numpy as np

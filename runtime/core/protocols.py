@@ -1,4 +1,4 @@
-"""The protocols, as data. One state machine in trials.py runs them all; see docs/protocols.md."""
+"""The protocols, as data for the state machine in trials.py. See docs/reference/protocols.md."""
 
 import enum
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""One patient's part of an exchange folder, as both ends see it. See docs/therapist.md."""
+"""One patient's part of an exchange folder, as both ends see it. See docs/guide/therapist.md."""
 
 import hashlib
 import json

@@ -1,4 +1,4 @@
-"""The session log's records, and reading them back. docs/session-format.md has the layout."""
+"""The session log's records, and reading them back. See docs/reference/session-format.md."""
 
 import struct
 import zlib

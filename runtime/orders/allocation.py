@@ -1,4 +1,4 @@
-"""An allocation, signed by the coordinator and encrypted for one device. See docs/trials.md."""
+"""An allocation, signed by the coordinator, sealed for one device: docs/reference/studies.md."""
 
 import os
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A signed order: a bundle with its prescription, or a suspension. See docs/bundle-format.md."""
+"""An order: a signed prescription or suspension. See docs/reference/bundle-format.md."""
 
 import hashlib
 import struct

@@ -1,4 +1,4 @@
-"""The parts of a view, as plain JSON. docs/screen.md lists the keys."""
+"""The parts of a view, as plain JSON. docs/reference/screen.md lists the keys."""
 
 import math
 import re

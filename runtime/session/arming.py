@@ -20,7 +20,8 @@ def check_arming(wiring: Wiring, *, person: bool) -> None:
     if person and not (wiring.traits.reports_stop or wiring.stop_switch_pin is not None):
         raise InputError(
             f"{wiring.kind} reports no stop switch of its own, so it arms only with one on GPIO. "
-            "Wire one as docs/wiring.md shows, and name it with `volition setup --stop-switch PIN`."
+            "Wire one as docs/guide/wiring.md shows, "
+            "and name it with `volition setup --stop-switch PIN`."
         )
 
 

@@ -107,6 +107,8 @@ def test_any_changed_byte_of_a_session_is_noticed(log, tmp_path):
     ],
 )
 def test_the_format_pages_name_every_field(page, kinds):
-    text = (Path(__file__).parents[2] / "docs" / f"{page}-format.md").read_text(encoding="utf-8")
+    text = (Path(__file__).parents[2] / "docs/reference" / f"{page}-format.md").read_text(
+        encoding="utf-8"
+    )
     named = set(re.findall(r"[`.](\w+)(?=[`.])", text))
     assert {field.name for kind in kinds for field in fields(kind)} <= named

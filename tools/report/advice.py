@@ -1,4 +1,4 @@
-"""What to do next, from the recent sessions. docs/reports.md lists these rules."""
+"""What to do next, from the recent sessions. docs/reference/reports.md lists these rules."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

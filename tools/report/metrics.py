@@ -1,4 +1,4 @@
-"""One patient's figures, as plain JSON. docs/reports.md defines each."""
+"""One patient's figures, as plain JSON. docs/reference/reports.md defines each."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
