@@ -50,6 +50,7 @@ class VolitionError(Exception):
     """An expected failure, shown to the user as one message with no traceback."""
 
     exit_status = 1
+    warnings: tuple[str, ...] = ()  # from before the failure, which they may explain
 
 
 class InputError(VolitionError):

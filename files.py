@@ -39,6 +39,24 @@ def check_length(path: Path, size_bytes: int, limit_bytes: int, what: str) -> No
         )
 
 
+def check_output(path: Path, replaces: bytes = b"") -> None:
+    """Refuse a bad output path before the work. Only a file starting with `replaces` may go."""
+    if not path.parent.is_dir():
+        raise InputError(f"{path}: there is no folder {path.parent}. Create it, or choose another.")
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Give -o the name of a file.")
+    if path.exists():
+        if path.is_file():
+            with path.open("rb") as file:
+                start = file.read(len(replaces))
+            if start in (replaces, b""):
+                return
+        raise InputError(
+            f"{path}: already exists and holds something else, which would be lost. "
+            "Choose another name."
+        )
+
+
 def write_atomically(path: Path, data: bytes, *, private: bool = False) -> None:
     """Afterwards, even after a power cut, `path` holds all of `data` or what it held before."""
     draft = path.with_name(f".{secrets.token_hex(8)}.part")

@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 
 from ... import __version__
 from ...errors import InputError, VolitionError
-from .console import Reply, printable
+from .console import Reply, printable, warn
 
 COMMANDS = {
     "demo": "the whole story, with a simulated patient",
@@ -102,6 +102,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.flush()
         return result.status
     except VolitionError as error:
+        warn(error.warnings)
         return _fail(str(error), error.exit_status, as_json)
     except KeyboardInterrupt:
         return _fail("interrupted", 128 + signal.SIGINT, as_json)

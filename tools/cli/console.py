@@ -1,4 +1,4 @@
-"""What a command hands back, and the small pieces of wording that commands share."""
+"""What a command hands back, and what it shows on standard error meanwhile."""
 
 import io
 import re
@@ -6,6 +6,8 @@ import sys
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
+
+from ...progress import Progress
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -35,3 +37,25 @@ def say(text: str) -> None:
 def warn(warnings: Iterable[str]) -> None:
     for warning in warnings:
         say(f"warning: {warning}")
+
+
+class ProgressBars:
+    """Draws progress on standard error, but only at a terminal and once a stage takes a while."""
+
+    def __init__(self) -> None:
+        self._bars: dict[str, Any] = {}
+
+    def __call__(self, now: Progress) -> None:
+        if now.doing not in self._bars:
+            from tqdm import tqdm
+
+            layout = "{desc} {percentage:3.0f}% |{bar:30}| {remaining} left"
+            if now.total is None:
+                layout = "{desc}: {n:,} so far"
+            self._bars[now.doing] = tqdm(
+                None, now.doing, now.total, leave=False, disable=None, delay=0.5, bar_format=layout
+            )
+        bar = self._bars[now.doing]
+        bar.update(now.done - bar.n)
+        if now.ended:
+            self._bars.pop(now.doing).close()

@@ -8,12 +8,11 @@ from typing import Any
 from ...errors import InputError, require_extra
 from ...exporters.session import edf, trial_table
 from ...exporters.session.contents import Contents, contents, measure_mains_hz
-from ...files import open_input, write_atomically
+from ...files import check_output, open_input, write_atomically
 from ...models.evaluation.session_review import Review, review
 from ...runtime.log.format import SessionLog
 from ...runtime.log.tally import Tally
 from ..cli.console import Reply, warn
-from ..cli.options.common import check_output
 from ..spreadsheet import csv_text
 from ..wording import clock
 

@@ -12,9 +12,8 @@ from cryptography.hazmat.primitives import serialization as pem
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey, Ed25519PublicKey
 
 from ...errors import InputError
-from ...files import decode_text, read_limited, write_atomically
+from ...files import check_output, decode_text, read_limited, write_atomically
 from ...runtime.orders.signing import fingerprint
-from ..cli.options.common import check_output
 
 PASSPHRASE_VARIABLE = "VOLITION_PASSPHRASE"
 SHORTEST_PASSPHRASE = 8

@@ -10,9 +10,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ....errors import InputError
+from ....files import check_output
 from ...wording import amount, table
 from ..console import Reply
-from ..options.common import add_output, check_output, number
+from ..options.common import add_output, number
 
 EXAMPLE = "volition allocate patients.csv -o list.csv"
 

@@ -19,9 +19,9 @@ from typing import TYPE_CHECKING
 
 from .... import __version__
 from ....errors import InputError
-from ....files import write_atomically
+from ....files import check_output, write_atomically
 from ..console import Reply, printable, say
-from ..options.common import add_engine, check_output, number
+from ..options.common import add_engine, number
 
 if TYPE_CHECKING:
     from ...bench.run import Conditions, Model

@@ -10,11 +10,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ....files import write_atomically
+from ....files import check_output, write_atomically
 from ....models.formats.file_hints import Facts
 from ....runtime.choices import SIDES
 from ..console import Reply, csv_on_standard_output, say, warn
-from ..options.common import CLASSES_HELP, check_output
+from ..options.common import CLASSES_HELP
 from ..options.recording import add_file_options, facts_for
 
 EXAMPLE = "volition biomarkers S042R03.edf --classes rest=T0,left=T1,right=T2 -o markers.csv"

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ....errors import InputError
-from ....files import write_atomically
+from ....files import check_output, write_atomically
 from ....models.decoders import find_recipe
 from ...wording import table
 from ..console import Reply, warn
-from ..options.common import check_output, names
+from ..options.common import names
 from ..options.recording import file_facts
 from ..options.training import add_cohort_options, model_options
 

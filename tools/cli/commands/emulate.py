@@ -19,10 +19,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ....errors import InputError
+from ....files import check_output
 from ....hw.emulators.port import PORT_FAULTS, Emulator, Port
 from ...emulate import Watch, no_such_fault
 from ..console import Reply, say
-from ..options.common import check_output, names, number
+from ..options.common import names, number
 from ..options.recording import add_file_options, file_facts
 
 EXAMPLE = "volition emulate rehastim2 --link /tmp/stim --fault electrode@60"

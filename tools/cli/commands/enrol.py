@@ -8,9 +8,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ....errors import InputError
-from ....files import read_limited, write_atomically
+from ....files import check_output, read_limited, write_atomically
 from ..console import Reply
-from ..options.common import add_root, check_output
+from ..options.common import add_root
 
 EXAMPLE = """volition enrol --root device --coordinator study.key.pub -o p-017.card
   volition enrol --root device --allocation p-017.sealed"""

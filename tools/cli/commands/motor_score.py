@@ -10,9 +10,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ....errors import require_extra
+from ....files import check_output
 from ...wording import amount, table
 from ..console import Reply
-from ..options.common import add_output, check_output, names, number
+from ..options.common import add_output, names, number
 from ..options.recording import add_file_options, file_facts
 
 _FIT = "volition motor-score fit scores.csv -o clinic.json"

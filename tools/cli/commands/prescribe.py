@@ -6,9 +6,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ....errors import FaultError, InputError
-from ....files import write_atomically
+from ....files import check_output, write_atomically
 from ..console import Reply
-from ..options.common import add_key, add_output, check_output
+from ..options.common import add_key, add_output
 
 EXAMPLE = "volition prescribe m.vol rx.toml --key clinic.key -o signed.vol"
 

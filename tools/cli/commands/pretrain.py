@@ -5,10 +5,10 @@ A prior has been validated on nobody, so it cannot be prescribed as it stands.
 
 from argparse import ArgumentParser, Namespace
 
-from ....files import write_atomically
+from ....files import check_output, write_atomically
 from ....models.decoders import DECODERS, find_recipe
 from ..console import Reply, warn
-from ..options.common import add_output, check_output
+from ..options.common import add_output
 from ..options.recording import file_facts
 from ..options.training import add_cohort_options, model_options
 

@@ -10,9 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from ....errors import InputError, require_extra
-from ....files import write_atomically
+from ....files import check_output, write_atomically
 from ..console import Reply, warn
-from ..options.common import check_output
 
 EXAMPLE = "volition report sessions/ -o week.html"
 

@@ -9,9 +9,9 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
 from ....errors import InputError
-from ....files import read_limited, write_atomically
+from ....files import check_output, read_limited, write_atomically
 from ..console import Reply
-from ..options.common import add_key, add_output, check_output
+from ..options.common import add_key, add_output
 
 EXAMPLE = "volition seal list.csv p-017.card --donor a.session --key study.key -o p-017.sealed"
 

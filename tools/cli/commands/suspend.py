@@ -7,9 +7,9 @@ import time
 from argparse import ArgumentParser, Namespace
 
 from ....errors import InputError
-from ....files import write_atomically
+from ....files import check_output, write_atomically
 from ..console import Reply
-from ..options.common import add_key, add_output, check_output
+from ..options.common import add_key, add_output
 
 EXAMPLE = 'volition suspend --patient p-017 --reason "sore skin" --key clinic.key -o stop.vol'
 

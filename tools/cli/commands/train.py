@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ....errors import InputError
-from ....files import write_atomically
+from ....files import check_output, write_atomically
 from ....models.decoders import DECODERS, find_recipe
 from ...wording import percent, table
 from ..console import Reply, warn
-from ..options.common import CLASSES_HELP, add_output, check_output
+from ..options.common import CLASSES_HELP, add_output
 from ..options.recording import add_file_options, facts_for
 from ..options.training import add_cleaning_options, add_model_options, model_options
 

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from ....errors import InputError
 from ....runtime.choices import ENGINES
 
 N = TypeVar("N", int, float)
@@ -73,21 +72,3 @@ def setting(text: str) -> tuple[str, str]:
     if not equals:
         raise argparse.ArgumentTypeError(f"{text!r} is not KEY=VALUE")
     return key.strip(), value.strip()
-
-
-def check_output(path: Path, replaces: bytes = b"") -> None:
-    """Refuse a bad `-o` before the work is done. Only a file that starts with `replaces` may go."""
-    if not path.parent.is_dir():
-        raise InputError(f"{path}: there is no folder {path.parent}. Create it, or choose another.")
-    if path.is_dir():
-        raise InputError(f"{path}: this is a folder. Give -o the name of a file.")
-    if path.exists():
-        if path.is_file():
-            with path.open("rb") as file:
-                start = file.read(len(replaces))
-            if start in (replaces, b""):
-                return
-        raise InputError(
-            f"{path}: already exists and holds something else, which would be lost. "
-            "Choose another name."
-        )

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ....errors import InputError
+from ....files import check_output
 from ....runtime.core.neurofeedback import MEASURES, RANGES, Connectivity
 from ..console import Reply, say, warn
-from .common import SOURCES, add_output, check_output, names, number
+from .common import SOURCES, add_output, names, number
 from .recording import add_file_options, file_facts
 
 if TYPE_CHECKING:
