@@ -1,10 +1,10 @@
 """A normally-closed switch from a pin to ground, so that a broken lead counts as a press."""
 
-from ..errors import InputError
+from ..errors import FaultKind, InputError
 from .pins import open_pin
 from .stimulators import Wiring
 
-# 0 and 1 belong to a HAT's memory. The UART drives 14, which the switch would short, and 15 is its.
+# 0 and 1 belong to a HAT's memory. 14 and 15 belong to the UART, which the switch would short.
 PINS = frozenset(range(2, 28)) - {14, 15}
 
 
@@ -17,7 +17,7 @@ class StopSwitch:
             )
         if pin == wiring.heartbeat_pin or wiring.stimulator == f"gpio:{pin}":
             raise InputError(f"GPIO {pin} is an output. The stop switch needs its own pin.")
-        self._pin = open_pin(wiring.gpio_library, pin, output=False)
+        self._pin = open_pin(wiring.gpio_library, pin, output=False, kind=FaultKind.STOP_SWITCH)
         self._pressed = False
 
     def pressed(self) -> bool:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...errors import FaultError, InputError, require_extra
+from ...errors import FaultError, FaultKind, InputError, require_extra
 from .base import Chunk, Source
 from .boards import Counter, LossDetector, name_inputs, naming_remedy
 
@@ -64,7 +64,8 @@ class _Board:
                 await asyncio.sleep(POLL_S)
         except BrainFlowError as error:
             raise FaultError(
-                f"{self._where}: reading failed ({error}). Reconnect the board and start again."
+                f"{self._where}: reading failed ({error}). Reconnect the board and start again.",
+                FaultKind.HEADSET,
             ) from error
         now_s = time.monotonic()
         if self._samples_left is not None:
@@ -122,7 +123,8 @@ def open_brainflow(spec: str, electrodes: Sequence[str] | None = None) -> Source
         except brainflow.BrainFlowError as error:
             raise FaultError(
                 f"{where}: cannot connect ({error}). Check the port, that the board is on "
-                "and charged, and that no other program is using it."
+                "and charged, and that no other program is using it.",
+                FaultKind.HEADSET,
             ) from error
         on_failure.pop_all()
     return _Board(shim, where, name, layout, rows, file_samples)
@@ -152,7 +154,8 @@ def _load() -> Any:
     except OSError as error:
         raise FaultError(
             f"BrainFlow's native library will not load ({error}). Its package has none for a "
-            "Raspberry Pi: use cyton:PORT for a Cyton, or build BrainFlow from source there."
+            "Raspberry Pi: use cyton:PORT for a Cyton, or build BrainFlow from source there.",
+            FaultKind.SETUP,
         ) from error
     return board_shim
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..ticks import tick_end
 from .base import Chunk
 from .boards import CLOCK_DRIFT, Counter, LossDetector
-from .cyton_link import Link
+from .cyton_link import CytonLink
 from .cyton_packets import PACKETS_PER_S, Unpacker, microvolts
 
 _EARLY_S = 0.002  # a timer may wake late, and the board's clock may run fast
@@ -19,7 +19,7 @@ _EARLY_S = 0.002  # a timer may wake late, and the board's clock may run fast
 class Cyton:
     """A source whose chunks each complete at least one tick."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: CytonLink) -> None:
         self._link = link
         self._unpacker = Unpacker(link.daisy)
         self.channels = tuple(link.inputs)
@@ -104,7 +104,7 @@ class Cyton:
 
 def open_cyton(port: str, electrodes: Sequence[str] | None) -> Cyton:
     """Reset the board and start its stream. This blocks for the half second of the reset."""
-    link = Link(port, electrodes)
+    link = CytonLink(port, electrodes)
     with link.closed_on_failure():
         link.send("b")
         unpacker = Unpacker(link.daisy)

@@ -11,8 +11,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import FaultError
-from .cyton_link import INPUT_KEYS, Link
+from ...errors import FaultError, FaultKind
+from .cyton_link import INPUT_KEYS, CytonLink
 from .cyton_packets import PACKETS_PER_S, Unpacker, microvolts
 
 TONE_HZ = 31.2
@@ -42,7 +42,7 @@ def impedance_ohm(samples_uv: Floats, rate_hz: float) -> list[float | None]:
 
 def measure_impedance(port: str, electrodes: Sequence[str] | None) -> dict[str, float | None]:
     """Ohms at each electrode in use. This blocks for about four seconds."""
-    with contextlib.closing(Link(port, electrodes)) as link:
+    with contextlib.closing(CytonLink(port, electrodes)) as link:
         keys = [INPUT_KEYS[index] for index in link.inputs.values()]
         try:
             for key in keys:
@@ -58,7 +58,7 @@ def measure_impedance(port: str, electrodes: Sequence[str] | None) -> dict[str, 
     return dict(zip(link.inputs, impedance_ohm(samples_uv, unpacker.rate_hz), strict=True))
 
 
-def _settled_stretch(link: Link, unpacker: Unpacker) -> Floats:
+def _settled_stretch(link: CytonLink, unpacker: Unpacker) -> Floats:
     """(samples, inputs) with no packet missing, since a gap would shift the tone's phase."""
     settle, wanted = round(_SETTLE_S * unpacker.rate_hz), round(_MEASURE_S * unpacker.rate_hz)
     stretch: list[bytes] = []
@@ -74,6 +74,7 @@ def _settled_stretch(link: Link, unpacker: Unpacker) -> Floats:
     except FaultError as error:
         raise FaultError(
             f"{link.where}: no unbroken second of EEG to measure impedance on. "
-            "Charge the board, and bring it nearer to its dongle."
+            "Charge the board, and bring it nearer to its dongle.",
+            FaultKind.RADIO,
         ) from error
     return microvolts(stretch, unpacker.inputs)

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 
 import serial
 
-from ...errors import FaultError, InputError
+from ...errors import FaultError, FaultKind, InputError
 from ..serial_port import cannot_open
 from .boards import name_inputs, naming_remedy
 from .cyton_packets import INPUTS
@@ -21,7 +21,7 @@ _READ_BYTES, _MOST_READS = 4096, 64  # more than the kernel can hold, yet a floo
 _CHECK_BOARD = "Check that the board is charged and switched to PC, and its dongle to GPIO 6."
 
 
-class Link:
+class CytonLink:
     """A board that has been reset, and is not yet streaming."""
 
     def __init__(self, port: str, electrodes: Sequence[str] | None) -> None:
@@ -44,7 +44,8 @@ class Link:
             if not self.daisy and max(self.inputs.values()) >= INPUTS:
                 raise FaultError(
                     f"{where}: electrodes are named on inputs 9 to 16, but the board has no Daisy. "
-                    "Switch off and seat the Daisy, or name 8 inputs."
+                    "Switch off and seat the Daisy, or name 8 inputs.",
+                    FaultKind.HEADSET,
                 )
             for index in range(_SIZES[self.daisy]):
                 if index not in self.inputs.values():
@@ -83,7 +84,9 @@ class Link:
             select.select([self], [], [], max(0.0, left_s))
             yield self.drain()
             if left_s < 0:
-                raise FaultError(f"{self.where}: no answer from a Cyton. {_CHECK_BOARD}")
+                raise FaultError(
+                    f"{self.where}: no answer from a Cyton. {_CHECK_BOARD}", FaultKind.HEADSET
+                )
 
     def ask(self, command: str, opening: bytes) -> bytes:
         """The reply is known by its opening, since samples may hold the closing `$$$` too."""
@@ -94,7 +97,9 @@ class Link:
             heard = heard[-_READ_BYTES:] + next(pieces)
         if reply[1] != opening:
             said = reply[0][:-3].decode("ascii", "replace").strip()
-            raise FaultError(f"{self.where}: the dongle says {said!r}. {_CHECK_BOARD}")
+            raise FaultError(
+                f"{self.where}: the dongle says {said!r}. {_CHECK_BOARD}", FaultKind.HEADSET
+            )
         return reply[0]
 
     def close(self) -> None:
@@ -109,7 +114,8 @@ class Link:
             yield
         except OSError as error:  # as pyserial's own errors are
             raise FaultError(
-                f"{self.where}: the dongle is unplugged or stuck. Plug it in and start again."
+                f"{self.where}: the dongle is unplugged or stuck. Plug it in and start again.",
+                FaultKind.HEADSET,
             ) from error
 
 
@@ -117,7 +123,7 @@ def _open(port: str, where: str) -> serial.Serial:
     try:
         line = serial.Serial(port, 115200, timeout=0, exclusive=True)
     except (OSError, ValueError) as error:
-        raise cannot_open(where, "the dongle", error) from error
+        raise cannot_open(where, "the dongle", FaultKind.HEADSET, error) from error
     with contextlib.suppress(ValueError, NotImplementedError):  # only some drivers have it
         line.set_low_latency_mode(True)
     return line

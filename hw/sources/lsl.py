@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import FaultError, InputError
+from ...errors import FaultError, FaultKind, InputError
 from ..electrodes import electrode_name
 from .base import Chunk, Source
 from .lsl_inlet import Channel, Inlet
@@ -95,7 +95,8 @@ class _Stream:
         if not np.isfinite(stamps_s).all() or taken_s > now_s + _AHEAD_S:
             raise FaultError(
                 f"{self._inlet.where}: its stamps are not on the sender's LSL clock, so the age "
-                "of a sample is unknown. Have the sender stamp with local_clock()."
+                "of a sample is unknown. Have the sender stamp with local_clock().",
+                FaultKind.SETUP,
             )
         if now_s - taken_s <= TRANSIT_S:
             self._stale_since_s = math.inf
@@ -105,7 +106,8 @@ class _Stream:
             raise FaultError(
                 f"{self._inlet.where}: samples keep arriving {now_s - taken_s:.2f} s old, and the "
                 f"limit is {TRANSIT_S:g} s. Use a cable, and have the sender push small blocks "
-                "stamped with local_clock()."
+                "stamped with local_clock().",
+                FaultKind.RADIO,
             )
         return taken_s
 
@@ -118,7 +120,8 @@ class _Stream:
         if not gap and span_s > 0 and abs(self._counted / span_s / self.rate_hz - 1) > _RATE_ERROR:
             raise FaultError(
                 f"{self._inlet.where}: declares {self.rate_hz:g} Hz but gives "
-                f"{self._counted / span_s:.0f} Hz. Correct the sender's rate."
+                f"{self._counted / span_s:.0f} Hz. Correct the sender's rate.",
+                FaultKind.SETUP,
             )
         self._counted, self._counted_from_s = 0, stamps_s[-1]
 

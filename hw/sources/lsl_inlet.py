@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Floats
-from ...errors import FaultError, InputError, require_extra
+from ...errors import FaultError, FaultKind, InputError, require_extra
 
 FIND_S = 5.0
 MOST_CHANNELS = 512
@@ -34,7 +34,8 @@ def load_pylsl() -> Any:
     except (RuntimeError, OSError, AttributeError) as error:  # absent, foreign or too old
         raise FaultError(
             "LSL's native library, liblsl, will not load (pylsl has none for a Raspberry Pi). "
-            "Install one built for this machine, and set PYLSL_LIB to its file."
+            "Install one built for this machine, and set PYLSL_LIB to its file.",
+            FaultKind.SETUP,
         ) from error
     return pylsl
 
@@ -63,7 +64,8 @@ class Inlet:
         except RuntimeError as error:
             raise FaultError(
                 f"{self.where}: found, but it does not answer. Restart the sender, and check "
-                "that no firewall is in between."
+                "that no firewall is in between.",
+                FaultKind.HEADSET,
             ) from error
         time.sleep(max(0.0, found_s + _TWIN_S - time.monotonic()))
         self._find(resolver, name)
@@ -75,7 +77,8 @@ class Inlet:
                 others = ", ".join(sorted({repr(info.name()) for info in resolver.results()}))
                 raise FaultError(
                     f"{self.where}: no such stream after {FIND_S:g} s (found: {others or 'none'})."
-                    " Start the sender, and check its name."
+                    " Start the sender, and check its name.",
+                    FaultKind.HEADSET,
                 )
             time.sleep(0.05)
         if len(named) > 1:
@@ -108,7 +111,8 @@ class Inlet:
                     break
         except RuntimeError as error:
             raise FaultError(
-                f"{self.where}: the sender has gone. Restart it, and start again."
+                f"{self.where}: the sender has gone. Restart it, and start again.",
+                FaultKind.HEADSET,
             ) from error
         return np.array(rows, float).reshape(-1, len(self.channels)), np.array(stamps_s)
 

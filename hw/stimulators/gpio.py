@@ -2,7 +2,7 @@
 
 import contextlib
 
-from ...errors import FaultError, InputError
+from ...errors import FaultError, FaultKind, InputError
 from ..pins import Pin, open_pin
 from . import Wiring
 
@@ -17,7 +17,9 @@ class Gpio:
 
     def drive(self, channel: int, current_ma: float, pulse_width_us: int) -> None:
         if channel != 1:
-            raise FaultError(f"a GPIO trigger has no channel {channel}. Prescribe channel 1.")
+            raise FaultError(
+                f"a GPIO trigger has no channel {channel}. Prescribe channel 1.", FaultKind.SETUP
+            )
         if self._heartbeat:  # from here alone, so that the edges end when the guard does
             self._beat = not self._beat
             self._heartbeat.set(high=self._beat)
@@ -54,19 +56,23 @@ def output_pins(wiring: Wiring) -> tuple[int, int | None]:
 def connect(wiring: Wiring) -> Gpio:
     trigger, heartbeat = output_pins(wiring)
     with contextlib.ExitStack() as on_failure:
-        first = open_pin(wiring.gpio_library, trigger, output=True)
+        first = _open(wiring, trigger)
         on_failure.callback(first.close)
-        second = open_pin(wiring.gpio_library, heartbeat, output=True) if heartbeat else None
+        second = _open(wiring, heartbeat) if heartbeat else None
         on_failure.pop_all()
     return Gpio(first, second)
 
 
 def force_off(wiring: Wiring) -> None:
     """A slip in the other pins' settings must not keep the trigger high."""
-    open_pin(wiring.gpio_library, _safe(wiring.address), output=True).close()
+    _open(wiring, _safe(wiring.address)).close()
     if wiring.heartbeat_pin in SAFE_PINS:
         with contextlib.suppress(FaultError):  # a heartbeat at rest is off, at either level
-            open_pin(wiring.gpio_library, wiring.heartbeat_pin, output=True).close()
+            _open(wiring, wiring.heartbeat_pin).close()
+
+
+def _open(wiring: Wiring, number: int) -> Pin:
+    return open_pin(wiring.gpio_library, number, output=True, kind=FaultKind.STIMULATOR)
 
 
 def _safe(pin: str) -> int:

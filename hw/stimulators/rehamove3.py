@@ -3,8 +3,8 @@
 import contextlib
 import time
 
-from ...errors import FaultError
-from ..serial_port import Link
+from ...errors import FaultError, FaultKind
+from ..serial_port import StimulatorLink
 from . import Wiring
 from . import sciencemode3 as sm
 from .sciencemode import Packet, Parser, stepped_ma
@@ -24,7 +24,7 @@ _RESULTS = {
 
 
 class RehaMove3:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: StimulatorLink) -> None:
         self._link = link
         self._parser = Parser(sm.FRAMING)
         self._number = 0
@@ -70,11 +70,17 @@ class RehaMove3:
             self._send(sm.STATUS)
 
     def close(self) -> None:
+        """It has no watchdog in this mode, so its high voltage stays on until it is told."""
         with contextlib.closing(self._link):
             self._link.discard()
             reply = self._call(sm.LOW_STOP)
             if reply is None or reply.data[:1] not in (bytes([sm.OK]), bytes([sm.WRONG_LEVEL])):
-                raise self._fault("did not confirm that its high voltage is off. Switch it off.")
+                raise FaultError(
+                    f"{self._link.path}: the RehaMove3 did not confirm that its high voltage is "
+                    "off. Switch it off.",
+                    FaultKind.STIMULATOR,
+                    output_may_be_on=True,
+                )
 
     def _call(self, command: int, data: bytes = b"") -> Packet | None:
         """Send, and wait for the answer."""
@@ -101,7 +107,9 @@ class RehaMove3:
         code = reply.data[0] if reply.data else -1
         if code == sm.ELECTRODE:
             where = f"channel {self._channel} ({_COLOURS[self._channel - 1]})"
-            raise self._fault(f"found an electrode error on {where}. Check the pads and leads.")
+            raise self._fault(
+                f"found an electrode error on {where}. Check the pads and leads.", FaultKind.PADS
+            )
         if code != sm.OK:
             why = _RESULTS.get(code, f"result {code}")
             raise self._fault(f"refused a command: {why}. Switch it off and on.")
@@ -112,8 +120,8 @@ class RehaMove3:
         self._sent_s = time.monotonic()
         self._awaited[command] = self._number, self._sent_s
 
-    def _fault(self, what: str) -> FaultError:
-        return FaultError(f"{self._link.path}: the RehaMove3 {what}")
+    def _fault(self, what: str, kind: FaultKind = FaultKind.STIMULATOR) -> FaultError:
+        return FaultError(f"{self._link.path}: the RehaMove3 {what}", kind)
 
 
 def connect(wiring: Wiring) -> RehaMove3:
@@ -131,16 +139,18 @@ def force_off(wiring: Wiring) -> None:
         _stop(link)
 
 
-def _stop(link: Link) -> None:
+def _stop(link: StimulatorLink) -> None:
     link.discard()
     link.write(b"".join(sm.FRAMING.encode(Packet(0, each)) for each in (sm.MID_STOP, sm.LOW_STOP)))
     link.drain()
 
 
-def _try_stop(link: Link) -> None:
+def _try_stop(link: StimulatorLink) -> None:
     with contextlib.suppress(FaultError):
         _stop(link)
 
 
-def _open(wiring: Wiring, *, exclusive: bool) -> Link:
-    return Link(wiring.address, exclusive=exclusive, baudrate=3_000_000, stopbits=2, rtscts=True)
+def _open(wiring: Wiring, *, exclusive: bool) -> StimulatorLink:
+    return StimulatorLink(
+        wiring.address, exclusive=exclusive, baudrate=3_000_000, stopbits=2, rtscts=True
+    )

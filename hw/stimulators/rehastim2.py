@@ -3,8 +3,8 @@
 import contextlib
 import time
 
-from ...errors import FaultError
-from ..serial_port import Link
+from ...errors import FaultError, FaultKind
+from ..serial_port import StimulatorLink
 from . import Wiring
 from . import sciencemode2 as sm
 from .sciencemode import Packet, Parser, stepped_ma
@@ -22,7 +22,7 @@ _RESULTS = {
 
 
 class RehaStim2:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: StimulatorLink) -> None:
         self._link = link
         self._parser = Parser(sm.FRAMING)
         self._number = 0
@@ -69,7 +69,7 @@ class RehaStim2:
             self._send(sm.WATCHDOG)
 
     def close(self) -> None:
-        """With no list running nothing can be on, so a Stop that fails is no fault."""
+        """It gives a pulse only when asked for one, so it is off even if this Stop fails."""
         with contextlib.closing(self._link), contextlib.suppress(FaultError):
             self._link.discard()
             self._settle()
@@ -94,13 +94,7 @@ class RehaStim2:
             self._write(Packet(packet.number, sm.INIT_ACK, bytes([sm.OK])))
             self._awaited = None
         elif packet.command == sm.ERROR:
-            where = f" on channel {self._channel}" if self._channel else ""
-            raise self._fault(
-                {
-                    sm.STOP_SWITCH: "says that its stop switch is pressed, or not plugged in.",
-                    sm.ELECTRODE: f"found an electrode error{where}. Check the pads and leads.",
-                }.get(code, "has a fault in its stimulation module. Switch it off and on.")
-            )
+            raise self._reported(code)
         elif packet.command == sm.UNKNOWN:
             raise self._fault(f"does not know command {code}. It needs ScienceMode 2.")
         elif self._answers(packet):
@@ -108,6 +102,16 @@ class RehaStim2:
             if code != sm.OK and (packet.command, code) != (sm.STOP + 1, sm.WRONG_MODE):
                 why = _RESULTS.get(code, f"result {code}")
                 raise self._fault(f"refused a command: {why}. Switch it off and on.")
+
+    def _reported(self, code: int) -> FaultError:
+        if code == sm.STOP_SWITCH:
+            what = "says that its stop switch is pressed, or not plugged in."
+            return self._fault(what, FaultKind.STOP_SWITCH)
+        if code == sm.ELECTRODE:
+            where = f" on channel {self._channel}" if self._channel else ""
+            what = f"found an electrode error{where}. Check the pads and leads."
+            return self._fault(what, FaultKind.PADS)
+        return self._fault("has a fault in its stimulation module. Switch it off and on.")
 
     def _ask(self, command: int, data: bytes = b"", within_s: float = ACK_S) -> None:
         self._awaited = self._send(command, data)
@@ -122,8 +126,8 @@ class RehaStim2:
         self._link.write(sm.FRAMING.encode(packet))
         self._sent_s = time.monotonic()
 
-    def _fault(self, what: str) -> FaultError:
-        return FaultError(f"{self._link.path}: the RehaStim 2 {what}")
+    def _fault(self, what: str, kind: FaultKind = FaultKind.STIMULATOR) -> FaultError:
+        return FaultError(f"{self._link.path}: the RehaStim 2 {what}", kind)
 
 
 def connect(wiring: Wiring) -> RehaStim2:
@@ -142,5 +146,5 @@ def force_off(wiring: Wiring) -> None:
         link.drain()
 
 
-def _open(wiring: Wiring, *, exclusive: bool) -> Link:
-    return Link(wiring.address, exclusive=exclusive, baudrate=460800, parity="E")
+def _open(wiring: Wiring, *, exclusive: bool) -> StimulatorLink:
+    return StimulatorLink(wiring.address, exclusive=exclusive, baudrate=460800, parity="E")

@@ -4,8 +4,8 @@ import contextlib
 import time
 from collections.abc import Sequence
 
-from ...errors import FaultError
-from ..serial_port import Link
+from ...errors import FaultError, FaultKind
+from ..serial_port import StimulatorLink
 from . import TRAITS, Wiring
 
 RELAYS = range(1, TRAITS["relay"].channels + 1)
@@ -18,7 +18,7 @@ def command(relay: int, *, closed: bool) -> bytes:
 
 
 class Relay:
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: StimulatorLink) -> None:
         self._link = link
         self._used: set[int] = set()
         self._closed: int | None = None
@@ -26,7 +26,9 @@ class Relay:
 
     def drive(self, channel: int, current_ma: float, pulse_width_us: int) -> None:
         if channel not in RELAYS:
-            raise FaultError(f"there is no relay {channel}. Prescribe a channel from 1 to 8.")
+            raise FaultError(
+                f"there is no relay {channel}. Prescribe a channel from 1 to 8.", FaultKind.SETUP
+            )
         if self._closed not in (None, channel):
             self.off()
         if self._closed is None or time.monotonic() - self._sent_s > _REPEAT_S:
@@ -49,7 +51,7 @@ class Relay:
 
 def connect(wiring: Wiring) -> Relay:
     with contextlib.ExitStack() as on_failure:
-        link = Link(wiring.address, exclusive=True, baudrate=9600)
+        link = StimulatorLink(wiring.address, exclusive=True, baudrate=9600)
         on_failure.callback(link.close)
         _release(link, RELAYS)
         on_failure.pop_all()
@@ -57,11 +59,11 @@ def connect(wiring: Wiring) -> Relay:
 
 
 def force_off(wiring: Wiring) -> None:
-    with contextlib.closing(Link(wiring.address, exclusive=False, baudrate=9600)) as link:
+    with contextlib.closing(StimulatorLink(wiring.address, exclusive=False, baudrate=9600)) as link:
         _release(link, RELAYS)
 
 
-def _release(link: Link, relays: Sequence[int]) -> None:
+def _release(link: StimulatorLink, relays: Sequence[int]) -> None:
     """All at once, for speed. Then singly, since nothing says whether the board kept up."""
     commands = [command(relay, closed=False) for relay in relays]
     link.discard()

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...errors import FaultError
+from ...errors import FaultError, FaultKind
 from . import TRAITS
 
 START, STOP, ESCAPE, KEY = 0xF0, 0x0F, 0x81, 0x55
@@ -82,7 +82,8 @@ def stepped_ma(kind: str, channel: int, current_ma: float, width_us: int, widths
         raise FaultError(
             f"{kind} cannot give {current_ma:g} mA for {width_us} µs on channel {channel}. "
             f"Prescribe up to {MOST_MA} mA, {widths[0]} to {widths[-1]} µs and a channel from 1 "
-            f"to {traits.channels}."
+            f"to {traits.channels}.",
+            FaultKind.SETUP,
         )
     return current_ma // traits.step_ma * traits.step_ma
 

@@ -1,7 +1,7 @@
 """The guard's process. Its standard input is a socket to the loop, with a JSON object a packet.
 
 Its arguments are its wiring and its device, so that `safe-off` can find it.
-In: the limits, then a lease each tick. Out: whether it is on, and its fault.
+In: the limits, then a lease each tick. Out: whether it is on, any faults, and that it has closed.
 """
 
 import contextlib
@@ -14,26 +14,25 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
-from ...errors import FaultError, VolitionError
+from ...errors import FaultError, FaultKind, fault_of
 from ...hw.stimulators import Driver, Wiring, connect
 from ...hw.stimulators.lease import Pulses
-from . import OFF, ON
+from . import CLOSED, OFF, ON, PACKET_BYTES
 from .rules import Limit, Rules
 
 if TYPE_CHECKING:
     from ...hw.stop_switch import StopSwitch
 
-PACKET_BYTES = 16384
 PRIORITY = 45  # above the loop's
 _NEVER_WAIT = int(socket.MSG_DONTWAIT | socket.MSG_NOSIGNAL)
 _BUSY_S, _IDLE_S = 0.01, 0.1  # the longest sleeps, in a train and outside one
-_BEAT_S = 0.02  # how often it shows that it lives, in a train
+_BEAT_S = 0.02  # between heartbeats to the loop, in a train
 
 
 def guard(
     line: socket.socket, output: Driver, rules: Rules, wiring: Wiring, stop: "StopSwitch | None"
 ) -> None:
-    """Until the loop hangs up. Any exception is a fault, and the caller switches off."""
+    """Runs until the socket closes. Any exception is a fault, and the caller switches off."""
     on, due_s, beat_s, wait_s = False, 0.0, 0.0, _IDLE_S
     while True:
         asked = waiting = bool(select.select([line], [], [], wait_s)[0])
@@ -45,13 +44,15 @@ def guard(
             rules.ask(pulses, lease["sent_s"], time.monotonic())
             waiting = bool(select.select([line], [], [], 0)[0])
         if stop is not None and stop.pressed():
-            raise FaultError("the stop switch was pressed, or its lead is broken.")
+            raise FaultError(
+                "the stop switch was pressed, or its lead is broken.", FaultKind.STOP_SWITCH
+            )
         output.poll(leased=rules.leased(time.monotonic()))
 
         now_s = time.monotonic()
         pulses = rules.allowed(now_s)
         if pulses and now_s >= due_s:
-            if not on:  # first, so that a freeze from here on is watched for closely
+            if not on:  # before the first pulse, so that the client watches for a freeze
                 on = True
                 tell(line, ON)
             output.drive(pulses.channel, pulses.current_ma, pulses.pulse_width_us)
@@ -76,8 +77,10 @@ def tell(line: socket.socket, news: bytes) -> None:
 
 
 def report(line: socket.socket, error: Exception) -> None:
-    text = str(error) if isinstance(error, VolitionError) else f"the guard failed: {error!r}"
-    tell(line, json.dumps({"fault": text[:600]}).encode())  # one packet, however it is escaped
+    fault = fault_of(error)
+    message = fault.message[:600]  # so that it fits in one packet, however it is escaped
+    news = {"fault": message, "kind": fault.kind, "output_may_be_on": fault.output_may_be_on}
+    tell(line, json.dumps(news).encode())
 
 
 def main() -> int:
@@ -103,7 +106,9 @@ def main() -> int:
 
                 stop = opened.enter_context(contextlib.closing(StopSwitch(wiring)))
                 if stop.pressed():
-                    raise FaultError("the stop switch is pressed, or not plugged in.")
+                    raise FaultError(
+                        "the stop switch is pressed, or not plugged in.", FaultKind.STOP_SWITCH
+                    )
             output = opened.enter_context(contextlib.closing(connect(wiring)))
             tell(line, OFF)
             try:
@@ -117,7 +122,8 @@ def main() -> int:
             opened.close()
         except Exception as error:
             report(line, error)
-            return 1  # the loop's end then tries for itself
+            return 1  # the loop's end then tries to switch off
+    tell(line, CLOSED)
     return 0
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass
 from ...errors import FaultError
 from ...hw.stimulators.lease import LEASE_S, Pulses
 
-SILENCE_S = 1.0  # a loop that falls silent in a train for this long may not start another
-# The loop counts samples, and they come in bursts. This much haste is waited out; more is a fault.
+SILENCE_S = 1.0  # a train whose lease lapsed this long ago, with no word since, is a fault
+# The loop counts time in samples, which come in bursts, so a train may be asked for a little early.
+# Up to this much, it is delayed until the rest is over. Any earlier is a fault.
 SLACK_S = 0.25
 
 
@@ -54,6 +55,8 @@ class Rules:
     def allowed(self, now_s: float) -> Pulses | None:
         """What may flow at this moment."""
         if self._wanted and now_s > self._lease_ends_s + SILENCE_S:
+            # From here a lost headset and a hung program look alike, so this blames neither.
+            # If the EEG stays away, the loop names the headset itself.
             raise FaultError(
                 "the loop fell silent in a train: the EEG stopped, or the program hung."
             )
@@ -91,7 +94,7 @@ class Rules:
 
 
 def _covering(pulses: Pulses, limits: Sequence[Limit]) -> Limit:
-    """Written so that a value that is not a number is covered by nothing."""
+    """The first limit that allows these pulses. The comparisons are such that NaN fits none."""
     for limit in limits:
         if (
             pulses.channel == limit.channel

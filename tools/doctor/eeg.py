@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...errors import FaultError, VolitionError
+from ...errors import FaultError, FaultKind, VolitionError
 from ...hw.electrodes import pick
 from ...hw.sources.base import Chunk, Source
 from ...hw.sources.cyton_impedance import MOST_OHM, measure_impedance
@@ -56,10 +56,13 @@ async def _listen(source: Source, seconds: float) -> Arrivals:
             chunk = await asyncio.wait_for(source.read(), SILENCE_S)
         except TimeoutError:
             raise FaultError(
-                f"no new EEG for {SILENCE_S:g} s. Check the headset's battery and its dongle."
+                f"no new EEG for {SILENCE_S:g} s. Check the headset's battery and its dongle.",
+                FaultKind.HEADSET,
             ) from None
         if chunk is None:
-            raise FaultError(f"the recording ended within {seconds:g} s. Use a longer one.")
+            raise FaultError(
+                f"the recording ended within {seconds:g} s. Use a longer one.", FaultKind.SETUP
+            )
         arrivals.append((time.monotonic(), chunk))
     return arrivals
 

@@ -148,7 +148,7 @@ def test_an_open_gate_is_given_less_patience_than_a_pulsed_stimulator(request, m
         for _ in range(200):
             guarded.renew(PULSES)
             time.sleep(0.05)
-    assert "stopped answering" in guarded._fault
+    assert "stopped answering" in guarded._fault.message
     assert wait_for(lambda: not emulator.closed, 10)
 
 

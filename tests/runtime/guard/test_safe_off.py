@@ -2,6 +2,9 @@
 
 import contextlib
 import signal
+import socket
+import subprocess
+import sys
 
 import pytest
 from fakes.fake_header import Header
@@ -60,3 +63,23 @@ def test_an_output_out_of_reach_is_status_1(volition, tmp_path):
     done = volition("safe-off", "--stim", f"relay:{tmp_path}/none", check=False)
     assert done.returncode == 1
     assert "NOT OFF" in done.stdout + done.stderr
+
+
+def test_it_finds_a_guard_that_the_first_release_started(volition, tmp_path):
+    """After an upgrade one may still be running. This is that release's command line, verbatim."""
+    with Port(relay := RelayEmulator()) as port:
+        wiring = (
+            f'{{"stimulator": "relay:{port.path}", "stop_switch_pin": null, '
+            '"heartbeat_pin": null, "gpio_library": "gpiod"}'
+        )
+        root = str(tmp_path.resolve())
+        command = [sys.executable, "-P", "-m", "volition.runtime.guard", wiring, root]
+        ours, theirs = socket.socketpair(socket.AF_UNIX, socket.SOCK_SEQPACKET)
+        with theirs, subprocess.Popen(command, stdin=theirs.fileno()) as guard, ours:
+            ours.settimeout(30)
+            ours.send(b'{"limits": [], "most_trains": 1}')
+            assert ours.recv(100) == b'{"on": false}'
+            port.fail("left-on")
+            volition("safe-off", "--root", tmp_path)
+            assert guard.wait(10) == -signal.SIGKILL
+        assert wait_for(lambda: not relay.closed, 10)
