@@ -1,4 +1,4 @@
-"""The docs stay true: their commands parse, their guides run, and their links lead somewhere."""
+"""The docs stay true: their commands parse, their guides run, and all that they name exists."""
 
 import argparse
 import hashlib
@@ -16,7 +16,8 @@ from volition.tools.cli import COMMANDS, build_parser, main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
-each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+FOLDERS = ("benchmarks", "exporters", "hw", "models", "runtime", "systemd", "tests", "tools")
 
 
 def text_of(page):
@@ -53,7 +54,8 @@ def run(tmp_path, monkeypatch, capsys):
 @each_page
 def test_every_command_parses(page):
     for words in commands(page):
-        supplied = ["--root", "DIR"] * (page.name == "device.md")  # by the installed wrapper
+        on_a_device = page.parent.name == "guide" and words[0] in ("setup", "titrate")
+        supplied = ["--root", "DIR"] * on_a_device  # by the installed wrapper
         build_parser(words).parse_args([*words, *supplied])
 
 
@@ -82,6 +84,29 @@ def test_every_link_leads_somewhere(page):
     assert page.name == "README.md" or f"({page.relative_to(ROOT)})" in text_of("README.md")
 
 
+@each_page
+def test_every_source_path_that_is_named_exists(page):
+    named = re.findall(rf"(?<![\w/.-])(?:{'|'.join(FOLDERS)})/[\w/.-]*[\w/]", text_of(page))
+    assert [path for path in named if not (ROOT / path).exists()] == []
+
+
+def test_every_page_that_the_source_names_exists():
+    sources = [*ROOT.glob("*.py"), *ROOT.glob("systemd/*")]
+    sources += [path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")]
+    sources += (ROOT / "runtime").rglob("*.js")
+    named = {
+        (page, path) for path in sources for page in re.findall(r"docs/[\w/-]+\.md", text_of(path))
+    }
+    assert named
+    assert [(page, path) for page, path in named if not (ROOT / page).is_file()] == []
+
+
+def test_the_guides_can_be_read_in_half_an_hour():
+    guides = [text_of(page) for page in (ROOT / "docs" / "guide").glob("*.md")]
+    words = [word for text in guides for word in text.split() if re.search(r"\w", word)]
+    assert 0 < len(words) <= 30 * 200
+
+
 def test_the_readme(run, data, tmp_path):
     for path in (data / "eegmmidb" / "S042").glob("*.edf"):
         shutil.copy(path, tmp_path)
@@ -98,7 +123,7 @@ def test_the_therapists_guide_with_a_device_set_up_by_its_own(run, sim_edf, tmp_
     Path("rx.toml").write_text(
         re.search(r"(?s)```toml(.*?)```", text_of("docs/guide/therapist.md"))[1]
     )
-    keygen, train, prescribe, push, *week, rollback, suspend, push_stop = commands(
+    keygen, _titrate, train, prescribe, push, *week, rollback, suspend, push_stop = commands(
         "docs/guide/therapist.md"
     )
     (setup,) = commands("docs/guide/device.md")

@@ -1,4 +1,4 @@
-"""One patient's part of an exchange folder, as both ends see it. See docs/guide/therapist.md."""
+"""One patient's part of an exchange folder, for both ends. See docs/reference/exchange.md."""
 
 import hashlib
 import json
