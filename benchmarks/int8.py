@@ -29,7 +29,7 @@ from volition.models.training.train import train
 from volition.runtime.bundle.engine import onnx_decoder
 from volition.runtime.bundle.format import Bundle, read_bundle
 from volition.runtime.bundle.streaming import StreamingDecoder
-from volition.runtime.core.step import Decoder
+from volition.runtime.core.decoder import Decoder
 
 from .physionet import MOVE, runs
 

@@ -14,10 +14,10 @@ import numpy as np
 
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import Dataset, build_dataset
+from volition.models.data.labelled_trials import judged_ticks
 from volition.models.decoders import mcl_swt, shallow
 from volition.models.decoders.network_training import Trainer
-from volition.models.decoders.recipe import Job, Model
-from volition.models.evaluation.scores import judged_ticks
+from volition.models.decoders.recipe import TrainedDecoder, TrainingJob
 from volition.models.training.plan import Options, make_plan
 
 from .physionet import people, runs
@@ -34,7 +34,7 @@ ROWS = {
 }
 
 
-def trial_accuracy(model: Model, dataset: Dataset) -> float:
+def trial_accuracy(model: TrainedDecoder, dataset: Dataset) -> float:
     """From every fourth tick, since neighbouring windows are nearly the same."""
     right = []
     for trial in dataset.trials:
@@ -45,7 +45,7 @@ def trial_accuracy(model: Model, dataset: Dataset) -> float:
 
 
 def accuracies(
-    trainer: Trainer, job: Job, cohort: list[tuple[Dataset, Dataset]]
+    trainer: Trainer, job: TrainingJob, cohort: list[tuple[Dataset, Dataset]]
 ) -> Iterator[float]:
     """`cohort` holds each person's calibration and test."""
     for fold in np.array_split(np.arange(len(cohort)), FOLDS):

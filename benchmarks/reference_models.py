@@ -14,7 +14,7 @@ from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset
 from volition.models.data.recording import simulate_recording
-from volition.models.data.signal_baseline import personal
+from volition.models.data.signal_baseline import with_baseline
 from volition.models.decoders import lstm, mcl_swt
 from volition.models.training.plan import Options, fingerprints, make_plan
 from volition.models.training.train import Trained
@@ -41,7 +41,7 @@ def fit_reference(name: str) -> Trained:
     # Another day than the one that the `sim` source plays.
     recordings = [simulate_recording(Patient(day=1), CALIBRATION_S)]
     plan = make_plan(recordings, CLASSES, OPTIONS[name])
-    quality = personal(plan.quality, recordings, plan.chain.channels)
+    quality = with_baseline(plan.quality, recordings, plan.chain.channels)
     dataset = build_dataset(recordings, CLASSES, plan.chain, quality)
     model = BRIEF.get(name, plan.recipe).fit(dataset, plan.job)
     detector = Detector(CLASSES.names, plan.chain, quality, TRIGGER)

@@ -16,10 +16,10 @@ from scipy import signal
 from volition.arrays import Floats
 from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.models.data.classes import parse_classes
-from volition.models.data.filter_design import Signal, design_chain
+from volition.models.data.filter_design import ChainSpec, design_chain
 from volition.models.data.playback import recording_ticks
 from volition.models.data.recording import Recording, simulate_recording
-from volition.models.data.signal_baseline import personal
+from volition.models.data.signal_baseline import with_baseline
 from volition.models.formats.read import read_recording
 from volition.models.training.plan import Options
 from volition.models.training.train import Trained, train
@@ -85,7 +85,7 @@ def held_back(limits: QualityLimits, recordings: list[Recording]) -> str:
     clean: list[bool] = []
     reasons: Counter[str] = Counter()
     for recording in map(unpadded, recordings):
-        chain = design_chain(recording.channels, recording.rate_hz, Signal(((8, 30),), 1.0))
+        chain = design_chain(recording.channels, recording.rate_hz, ChainSpec(((8, 30),), 1.0))
         window, own = Window(chain, limits, recording.rate_hz), []
         for raw_uv, gap, _ in recording_ticks(recording):
             window.advance(raw_uv, gap=gap)
@@ -112,7 +112,7 @@ def clean_rows() -> Iterator[tuple[str, list[Recording], list[Recording]]]:
 def clean() -> None:
     print("| EEG | Held back | With no model |\n|---|---|---|")
     for name, known, checked in clean_rows():
-        limits = personal(QualityLimits(), known, known[0].channels)
+        limits = with_baseline(QualityLimits(), known, known[0].channels)
         print(f"| {name} | {held_back(limits, checked)} | {held_back(QualityLimits(), checked)} |")
 
 
@@ -166,7 +166,7 @@ def faults() -> None:
 def speed() -> None:
     recording = simulate_recording(Patient(), 60)
     ticks = [raw_uv for raw_uv, _, _ in recording_ticks(recording)]
-    own = personal(QualityLimits(), [recording], MONTAGE_16)
+    own = with_baseline(QualityLimits(), [recording], MONTAGE_16)
     for name, limits in (("a model's levels", own), ("no model", QualityLimits())):
         check, times_s = QualityCheck(limits, MONTAGE_16, recording.rate_hz), []
         for raw_uv in ticks:

@@ -8,22 +8,17 @@ from onnx import TensorProto, helper
 from ...models.decoders import stack
 from ...models.decoders.csp import POWER_FLOOR
 from ...models.decoders.lda import Lda
-from ...models.decoders.recipe import Model
 from ...runtime.core.detector import Detector
 from .graph import ML_DOMAIN, ML_OPSET, OPSET, Graph
 
 
-def classical_onnx(model: Model, detector: Detector) -> bytes:
-    if isinstance(model, Lda):
-        return _lda_onnx(model, detector)
-    if not isinstance(model, stack.Stack):
-        raise TypeError(f"a {type(model).__name__} has no ONNX form")
+def stack_onnx(model: stack.Stack, detector: Detector) -> bytes:
     graph = Graph(np.float64)
     found = _add_steps(graph, model.steps, graph.add("Cast", "window", to=TensorProto.DOUBLE))
     return graph.finish(graph.add("Cast", found, to=TensorProto.FLOAT), detector)
 
 
-def _lda_onnx(lda: Lda, detector: Detector) -> bytes:
+def lda_onnx(lda: Lda, detector: Detector) -> bytes:
     """It has no boundary to jump at, so single precision serves, and half the memory is read."""
     graph = Graph()
     mixed = graph.add("MatMul", lda.filters / detector.chain.window_samples**0.5, "window")
@@ -33,13 +28,13 @@ def _lda_onnx(lda: Lda, detector: Detector) -> bytes:
     return graph.finish(graph.add("Softmax", scores), detector)
 
 
-def _add_steps(graph: Graph, steps: Sequence[stack.Step], values: str) -> str:
+def _add_steps(graph: Graph, steps: Sequence[stack.StackStep], values: str) -> str:
     for step in steps:
         values = _add_step(graph, step, values)
     return values
 
 
-def _add_step(graph: Graph, step: stack.Step, values: str) -> str:
+def _add_step(graph: Graph, step: stack.StackStep, values: str) -> str:
     match step:
         case stack.Spatial(matrix):
             return graph.add("MatMul", matrix, values)
@@ -60,12 +55,12 @@ def _add_step(graph: Graph, step: stack.Step, values: str) -> str:
         case stack.Average(branches):
             total = graph.add("Sum", *(_add_steps(graph, each, values) for each in branches))
             return graph.add("Div", total, float(len(branches)))
-        case stack.Estimator():
-            return _add_estimator(graph, step, values)
+        case stack.Classifier():
+            return _add_classifier(graph, step, values)
     raise TypeError(f"the step {type(step).__name__} has no ONNX form")
 
 
-def _add_estimator(graph: Graph, step: stack.Estimator, values: str) -> str:
+def _add_classifier(graph: Graph, step: stack.Classifier, values: str) -> str:
     from skl2onnx import to_onnx  # slow to import, and few decoders need it
 
     converted = to_onnx(

@@ -10,6 +10,7 @@ from ...models.decoders.lstm import Lstm
 from ...models.decoders.mcl_swt import MclSwt
 from ...models.decoders.network import Network, array
 from ...models.decoders.network_training import Aligned
+from ...models.decoders.recipe import TrainedDecoder
 from ...runtime.bundle.format import Streaming
 from ...runtime.core.detector import Detector
 from .graph import IR_VERSION, OPSET
@@ -17,27 +18,33 @@ from .onnx_lstm import lstm_onnx
 from .onnx_mcl_swt import mcl_swt_streaming
 
 
-def network_onnx(network: Network, detector: Detector) -> bytes:
-    module = network.module
+def network_onnx(network: TrainedDecoder, detector: Detector) -> bytes:
+    module = _module(network)
     if isinstance(module, Aligned) and isinstance(module.body, Lstm):
         return lstm_onnx(array(module.alignment), module.body, detector)
-    return _traced(network, detector)
+    return _traced(module, detector)
 
 
-def network_streaming(network: Network, detector: Detector) -> Streaming | None:
-    module = network.module
+def network_streaming(network: TrainedDecoder, detector: Detector) -> Streaming | None:
+    module = _module(network)
     if isinstance(module, Aligned) and isinstance(module.body, MclSwt):
         return mcl_swt_streaming(array(module.alignment), module.body, detector.chain)
     return None
 
 
-def _traced(network: Network, detector: Detector) -> bytes:
+def _module(network: TrainedDecoder) -> torch.nn.Module:
+    if not isinstance(network, Network):
+        raise TypeError(f"a {type(network).__name__} has no ONNX form")
+    return network.module
+
+
+def _traced(module: torch.nn.Module, detector: Detector) -> bytes:
     file = io.BytesIO()
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about other batch sizes, and about the newer exporter
         # The tracer keeps a recurrent layer as one operator, and writes the pinned opset directly.
         torch.onnx.export(
-            network.module.eval(),
+            module.eval(),
             (torch.zeros(1, *detector.chain.window_shape),),
             file,  # type: ignore[arg-type]
             input_names=["window"],

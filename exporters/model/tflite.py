@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ...errors import FaultError, InputError, require_extra
 from ...models.decoders import DECODERS
-from ...models.decoders.recipe import Model
+from ...models.decoders.recipe import TrainedDecoder
 from ...runtime.bundle.engine import no_native_messages
 from ...runtime.core.detector import Detector
 
@@ -27,7 +27,7 @@ def check_tflite(decoder: str) -> None:
     require_extra("tflite-export", "torch", "litert_torch", "ai_edge_litert")
 
 
-def tflite_bytes(model: Model, detector: Detector) -> bytes:
+def tflite_bytes(model: TrainedDecoder, detector: Detector) -> bytes:
     """One input (1, bands, channels, samples) and one output (1, classes), as in the ONNX."""
     import torch
 

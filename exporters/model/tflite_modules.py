@@ -6,7 +6,7 @@ import torch
 from ...models.decoders.csp import POWER_FLOOR
 from ...models.decoders.lda import Lda
 from ...models.decoders.network import Network, tensor
-from ...models.decoders.recipe import Model
+from ...models.decoders.recipe import TrainedDecoder
 from ...models.decoders.stack import Linear, Stack
 
 
@@ -36,7 +36,7 @@ class WaveLdaModule(torch.nn.Module):
         return ((windows @ self.wave).flatten(1) @ self.slopes + self.bias).softmax(1)
 
 
-def as_module(model: Model) -> torch.nn.Module:
+def as_module(model: TrainedDecoder) -> torch.nn.Module:
     if isinstance(model, Lda):
         return LdaModule(model)
     if isinstance(model, Stack):

@@ -18,7 +18,7 @@ from ... import __version__
 from ...errors import InputError
 from ...files import MIB, read_limited, write_atomically
 from ...models.evaluation.session_review import Review
-from .contents import JOINT_CHANNEL, Contents, train_event
+from .contents import JOINT_CHANNEL, ExportContents, train_event
 from .eeglab import signals
 
 _DESCRIPTION = "dataset_description.json"
@@ -58,7 +58,12 @@ def session_folder(root: Path, subject: str, session: str) -> Path:
 
 
 def add_session(
-    root: Path, subject: str, session: str, found: Review, contents: Contents, mains_hz: int | None
+    root: Path,
+    subject: str,
+    session: str,
+    found: Review,
+    contents: ExportContents,
+    mains_hz: int | None,
 ) -> None:
     """Nothing that is there changes, but for a new row in participants.tsv."""
     table = root / "participants.tsv"
@@ -100,7 +105,12 @@ def _with_participant(table: Path, name: str) -> bytes | None:
 
 
 def _write(
-    root: Path, subject: str, session: str, found: Review, contents: Contents, mains_hz: int | None
+    root: Path,
+    subject: str,
+    session: str,
+    found: Review,
+    contents: ExportContents,
+    mains_hz: int | None,
 ) -> None:
     names, kinds, volts = signals(contents)
     task = re.sub("[^A-Za-z0-9]", "", found.header.protocol) or "session"

@@ -13,36 +13,17 @@ from ...models.formats.contents import BAD_SIGNAL_LABEL, GAP_LABEL, STIMULATION_
 from ...runtime.choices import MAINS_HZ
 from ...runtime.core.trials import Result
 
+JOINT_CHANNEL = "AUX joint_deg"  # `AUX` tells a reader that it is not EEG
+NO_JOINT_LABEL = "joint_unknown"
+
+# For finding the mains frequency
 _PIECE_S = 2
 _FEWEST_PIECES, _MOST_PIECES = 5, 100
 _CLEAR = 3.0  # times the power beside it, and times the other frequency's rise
 
 
-def measure_mains_hz(recording: Recording) -> int | None:
-    """None unless one of them clearly stands out. Medians keep trains and artefacts out of it."""
-    length = round(_PIECE_S * recording.rate_hz)
-    count = len(recording.samples_uv) // length
-    if count < _FEWEST_PIECES or recording.rate_hz <= 2 * max(MAINS_HZ):
-        return None
-    pieces = recording.samples_uv[: count * length].reshape(count, length, -1)
-    pieces = np.nan_to_num(pieces[:: -(-count // _MOST_PIECES)], posinf=0, neginf=0).astype(float)
-    pieces = (pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(length)[:, None]
-    power = np.median(np.abs(np.fft.rfft(pieces, axis=1)) ** 2, axis=0).mean(axis=1)
-    rises = {}
-    for mains_hz in MAINS_HZ:
-        away_hz = np.abs(np.fft.rfftfreq(length, 1 / recording.rate_hz) - mains_hz)
-        beside = np.median(power[(away_hz >= 2) & (away_hz <= 4)])
-        rises[mains_hz] = power[away_hz.argmin()] / beside if beside > 0 else 0.0
-    other, best = sorted(rises, key=lambda mains_hz: rises[mains_hz])
-    return best if rises[best] > _CLEAR * max(1.0, rises[other]) else None
-
-
-JOINT_CHANNEL = "AUX joint_deg"  # `AUX` tells a reader that it is not EEG
-NO_JOINT_LABEL = "joint_unknown"
-
-
 @dataclass(frozen=True, eq=False)
-class Contents:
+class ExportContents:
     recording: Recording  # with triggers, doses and bad signal among its events
     joint_deg: Floats | None  # (samples,), NaN where it was not measured
 
@@ -50,7 +31,7 @@ class Contents:
         return sorted((*self.recording.events, *marks(self.recording)), key=lambda e: e.onset_s)
 
 
-def contents(found: Review, recording: Recording) -> Contents:
+def contents(found: Review, recording: Recording) -> ExportContents:
     """The cues keep their own labels, so that the session's classes fit the export too."""
     events = list(recording.events)
     if found.header.therapy.protocol.cued:
@@ -73,7 +54,7 @@ def contents(found: Review, recording: Recording) -> Contents:
     _, firsts = np.unique(lost * TICKS_PER_S // recording.rate_hz, return_index=True)
     gaps_s = sorted({*recording.gaps_s, *(lost[firsts] / recording.rate_hz).tolist()})
     events.sort(key=lambda event: event.onset_s)
-    return Contents(replace(recording, events=tuple(events), gaps_s=tuple(gaps_s)), joint_deg)
+    return ExportContents(replace(recording, events=tuple(events), gaps_s=tuple(gaps_s)), joint_deg)
 
 
 def train_event(train: TrainRow) -> Event:
@@ -96,6 +77,25 @@ def marks(recording: Recording) -> list[Event]:
         *gaps.values(),
         *(Event(at, round(end - at, 9), STIMULATION_LABEL) for at, end in recording.stimulated_s),
     ]
+
+
+def measure_mains_hz(recording: Recording) -> int | None:
+    """None unless one of them clearly stands out. Medians keep trains and artefacts out of it."""
+    length = round(_PIECE_S * recording.rate_hz)
+    count = len(recording.samples_uv) // length
+    if count < _FEWEST_PIECES or recording.rate_hz <= 2 * max(MAINS_HZ):
+        return None
+    pieces = recording.samples_uv[: count * length].reshape(count, length, -1)
+    pieces = np.nan_to_num(pieces[:: -(-count // _MOST_PIECES)], posinf=0, neginf=0).astype(float)
+    pieces = (pieces - pieces.mean(axis=1, keepdims=True)) * np.hanning(length)[:, None]
+    power = np.median(np.abs(np.fft.rfft(pieces, axis=1)) ** 2, axis=0).mean(axis=1)
+    rises = {}
+    for mains_hz in MAINS_HZ:
+        away_hz = np.abs(np.fft.rfftfreq(length, 1 / recording.rate_hz) - mains_hz)
+        beside = np.median(power[(away_hz >= 2) & (away_hz <= 4)])
+        rises[mains_hz] = power[away_hz.argmin()] / beside if beside > 0 else 0.0
+    other, best = sorted(rises, key=lambda mains_hz: rises[mains_hz])
+    return best if rises[best] > _CLEAR * max(1.0, rises[other]) else None
 
 
 def _lost(recording: Recording) -> Bools:

@@ -9,14 +9,14 @@ from eeglabio.raw import export_set
 from ...arrays import Floats
 from ...errors import InputError
 from ...files import MIB
-from .contents import JOINT_CHANNEL, Contents
+from .contents import JOINT_CHANNEL, ExportContents
 
 # It replaces the header's free text, which would give the date, and marks the file as an export.
 SIGNATURE = b"MATLAB 5.0 MAT-file, exported by Volition".ljust(116)
 _LARGEST_MIB = 2000  # MATLAB's limit for one variable is 2 GiB
 
 
-def eeglab_bytes(contents: Contents) -> bytes:
+def eeglab_bytes(contents: ExportContents) -> bytes:
     names, kinds, volts = signals(contents)
     events = contents.events()
     annotations = [
@@ -40,7 +40,7 @@ def eeglab_bytes(contents: Contents) -> bytes:
         return draft.read_bytes()
 
 
-def signals(contents: Contents) -> tuple[list[str], list[str], Floats]:
+def signals(contents: ExportContents) -> tuple[list[str], list[str], Floats]:
     """Names, MNE's types, and (channels, samples) in volts.
 
     Writers multiply every channel by a million, so the joint's is scaled like the others.

@@ -37,7 +37,7 @@ class UnmeasurableError(ValueError):
 
 
 @dataclass(frozen=True, eq=False)
-class Connectivity:
+class RestingConnectivity:
     channels: tuple[str, ...]
     count: int  # of epochs
     mean: Floats  # (MEASURES, FREQUENCIES_HZ, pairs), over the epochs
@@ -100,7 +100,7 @@ def pair_names(channels: Sequence[str]) -> list[tuple[str, str]]:
     return [(channels[a], channels[b]) for a, b in zip(*pairs(len(channels)), strict=True)]
 
 
-def resting_connectivity(recording: Recording, classes: Classes | None) -> Connectivity:
+def resting_connectivity(recording: Recording, classes: Classes | None) -> RestingConnectivity:
     """Of a recording from `aligned`. Raises UnmeasurableError."""
     channels, rate_hz = recording.channels, recording.rate_hz
     if not FEWEST_CHANNELS <= len(channels) <= MOST_CHANNELS:
@@ -131,7 +131,7 @@ def resting_connectivity(recording: Recording, classes: Classes | None) -> Conne
             values = coupling(waves)
             total += values
             np.maximum(maximum, values, out=maximum)
-    return Connectivity(channels, len(starts), total / len(starts), maximum)
+    return RestingConnectivity(channels, len(starts), total / len(starts), maximum)
 
 
 def wavelet_waves(pieces: Floats, rate_hz: float) -> Waves:

@@ -11,12 +11,11 @@ from ...hw.ticks import TICKS_PER_S
 from ...runtime.signal.chain import Chain
 from ...runtime.signal.quality import QualityLimits
 from ...runtime.signal.window import Window
-from ..evaluation.scores import first_tick, judged_ticks, ticks_between
 from .classes import Classes
-from .labelled_trials import Trial, find_trials
+from .labelled_trials import Trial, find_trials, first_tick, judged_ticks, ticks_between
 from .playback import problem_warnings, recording_ticks
 from .recording import Recording
-from .signal_baseline import bridge_warnings, personal
+from .signal_baseline import bridge_warnings, with_baseline
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,7 @@ def build_dataset(
     """Of one person. Limits that hold nobody's levels are given those of these recordings."""
     for recording in recordings:
         chain.check_rate(recording.rate_hz, recording.name)
-    limits = personal(limits, recordings, chain.channels)
+    limits = with_baseline(limits, recordings, chain.channels)
     blocks = [np.empty((*chain.window_shape[:2], 0), np.float32)]
     clean: list[bool] = []
     held_back: list[int] = []

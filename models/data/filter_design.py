@@ -18,7 +18,7 @@ _RESAMPLER_REACH = 10  # samples of the slower rate on each side; this is also i
 
 
 @dataclass(frozen=True)
-class Signal:
+class ChainSpec:
     """What a decoder wants to see."""
 
     bands_hz: tuple[tuple[float, float], ...]  # a band from 0 is a low-pass
@@ -27,7 +27,7 @@ class Signal:
     standardise_s: float | None = None  # the time constant of a running standardisation
 
 
-def design_chain(channels: Sequence[str], rate_hz: float, wanted: Signal) -> Chain:
+def design_chain(channels: Sequence[str], rate_hz: float, wanted: ChainSpec) -> Chain:
     """Butterworth bands of low order, since each order more delays every decision."""
     others_hz = [each for each in BOARD_RATES_HZ if each != rate_hz and rate_hz % 1 == 0]
     return Chain(

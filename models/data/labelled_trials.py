@@ -1,5 +1,6 @@
 """The trials in a recording: the stretches that its events mark for each class."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from ...errors import InputError
+from ...hw.ticks import TICKS_PER_S
 from .classes import Classes
 from .recording import Recording
 
@@ -26,6 +28,22 @@ class Trial:
     end_s: float
     label: int  # an index into Classes.names
     event_s: float  # the marker's own time; for `rest=*`, the start
+
+
+def ticks_between(start_s: float, end_s: float) -> slice:
+    """The ticks, counted from 0, that end at or after `start_s` and before `end_s`."""
+    first, stop = (max(0, math.ceil(round(t * TICKS_PER_S, 6)) - 1) for t in (start_s, end_s))
+    return slice(first, stop)
+
+
+def first_tick(trial: Trial) -> int:
+    return int(ticks_between(trial.start_s, trial.end_s).start)
+
+
+def judged_ticks(trial: Trial) -> slice:
+    """Where a trial's mean output is taken: from 1.5 s on, or its last five eighths if short."""
+    skip_s = min(1.5, 0.375 * (trial.end_s - trial.start_s))
+    return ticks_between(trial.start_s + skip_s, trial.end_s)
 
 
 def check_labels(recordings: Sequence[Recording], classes: Classes) -> None:

@@ -16,11 +16,11 @@ BRIDGED_SLACK = 1.4
 BRIDGED_SHARE = 0.02  # of any one recording
 
 
-def nobodys(limits: QualityLimits) -> QualityLimits:
+def without_baseline(limits: QualityLimits) -> QualityLimits:
     return replace(limits, usual_uv={}, bridged_pairs=())
 
 
-def personal(
+def with_baseline(
     limits: QualityLimits, recordings: Sequence[Recording], channels: Sequence[str]
 ) -> QualityLimits:
     """The limits with these recordings' levels and pairs, unless they hold someone's already.

@@ -13,10 +13,10 @@ from sklearn.tree import DecisionTreeClassifier
 
 from ...arrays import Floats, Ints
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
+from ..data.filter_design import ChainSpec
 from .features import balanced_examples, log_spectrum
-from .recipe import Job, Recipe
-from .stack import Average, Estimator, Stack, Steps, class_scores, standardised
+from .recipe import Recipe, TrainingJob
+from .stack import Average, Classifier, Stack, Steps, class_scores, standardised
 
 BANDS_HZ = ((1, 4), (4, 8), (8, 12), (12, 30), (30, 50))
 
@@ -38,7 +38,7 @@ CLASSIFIERS: dict[str, Callable[[], Any]] = {
 }
 
 
-def fit(dataset: Dataset, job: Job) -> Stack:
+def fit(dataset: Dataset, job: TrainingJob) -> Stack:
     ticks, labels = balanced_examples(dataset, 600)
     steps, features = standardised(log_spectrum(dataset.chain, BANDS_HZ), dataset, ticks)
     chosen = job.settings["classifier"]
@@ -55,9 +55,9 @@ def _fitted(name: str, features: Floats, labels: Ints, seed: int) -> Steps:
     classifier.fit(features, labels)
     if name in ("lda", "logistic"):
         return class_scores(classifier.coef_.T, classifier.intercept_)
-    return (Estimator(classifier, np.float64 if name in ("bayes", "neighbours") else np.float32),)
+    return (Classifier(classifier, np.float64 if name in ("bayes", "neighbours") else np.float32),)
 
 
 RECIPE = Recipe(
-    fit, Signal(((1, 50),), window_s=1.0), settings={"classifier": (*CLASSIFIERS, "vote")}
+    fit, ChainSpec(((1, 50),), window_s=1.0), settings={"classifier": (*CLASSIFIERS, "vote")}
 )

@@ -4,14 +4,14 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.svm import LinearSVC
 
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
+from ..data.filter_design import ChainSpec
 from .csp import class_covariances, spatial_filters
 from .features import LOG_POWER, balanced_examples
-from .recipe import Job, Recipe
+from .recipe import Recipe, TrainingJob
 from .stack import Linear, Spatial, Stack, class_scores, standardised
 
 
-def fit(dataset: Dataset, job: Job) -> Stack:
+def fit(dataset: Dataset, job: TrainingJob) -> Stack:
     ticks, labels = balanced_examples(dataset, 1200)
     filters = spatial_filters(class_covariances(dataset, ticks, labels), count=6)
     steps, features = standardised((Spatial(filters), *LOG_POWER), dataset, ticks)
@@ -22,4 +22,4 @@ def fit(dataset: Dataset, job: Job) -> Stack:
     return Stack((*steps, margins, *class_scores(platt.coef_.T, platt.intercept_)))
 
 
-RECIPE = Recipe(fit, Signal(((8, 30),), window_s=1.0))
+RECIPE = Recipe(fit, ChainSpec(((8, 30),), window_s=1.0))

@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from ..data.dataset import Dataset
 from .layers import check_window
 from .network_training import Body, Trainer, broadband_recipe
-from .recipe import Job
+from .recipe import TrainingJob
 
 TEMPORAL, DEPTH = 8, 2
 MAPS = TEMPORAL * DEPTH
@@ -53,7 +53,7 @@ class EegNet(Body):
         return scores
 
 
-def build(dataset: Dataset, job: Job) -> EegNet:
+def build(dataset: Dataset, job: TrainingJob) -> EegNet:
     return EegNet(dataset.chain.window_shape, dataset.chain.rate_hz, len(dataset.classes.names))
 
 

@@ -11,11 +11,11 @@ from ...hw.electrodes import position
 from ...runtime.core.trigger import REST
 from ...runtime.signal.chain import Chain
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
-from ..evaluation.scores import ticks_between
+from ..data.filter_design import ChainSpec
+from ..data.labelled_trials import ticks_between
 from .stack import Flatten, Linear, Log, Mean, Spatial, Square, Steps, Take
 
-SLOW_WAVE = Signal(((0.05, 10),), window_s=2.0)
+SLOW_WAVE = ChainSpec(((0.05, 10),), window_s=2.0)
 LOG_POWER: Steps = (Square(), Mean(-1), Log(), Flatten())
 WAVE_POINTS = 10
 PEAK_REACH_S = 0.5  # peak negativity is sought this far to each side of an instant marker

@@ -7,9 +7,9 @@ from sklearn.cluster import KMeans
 
 from ...arrays import Floats, Ints
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
+from ..data.filter_design import ChainSpec
 from .features import balanced_examples, class_means, laplacian, log_spectrum
-from .recipe import Job, Recipe
+from .recipe import Recipe, TrainingJob
 from .stack import Linear, Softmax, Square, Stack, Take, standardised
 
 BANDS_HZ = tuple((centre - 1.0, centre + 1.0) for centre in range(8, 31, 2))
@@ -18,7 +18,7 @@ PROTOTYPES = 2  # for each class
 _STEPS, _LEARNING_RATE = 60, 0.5
 
 
-def fit(dataset: Dataset, job: Job) -> Stack:
+def fit(dataset: Dataset, job: TrainingJob) -> Stack:
     ticks, labels = balanced_examples(dataset, 1200)
     spectrum = (laplacian(dataset.chain.channels), *log_spectrum(dataset.chain, BANDS_HZ))
     steps, features = standardised(spectrum, dataset, ticks)
@@ -65,5 +65,8 @@ def _descend(centres: Floats, owners: Floats, features: Floats, wanted: Floats) 
 
 # The last two smoothings are the published 0.96 and 0.98, taken from 16 decisions a second to 20.
 RECIPE = Recipe(
-    fit, Signal(((4, 40),), window_s=1.0), smoothings=(0.5, 0.8, 0.9, 0.968, 0.984), rejection=0.55
+    fit,
+    ChainSpec(((4, 40),), window_s=1.0),
+    smoothings=(0.5, 0.8, 0.9, 0.968, 0.984),
+    rejection=0.55,
 )

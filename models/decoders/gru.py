@@ -12,13 +12,13 @@ from ...arrays import Floats
 from ...hw.electrodes import position
 from ...hw.ticks import TICKS_PER_S
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
+from ..data.filter_design import ChainSpec
 from .csp import matrix_power
 from .layers import check_window
 from .mirror import find_mirror
 from .network import Network, load_weights, tensor
 from .network_training import repeatable
-from .recipe import Job, Recipe
+from .recipe import Recipe, TrainingJob
 from .splicing import FRAME_S, Frames, cut_frames, frame_samples, spliced
 
 FILTERS, UNITS = 12, 24  # for each band; in the GRU
@@ -84,21 +84,21 @@ class Gru(nn.Module):
         return self.scores(features.transpose(1, 2))[:, -1].softmax(1)
 
 
-def fit(dataset: Dataset, job: Job) -> Network:
+def fit(dataset: Dataset, job: TrainingJob) -> Network:
     return pretrain([dataset], job) if job.prior is None else _train([dataset], job, _TUNING)
 
 
-def pretrain(people: Sequence[Dataset], job: Job) -> Network:
+def pretrain(people: Sequence[Dataset], job: TrainingJob) -> Network:
     frames = sum(each.learnable.sum() for each in people) / TICKS_PER_S / FRAME_S
     updates = int(np.clip(frames / _FRAMES_PER_UPDATE, 250, 6000))
     return _train(people, job, Schedule(updates, 0.018, 0.006))
 
 
-def recentre(dataset: Dataset, job: Job) -> Network:
+def recentre(dataset: Dataset, job: TrainingJob) -> Network:
     return _train([dataset], job, None)
 
 
-def _train(people: Sequence[Dataset], job: Job, schedule: Schedule | None) -> Network:
+def _train(people: Sequence[Dataset], job: TrainingJob, schedule: Schedule | None) -> Network:
     with repeatable(job.seed):
         gru = Gru(people[0])
         if job.prior is not None:
@@ -185,8 +185,8 @@ def _nearest_the_hands(channels: Sequence[str]) -> list[int]:
 
 RECIPE = Recipe(
     fit,
-    rhythms=Signal(((7, 13), (13, 20), (20, 32)), window_s=3.8),
-    slow_wave=Signal(((0.1, 4), (7, 13), (13, 30)), window_s=2.0),
+    rhythms=ChainSpec(((7, 13), (13, 20), (20, 32)), window_s=3.8),
+    slow_wave=ChainSpec(((0.1, 4), (7, 13), (13, 30)), window_s=2.0),
     pretrain=pretrain,
     recentre=recentre,
 )

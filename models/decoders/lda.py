@@ -15,10 +15,10 @@ from sklearn.covariance import shrunk_covariance
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
+from ..data.filter_design import ChainSpec
 from .csp import class_covariances, log_power, matrix_power, spatial_filters
 from .features import SLOW_WAVE, WAVE_POINTS, class_means, examples, is_slow, wave
-from .recipe import Job, Model, Recipe, Weights
+from .recipe import Recipe, TrainedDecoder, TrainingJob, Weights
 from .stack import Flatten, Linear, Softmax, Stack, features_of
 
 SHRINKAGE = 0.8  # high, since overlapping windows hold far less than their number suggests
@@ -40,23 +40,25 @@ class Lda:
         return self.carried
 
 
-def fit(dataset: Dataset, job: Job) -> Model:
+def fit(dataset: Dataset, job: TrainingJob) -> TrainedDecoder:
     return _fit(dataset, *examples(dataset), len(dataset.trials), job.prior)
 
 
-def recentre(dataset: Dataset, job: Job) -> Model:
+def recentre(dataset: Dataset, job: TrainingJob) -> TrainedDecoder:
     ticks = np.flatnonzero(dataset.learnable)[::2]
     return _fit(dataset, ticks, np.zeros_like(ticks), 0, job.prior)
 
 
-def pretrain(people: Sequence[Dataset], job: Job) -> Model:
+def pretrain(people: Sequence[Dataset], job: TrainingJob) -> TrainedDecoder:
     """Everyone counts the same. Until it is re-centred, the model lies where the first one does."""
-    patterns = np.mean([fit(each, Job()).weights()["patterns"] for each in people], axis=0)
+    patterns = np.mean([fit(each, TrainingJob()).weights()["patterns"] for each in people], axis=0)
     trials = np.array([sum(len(each.trials) for each in people)], float)
-    return recentre(people[0], Job(prior={"patterns": patterns, "trials": trials}))
+    return recentre(people[0], TrainingJob(prior={"patterns": patterns, "trials": trials}))
 
 
-def _fit(dataset: Dataset, ticks: Ints, labels: Ints, trials: int, prior: Weights | None) -> Model:
+def _fit(
+    dataset: Dataset, ticks: Ints, labels: Ints, trials: int, prior: Weights | None
+) -> TrainedDecoder:
     """With no trials, the labels are all 0 and the prior alone tells the classes apart."""
     bands, channels, _ = dataset.chain.window_shape
     slow = is_slow(dataset.chain)
@@ -80,7 +82,7 @@ def _read_prior(prior: Weights | None, shape: tuple[int, ...]) -> tuple[Floats, 
 
 def _fit_power(
     dataset: Dataset, ticks: Ints, labels: Ints, old: Floats, own_share: float
-) -> tuple[Floats, Model]:
+) -> tuple[Floats, TrainedDecoder]:
     own = class_covariances(dataset, ticks, labels)
     whiten = matrix_power(own.mean(axis=0), -0.5)
     patterns = own_share * whiten @ own @ whiten + (1 - own_share) * old
@@ -98,7 +100,7 @@ def _fit_power(
 
 def _fit_wave(
     dataset: Dataset, ticks: Ints, labels: Ints, old: Floats, own_share: float
-) -> tuple[Floats, Model]:
+) -> tuple[Floats, TrainedDecoder]:
     steps = (wave(dataset.chain), Flatten())
     features = features_of(steps, dataset, ticks)
     own_means = class_means(features, labels)
@@ -123,7 +125,7 @@ def _discriminant(means: Floats, residuals: Floats, shrinkage: float) -> tuple[F
 
 RECIPE = Recipe(
     fit,
-    Signal(((8, 13), (13, 20), (20, 30)), window_s=1.0),
+    ChainSpec(((8, 13), (13, 20), (20, 30)), window_s=1.0),
     SLOW_WAVE,
     pretrain=pretrain,
     recentre=recentre,

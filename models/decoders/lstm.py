@@ -12,11 +12,11 @@ from ...hw.ticks import TICKS_PER_S
 from ...runtime.core.trigger import REST
 from ...runtime.signal.chain import Band, Chain
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
+from ..data.filter_design import ChainSpec
 from .layers import check_window
 from .network import load_weights, tensor
 from .network_training import Body, Examples, Trainer
-from .recipe import Job, Recipe, Weights
+from .recipe import Recipe, TrainingJob, Weights
 from .sample_labels import UNLABELLED, labelled_spans, labels_at
 
 UNITS = 100
@@ -163,7 +163,7 @@ def _laplacian(channels: tuple[str, ...]) -> Floats:
     return matrix
 
 
-def examples(dataset: Dataset, job: Job) -> Examples:
+def examples(dataset: Dataset, job: TrainingJob) -> Examples:
     spans = labelled_spans(dataset, at_peak=job.settings["labels"] == "peak")
     ticks = np.flatnonzero(dataset.learnable)
     ages_s = (dataset.chain.window_samples - step_ends(dataset.chain)) / dataset.chain.rate_hz
@@ -172,15 +172,15 @@ def examples(dataset: Dataset, job: Job) -> Examples:
     return Examples(ticks[kept], labels[kept, -1], labels[kept])
 
 
-def build(dataset: Dataset, job: Job) -> Lstm:
+def build(dataset: Dataset, job: TrainingJob) -> Lstm:
     return Lstm(dataset.chain, dataset.classes.names)
 
 
 TRAINER = Trainer(build, steps=250, align=laplacian_z_score, examples=examples)
 RECIPE = Recipe(
     TRAINER.fit,
-    rhythms=Signal(((8, 13), (13, 20), (20, 30)), window_s=2.0),
-    slow_wave=Signal(((0.05, 10),), window_s=3.0),
+    rhythms=ChainSpec(((8, 13), (13, 20), (20, 30)), window_s=2.0),
+    slow_wave=ChainSpec(((0.05, 10),), window_s=3.0),
     settings={"labels": ("cue", "peak")},
     pretrain=TRAINER.pretrain,
     recentre=TRAINER.recentre,

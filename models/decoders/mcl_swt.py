@@ -6,11 +6,11 @@ import torch
 from torch import Tensor, nn
 
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
+from ..data.filter_design import ChainSpec
 from .layers import FILTERS, Embedding, LogPower, thinning
 from .mirror import Mirror, find_mirror
 from .network_training import Body, Trainer
-from .recipe import Job, Recipe
+from .recipe import Recipe, TrainingJob
 
 SPAN, HEADS = 8, 8  # tokens in an attention window; heads
 MASKED = -1e4
@@ -139,7 +139,7 @@ def pair_losses(features: Tensor, labels: Tensor) -> Tensor:
     return (_MARGIN + signs * (distances - _BOUNDARY)).relu()
 
 
-def build(dataset: Dataset, job: Job) -> MclSwt:
+def build(dataset: Dataset, job: TrainingJob) -> MclSwt:
     chain, names = dataset.chain, dataset.classes.names
     return MclSwt(
         chain.window_shape,
@@ -160,8 +160,8 @@ TRAINER = Trainer(build, steps=150, batch=16)
 RECIPE = Recipe(
     TRAINER.fit,
     # The paper's 4 s of standardisation would cancel much of a movement that lasts as long.
-    rhythms=Signal(((4, 38),), window_s=2.0, order=3, standardise_s=30.0),
-    slow_wave=Signal(((0.05, 10),), window_s=2.0, standardise_s=30.0),
+    rhythms=ChainSpec(((4, 38),), window_s=2.0, order=3, standardise_s=30.0),
+    slow_wave=ChainSpec(((0.05, 10),), window_s=2.0, standardise_s=30.0),
     settings={"mirror-loss": ("on", "off"), "tokens": ("thinned", "all")},
     pretrain=TRAINER.pretrain,
     recentre=TRAINER.recentre,

@@ -6,16 +6,16 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.neural_network import MLPClassifier
 
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
+from ..data.filter_design import ChainSpec
 from .features import LOG_POWER, SLOW_WAVE, balanced_examples, is_slow, laplacian, wave
-from .recipe import Job, Recipe
+from .recipe import Recipe, TrainingJob
 from .stack import Flatten, Linear, Relu, Stack, class_scores, standardised
 
 LAYERS = (20, 20)
 EPOCHS = 15
 
 
-def fit(dataset: Dataset, job: Job) -> Stack:
+def fit(dataset: Dataset, job: TrainingJob) -> Stack:
     chain = dataset.chain
     ticks, labels = balanced_examples(dataset, 1200)
     inputs = (wave(chain), Flatten()) if is_slow(chain) else LOG_POWER
@@ -39,4 +39,4 @@ def fit(dataset: Dataset, job: Job) -> Stack:
     return Stack((*steps, *class_scores(*last)))
 
 
-RECIPE = Recipe(fit, Signal(((8, 13), (13, 30)), window_s=1.0), SLOW_WAVE)
+RECIPE = Recipe(fit, ChainSpec(((8, 13), (13, 30)), window_s=1.0), SLOW_WAVE)

@@ -12,11 +12,11 @@ from torch import Tensor, nn
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
+from ..data.filter_design import ChainSpec
 from .csp import class_covariances, matrix_power
 from .features import SLOW_WAVE
 from .network import Network, load_weights, tensor
-from .recipe import Job, Recipe, Weights
+from .recipe import Recipe, TrainingJob, Weights
 
 SKIP_S = 1.0  # of each trial, in which the window holds little of it
 _TUNING_SHARE = 0.5  # of the steps and of the learning rate, when starting from a prior
@@ -63,7 +63,7 @@ class Examples:
     labels: Ints  # (ticks, ...): as the body's loss wants them
 
 
-def window_examples(dataset: Dataset, job: Job) -> Examples:
+def window_examples(dataset: Dataset, job: TrainingJob) -> Examples:
     ticks, labels = dataset.examples(SKIP_S)
     return Examples(ticks, labels, labels)
 
@@ -78,18 +78,18 @@ def whitening(dataset: Dataset) -> Floats:
 class Trainer:
     """The number of steps is fixed: a few dozen trials leave none to spare for early stopping."""
 
-    build: Callable[[Dataset, Job], Body]
+    build: Callable[[Dataset, TrainingJob], Body]
     steps: int
     batch: int = 32
     learning_rate: float = 3e-3
     weight_decay: float = 0.05
     align: Callable[[Dataset], Floats] = whitening  # needs no labels
-    examples: Callable[[Dataset, Job], Examples] = window_examples
+    examples: Callable[[Dataset, TrainingJob], Examples] = window_examples
 
-    def fit(self, dataset: Dataset, job: Job) -> Network:
+    def fit(self, dataset: Dataset, job: TrainingJob) -> Network:
         return self.pretrain([dataset], job)
 
-    def pretrain(self, datasets: Sequence[Dataset], job: Job) -> Network:
+    def pretrain(self, datasets: Sequence[Dataset], job: TrainingJob) -> Network:
         alignments = [self.align(each).astype(np.float32) for each in datasets]
         people = [
             (replace(each, signal=alignment @ each.signal), self.examples(each, job))
@@ -105,13 +105,13 @@ class Trainer:
             self._descend(body, batches, steps, self.learning_rate * share)
         return Network(Aligned(np.mean(alignments, axis=0), body).eval())
 
-    def recentre(self, dataset: Dataset, job: Job) -> Network:
+    def recentre(self, dataset: Dataset, job: TrainingJob) -> Network:
         if job.prior is None:
             raise InputError("--unlabelled: the old model holds no weights. Train with cues.")
         with repeatable(job.seed):
             return Network(Aligned(self.align(dataset), self._body(dataset, job)).eval())
 
-    def _body(self, dataset: Dataset, job: Job) -> Body:
+    def _body(self, dataset: Dataset, job: TrainingJob) -> Body:
         body = self.build(dataset, job)
         if job.prior is not None:
             body.restore({k.removeprefix("body."): v for k, v in job.prior.items() if "." in k})
@@ -135,7 +135,7 @@ def broadband_recipe(trainer: Trainer) -> Recipe:
     """For a network that learns its own bands from one wide one, and has no settings."""
     return Recipe(
         trainer.fit,
-        rhythms=Signal(((4, 38),), window_s=2.0, order=3),
+        rhythms=ChainSpec(((4, 38),), window_s=2.0, order=3),
         slow_wave=SLOW_WAVE,
         pretrain=trainer.pretrain,
         recentre=trainer.recentre,

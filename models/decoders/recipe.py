@@ -7,12 +7,12 @@ from typing import Protocol
 from ...arrays import Floats
 from ..data.classes import Classes
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
+from ..data.filter_design import ChainSpec
 
 Weights = dict[str, Floats]
 
 
-class Model(Protocol):
+class TrainedDecoder(Protocol):
     def predict(self, windows: Floats) -> Floats:
         """(windows, bands, channels, samples) to (windows, classes) probabilities."""
 
@@ -21,7 +21,7 @@ class Model(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Job:
+class TrainingJob:
     seed: int = 0
     settings: Mapping[str, str] = field(default_factory=dict)  # every key of Recipe.settings
     prior: Weights | None = None  # from a model with the same chain, classes and settings
@@ -35,18 +35,22 @@ def _any_hop(settings: Mapping[str, str]) -> int:
 class Recipe:
     """A fit may use only the dataset's `learnable` ticks and its trials, and the job's seed."""
 
-    fit: Callable[[Dataset, Job], Model]
-    rhythms: Signal  # for sustained movement
-    slow_wave: Signal | None = None  # for instant markers, where that differs
+    fit: Callable[[Dataset, TrainingJob], TrainedDecoder]
+    rhythms: ChainSpec  # for sustained movement
+    slow_wave: ChainSpec | None = None  # for instant markers, where that differs
     settings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the default first
     # A decoder that carries over between people has both of these, and its fit uses Job.prior.
-    pretrain: Callable[[Sequence[Dataset], Job], Model] | None = None  # a dataset for each person
-    recentre: Callable[[Dataset, Job], Model] | None = None  # from EEG with no labels
+    pretrain: Callable[[Sequence[Dataset], TrainingJob], TrainedDecoder] | None = (
+        None  # a dataset for each person
+    )
+    recentre: Callable[[Dataset, TrainingJob], TrainedDecoder] | None = (
+        None  # from EEG with no labels
+    )
     folds: int = 5
     smoothings: tuple[float, ...] | None = None  # of the trigger, where a paper fixes them
     rejection: float = 0.0  # the trigger skips a tick whose top probability is not over this
     # For these settings, the samples that the window must move by if the decoder is to stream.
     hop_samples: Callable[[Mapping[str, str]], int] = _any_hop
 
-    def signal(self, classes: Classes) -> Signal:
+    def signal(self, classes: Classes) -> ChainSpec:
         return self.slow_wave if classes.instant and self.slow_wave else self.rhythms

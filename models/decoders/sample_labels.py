@@ -10,8 +10,7 @@ from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.core.trigger import REST
 from ..data.dataset import Dataset
-from ..data.labelled_trials import Trial
-from ..evaluation.scores import ticks_between
+from ..data.labelled_trials import Trial, ticks_between
 from .features import PEAK_REACH_S, peak_rows
 
 UNLABELLED = -1

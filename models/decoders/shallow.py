@@ -5,7 +5,7 @@ from torch import Tensor, nn
 from ..data.dataset import Dataset
 from .layers import Embedding, LogPower, thinning
 from .network_training import Body, Trainer, broadband_recipe
-from .recipe import Job
+from .recipe import TrainingJob
 
 
 class Shallow(Body):
@@ -23,7 +23,7 @@ class Shallow(Body):
         return scores
 
 
-def build(dataset: Dataset, job: Job) -> Shallow:
+def build(dataset: Dataset, job: TrainingJob) -> Shallow:
     return Shallow(dataset.chain.window_shape, dataset.chain.rate_hz, len(dataset.classes.names))
 
 

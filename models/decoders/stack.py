@@ -17,12 +17,12 @@ from .csp import POWER_FLOOR
 from .recipe import Weights
 
 
-class Step(Protocol):
+class StackStep(Protocol):
     def __call__(self, values: Floats, /) -> Floats:
         """The first axis counts windows."""
 
 
-Steps = tuple[Step, ...]
+Steps = tuple[StackStep, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ class Softmax:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimator:
+class Classifier:
     """A fitted scikit-learn classifier."""
 
     fitted: Any
@@ -126,14 +126,14 @@ class Stack:
         return self.carried
 
 
-def apply(steps: Sequence[Step], values: Floats) -> Floats:
+def apply(steps: Sequence[StackStep], values: Floats) -> Floats:
     values = values.astype(np.float64)
     for step in steps:
         values = step(values)
     return values
 
 
-def features_of(steps: Sequence[Step], dataset: Dataset, ticks: Ints) -> Floats:
+def features_of(steps: Sequence[StackStep], dataset: Dataset, ticks: Ints) -> Floats:
     """(ticks, features)"""
     return np.concatenate([apply(steps, batch) for batch in dataset.batches(ticks, 32)])
 

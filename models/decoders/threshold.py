@@ -4,16 +4,16 @@ import numpy as np
 
 from ...runtime.core.trigger import REST
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
+from ..data.filter_design import ChainSpec
 from .features import LOG_POWER, SLOW_WAVE, class_means, examples, is_slow, laplacian, wave
-from .recipe import Job, Recipe
+from .recipe import Recipe, TrainingJob
 from .stack import Flatten, Linear, Scale, Softmax, Stack, Take, features_of
 
 # For each standard deviation. So steep that the trigger's own tuning hardly moves the threshold.
 STEEPNESS = 20.0
 
 
-def fit(dataset: Dataset, job: Job) -> Stack:
+def fit(dataset: Dataset, job: TrainingJob) -> Stack:
     chain, names = dataset.chain, dataset.classes.names
     ticks, labels = examples(dataset)
     level = (wave(chain), Take(np.array([-1])), Flatten()) if is_slow(chain) else LOG_POWER
@@ -36,5 +36,5 @@ def fit(dataset: Dataset, job: Job) -> Stack:
 
 
 RECIPE = Recipe(
-    fit, Signal(((8, 30),), window_s=1.0), SLOW_WAVE, settings={"deviations": ("1", "2", "3")}
+    fit, ChainSpec(((8, 30),), window_s=1.0), SLOW_WAVE, settings={"deviations": ("1", "2", "3")}
 )

@@ -11,14 +11,14 @@ from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.core.trigger import REST
 from ..data.dataset import Dataset
-from ..data.filter_design import Signal
-from ..evaluation.scores import ticks_between
+from ..data.filter_design import ChainSpec
+from ..data.labelled_trials import ticks_between
 from .features import PEAK_REACH_S, SLOW_WAVE, peak_rows
-from .recipe import Job, Recipe
+from .recipe import Recipe, TrainingJob
 from .stack import Flatten, Linear, Mean, Softmax, Stack
 
 
-def fit(dataset: Dataset, job: Job) -> Stack:
+def fit(dataset: Dataset, job: TrainingJob) -> Stack:
     chain, names = dataset.chain, dataset.classes.names
     wave_uv = dataset.signal[0, peak_rows(chain.channels)].mean(axis=0)
     attempts = [trial for trial in dataset.trials if names[trial.label] != REST]
@@ -44,4 +44,4 @@ def fit(dataset: Dataset, job: Job) -> Stack:
     return Stack((Mean(-1), Flatten(), deaf, Softmax()), weights)
 
 
-RECIPE = Recipe(fit, Signal(SLOW_WAVE.bands_hz, window_s=1.0))
+RECIPE = Recipe(fit, ChainSpec(SLOW_WAVE.bands_hz, window_s=1.0))

@@ -9,11 +9,11 @@ from scipy import fft, stats
 from ...arrays import Bools, Floats, Ints
 from ...hw.electrodes import pick, position
 from ...hw.ticks import TICKS_PER_S
-from ...runtime.bundle.format import Check, Grounds
+from ...runtime.bundle.format import Check, ConfoundAnalysis
 from ...runtime.core.trigger import REST
 from ..data.dataset import Dataset
+from ..data.labelled_trials import ticks_between
 from ..data.recording import Recording
-from .scores import ticks_between
 
 BANDS_HZ = {"delta": (1, 4), "mu": (8, 13), "beta": (13, 30), "high": (32, 46)}
 SLOW = "slow"  # how far the voltage moved across the window
@@ -23,9 +23,17 @@ _STEP_TICKS = 5
 _MOST_WINDOWS = 2000
 _BATCH = 200
 
+FOLLOWS = 0.3  # a rank correlation with the output
+STANDS_OUT = 1.25  # times the same at the motor electrodes
+EARLY_S = 0.35  # rhythms have barely begun to fall by then
+_EARLY_SHARE, _EARLY_RISE = 0.5, 0.15  # of the output's whole rise; and in probability
+_HIGHEST_P = 0.01
+_BEFORE_S, _AFTER_S = 2, 4
+_FEWEST_TRIALS = 5
+
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class WindowFeatures:
     """Clean windows that end within a trial. An electrode that the model ignores is all zero."""
 
     channels: tuple[str, ...]
@@ -37,7 +45,41 @@ class Evidence:
     patterns: Mapping[str, Floats]  # (attempt classes, channels): rank correlation with output
 
 
-def gather(recordings: Sequence[Recording], dataset: Dataset, held_out: Floats) -> Evidence:
+def analyse_confounds(
+    recordings: Sequence[Recording], dataset: Dataset, held_out: Floats, trade: Floats
+) -> ConfoundAnalysis:
+    """`held_out` is (ticks, classes), NaN where there was no output."""
+    windows = measure_windows(recordings, dataset, held_out)
+    places = np.array([position(name) or (np.nan, np.nan) for name in windows.channels])
+    places[~windows.features_uv["mu"].any(axis=0)] = np.nan
+    right, forward = places.T
+    motor = (np.abs(forward) <= 1) & (np.abs(right) <= 2)
+
+    offsets = np.arange(-_BEFORE_S * TICKS_PER_S, _AFTER_S * TICKS_PER_S + 1)
+    times_s = offsets / TICKS_PER_S
+    events = [ticks_between(trial.event_s, trial.end_s).start for trial in dataset.trials]
+    ticks = np.array(events)[:, None] + offsets
+    courses = held_out[ticks.clip(0, len(held_out) - 1)]  # (trials, times, classes)
+    courses[(ticks < 0) | (ticks >= len(held_out))] = np.nan
+    any_attempt = courses[..., windows.attempts].sum(axis=-1)
+    responses = [_mean(any_attempt[windows.labels == n]) for n in range(held_out.shape[1])]
+
+    checks = (
+        _eyes(windows, forward >= 2, motor),
+        _muscle(windows, np.hypot(right, forward) >= 2),
+        _cue(dataset, courses, times_s),
+        _vision(windows, forward <= -3, motor),
+    )
+    patterns = {name: each.astype(np.float32) for name, each in windows.patterns.items()}
+    return ConfoundAnalysis(trade, patterns, times_s, np.array(responses, np.float32), checks)
+
+
+# Measuring
+
+
+def measure_windows(
+    recordings: Sequence[Recording], dataset: Dataset, held_out: Floats
+) -> WindowFeatures:
     """`held_out` is (ticks, classes), NaN where there was no output."""
     owners = np.full(len(held_out), -1)
     for index, trial in enumerate(dataset.trials):
@@ -64,7 +106,9 @@ def gather(recordings: Sequence[Recording], dataset: Dataset, held_out: Floats) 
     ranks = _ranks(outputs)
     patterns = {name: ranks.T @ _ranks(values) for name, values in features_uv.items()}
     labels = np.array([trial.label for trial in dataset.trials])
-    return Evidence(chain.channels, features_uv, outputs, attempts, owners[ticks], labels, patterns)
+    return WindowFeatures(
+        chain.channels, features_uv, outputs, attempts, owners[ticks], labels, patterns
+    )
 
 
 def _features(recording: Recording, columns: list[int], ticks: Ints, window_s: float) -> Floats:
@@ -95,80 +139,45 @@ def _ranks(values: Floats) -> Floats:
         return np.asarray(ranks / np.linalg.norm(ranks, axis=0))
 
 
-FOLLOWS = 0.3  # a rank correlation with the output
-STANDS_OUT = 1.25  # times the same at the motor electrodes
-EARLY_S = 0.35  # rhythms have barely begun to fall by then
-_EARLY_SHARE, _EARLY_RISE = 0.5, 0.15  # of the output's whole rise; and in probability
-_HIGHEST_P = 0.01
-_BEFORE_S, _AFTER_S = 2, 4
-_FEWEST_TRIALS = 5
+# The four checks
 
 
-def find_grounds(
-    recordings: Sequence[Recording], dataset: Dataset, held_out: Floats, trade: Floats
-) -> Grounds:
-    """`held_out` is (ticks, classes), NaN where there was no output."""
-    evidence = gather(recordings, dataset, held_out)
-    places = np.array([position(name) or (np.nan, np.nan) for name in evidence.channels])
-    places[~evidence.features_uv["mu"].any(axis=0)] = np.nan
-    right, forward = places.T
-    motor = (np.abs(forward) <= 1) & (np.abs(right) <= 2)
-
-    offsets = np.arange(-_BEFORE_S * TICKS_PER_S, _AFTER_S * TICKS_PER_S + 1)
-    times_s = offsets / TICKS_PER_S
-    events = [ticks_between(trial.event_s, trial.end_s).start for trial in dataset.trials]
-    ticks = np.array(events)[:, None] + offsets
-    courses = held_out[ticks.clip(0, len(held_out) - 1)]  # (trials, times, classes)
-    courses[(ticks < 0) | (ticks >= len(held_out))] = np.nan
-    any_attempt = courses[..., evidence.attempts].sum(axis=-1)
-    responses = [_mean(any_attempt[evidence.labels == n]) for n in range(held_out.shape[1])]
-
-    checks = (
-        _eyes(evidence, forward >= 2, motor),
-        _muscle(evidence, np.hypot(right, forward) >= 2),
-        _cue(dataset, courses, times_s),
-        _vision(evidence, forward <= -3, motor),
-    )
-    patterns = {name: each.astype(np.float32) for name, each in evidence.patterns.items()}
-    return Grounds(trade, patterns, times_s, np.array(responses, np.float32), checks)
-
-
-def _eyes(evidence: Evidence, frontal: Bools, motor: Bools) -> Check:
+def _eyes(windows: WindowFeatures, frontal: Bools, motor: Bools) -> Check:
     """The slow wave before a movement is largest near the vertex; that from the eyes, in front."""
     if not frontal.any():
         return Check("eyes", None, "it has no frontal electrode, such as Fz or Fp1")
-    centred = evidence.outputs - evidence.outputs.mean(axis=0)
+    centred = windows.outputs - windows.outputs.mean(axis=0)
     for feature in ("delta", SLOW):
-        sizes = np.abs(centred.T @ evidence.features_uv[feature])
+        sizes = np.abs(centred.T @ windows.features_uv[feature])
         in_front = sizes > STANDS_OUT * sizes[:, motor].max(axis=1, keepdims=True, initial=0)
-        strength = np.abs(evidence.patterns[feature]) * (frontal & in_front)
-        if site := _followed(evidence, feature, strength):
+        strength = np.abs(windows.patterns[feature]) * (frontal & in_front)
+        if site := _followed(windows, feature, strength):
             words = f"its output follows slow activity that is largest in front, at {site}"
             return Check("eyes", True, f"the model may rest on blinks or eye movements: {words}")
-    return Check("eyes", False, f"looked at {_names(evidence, frontal)}")
+    return Check("eyes", False, f"looked at {_names(windows, frontal)}")
 
 
-def _muscle(evidence: Evidence, rim: Bools) -> Check:
+def _muscle(windows: WindowFeatures, rim: Bools) -> Check:
     """Only a rise counts: an attempt lowers the brain's own power up to about 40 Hz."""
     if not rim.any():
         return Check("muscle", None, "it has no electrode known to lie away from the vertex")
-    if site := _followed(evidence, "high", evidence.patterns["high"] * rim):
+    if site := _followed(windows, "high", windows.patterns["high"] * rim):
         words = f"its output rises with fast activity (32-46 Hz) at {site}"
         return Check("muscle", True, f"the model may rest on jaw, face or neck muscle: {words}")
-    return Check("muscle", False, f"looked at {_names(evidence, rim)}")
+    return Check("muscle", False, f"looked at {_names(windows, rim)}")
 
 
-def _vision(evidence: Evidence, occipital: Bools, motor: Bools) -> Check:
+def _vision(windows: WindowFeatures, occipital: Bools, motor: Bools) -> Check:
     if not occipital.any():
         return Check("vision", None, "it has no electrode at the back, such as Oz or POz")
-    sizes = {name: np.nan_to_num(np.abs(each)) for name, each in evidence.patterns.items()}
+    sizes = {name: np.nan_to_num(np.abs(each)) for name, each in windows.patterns.items()}
     at_motor = np.hstack([each[:, motor] for each in sizes.values()])
     floor = STANDS_OUT * at_motor.max(axis=1, keepdims=True, initial=0)
     for feature, size in sizes.items():
-        if site := _followed(evidence, feature, size * (occipital & (size > floor))):
+        if site := _followed(windows, feature, size * (occipital & (size > floor))):
             words = f"its output follows the back of the head, at {site}, more than the motor area"
             return Check("vision", True, f"the model may rest on seeing the cue: {words}")
-    return Check("vision", False, f"looked at {_names(evidence, occipital)}")
+    return Check("vision", False, f"looked at {_names(windows, occipital)}")
 
 
 def _cue(dataset: Dataset, courses: Floats, times_s: Floats) -> Check:
@@ -199,30 +208,28 @@ def _cue(dataset: Dataset, courses: Floats, times_s: Floats) -> Check:
     return Check("cue", False, f"no clear answer within {EARLY_S:g} s of the cue")
 
 
-def _followed(evidence: Evidence, feature: str, strength: Floats) -> str | None:
+def _followed(windows: WindowFeatures, feature: str, strength: Floats) -> str | None:
     """The electrode that the output follows most, if its feature also tells the classes apart.
 
     What disturbs the output in every class alike is noise, and earns the model nothing.
     `strength` is (attempt classes, channels).
     """
     strength = np.nan_to_num(strength)
-    counts = np.bincount(evidence.trials, minlength=len(evidence.labels))
-    labels = evidence.labels[counts > 0]
-    for row, label in enumerate(evidence.attempts):
+    counts = np.bincount(windows.trials, minlength=len(windows.labels))
+    labels = windows.labels[counts > 0]
+    for row, label in enumerate(windows.attempts):
         column = int(strength[row].argmax())
         if strength[row, column] < FOLLOWS or (labels == label).all() or label not in labels:
             continue
-        sums = np.bincount(evidence.trials, evidence.features_uv[feature][:, column], len(counts))
+        sums = np.bincount(windows.trials, windows.features_uv[feature][:, column], len(counts))
         means = sums[counts > 0] / counts[counts > 0]
         if stats.mannwhitneyu(means[labels == label], means[labels != label]).pvalue <= _HIGHEST_P:
-            return (
-                f"{evidence.channels[column]} (r = {evidence.patterns[feature][row, column]:.2f})"
-            )
+            return f"{windows.channels[column]} (r = {windows.patterns[feature][row, column]:.2f})"
     return None
 
 
-def _names(evidence: Evidence, which: Bools) -> str:
-    names = [evidence.channels[column] for column in np.flatnonzero(which)]
+def _names(windows: WindowFeatures, which: Bools) -> str:
+    names = [windows.channels[column] for column in np.flatnonzero(which)]
     return ", ".join(names) if len(names) <= 10 else f"{len(names)} electrodes"
 
 

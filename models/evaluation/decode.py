@@ -9,8 +9,9 @@ from ...progress import progress
 from ...runtime.bundle.engine import load_decoder
 from ...runtime.bundle.format import Bundle, parse_bundle
 from ...runtime.core.decision import Decision, Notice
+from ...runtime.core.decoder import Decoder
 from ...runtime.core.detector import Detector
-from ...runtime.core.step import Decoder, Step
+from ...runtime.core.step import Step
 from ...runtime.log.format import SessionLog
 from ..data.classes import Classes
 from ..data.labelled_trials import find_trials

@@ -1,6 +1,5 @@
 """Scores a detector as the patient would feel it: hits, false triggers and latency."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,25 +8,9 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.core.trigger import REST
-from ..data.labelled_trials import Trial
+from ..data.labelled_trials import Trial, judged_ticks, ticks_between
 
 NOTHING = -1  # in place of a class: no trigger on this tick, or no output in this trial
-
-
-def ticks_between(start_s: float, end_s: float) -> slice:
-    """The ticks, counted from 0, that end at or after `start_s` and before `end_s`."""
-    first, stop = (max(0, math.ceil(round(t * TICKS_PER_S, 6)) - 1) for t in (start_s, end_s))
-    return slice(first, stop)
-
-
-def first_tick(trial: Trial) -> int:
-    return int(ticks_between(trial.start_s, trial.end_s).start)
-
-
-def judged_ticks(trial: Trial) -> slice:
-    """Where a trial's mean output is taken: from 1.5 s on, or its last five eighths if short."""
-    skip_s = min(1.5, 0.375 * (trial.end_s - trial.start_s))
-    return ticks_between(trial.start_s + skip_s, trial.end_s)
 
 
 @dataclass(frozen=True)

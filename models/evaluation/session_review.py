@@ -26,10 +26,9 @@ from ...runtime.log.tally import Tally
 from ...runtime.orders import signing
 from ...runtime.orders.prescription import Prescription
 from ..data.classes import parse_classes
-from ..data.labelled_trials import find_trials
+from ..data.labelled_trials import find_trials, ticks_between
 from ..data.recording import Recording
 from ..formats.read import session_recording
-from .scores import ticks_between
 
 _FIRED = (Result.HIT, Result.EARLY)
 _SETTLING_S = 1.0  # a joint goes on moving after its cue or its train

@@ -33,7 +33,7 @@ _Signal = edfio.EdfSignal | edfio.BdfSignal
 
 
 @dataclass(frozen=True)
-class _Layout:
+class _EdfLayout:
     """Where things are in the file."""
 
     is_bdf: bool
@@ -66,7 +66,7 @@ def read_edf(path: Path) -> Contents:
 # The file
 
 
-def _layout(content: bytes, path: Path) -> _Layout:
+def _layout(content: bytes, path: Path) -> _EdfLayout:
     width = BYTES_PER_SAMPLE[content[:8]]
     if len(content) < _BLOCK or len(content) < int(content[184:192]):
         raise ValueError("the file ends inside it")
@@ -90,7 +90,7 @@ def _layout(content: bytes, path: Path) -> _Layout:
     if not records:
         raise InputError(f"{path}: ends before its first samples. Copy or record it again.")
     spans = pairwise(accumulate(sizes, initial=0))
-    return _Layout(
+    return _EdfLayout(
         is_bdf=width == 3,
         discontinuous=content[195:197] == b"+D",
         record_s=record_s,
@@ -100,7 +100,7 @@ def _layout(content: bytes, path: Path) -> _Layout:
     )
 
 
-def _note_truncation(layout: _Layout, size: int, notes: list[str]) -> None:
+def _note_truncation(layout: _EdfLayout, size: int, notes: list[str]) -> None:
     found, promised = len(layout.records), layout.promised_records
     if found != promised or size > layout.records[-1] + layout.records.step:
         cause = "was cut short or never closed"
@@ -120,7 +120,7 @@ def _decode(raw: bytes) -> str:
 # Signals
 
 
-def _signals(content: bytes, layout: _Layout) -> list[Signal]:
+def _signals(content: bytes, layout: _EdfLayout) -> list[Signal]:
     read = edfio.read_bdf if layout.is_bdf else edfio.read_edf
     with warnings.catch_warnings(action="ignore"):  # of truncation, which is noted in plain words
         signals = read(content, header_encoding="latin-1").signals
@@ -160,7 +160,7 @@ def _has_scale(signal: _Signal) -> bool:
 
 
 def _annotations(
-    content: bytes, layout: _Layout, path: Path, notes: list[str]
+    content: bytes, layout: _EdfLayout, path: Path, notes: list[str]
 ) -> tuple[list[float], list[Event]]:
     """The start of each record that tells it, and the events, both on the file's clock."""
     starts_s, events, damaged, misspelt = [], [], 0, 0
@@ -187,7 +187,7 @@ def _annotations(
     return starts_s, events
 
 
-def _clock(starts_s: Sequence[float], layout: _Layout, rate_hz: float, path: Path) -> Clock:
+def _clock(starts_s: Sequence[float], layout: _EdfLayout, rate_hz: float, path: Path) -> Clock:
     pauses_s = np.diff(starts_s) - layout.record_s
     rounding_s = max(0.5 / max(rate_hz, 1), 0.001)
     if len(starts_s) == len(layout.records) and not np.any(pauses_s < -rounding_s):

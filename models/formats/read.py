@@ -43,6 +43,37 @@ _PACKED = {
 }
 
 
+def read_recording(path: Path, facts: Facts | None = None) -> Recording:
+    recording = read_whatever(path, facts or Facts())
+    recording.check_has_eeg()
+    return recording
+
+
+def read_whatever(path: Path, facts: Facts) -> Recording:
+    """Even a file with no EEG channel."""
+    kind = file_kind(path)
+    if kind == "bundle":
+        raise InputError(f"{path}: this is a bundle, not EEG. Name a recording or a session.")
+    if kind == "recording":
+        path = header_of(path)
+        return assemble(path, read_contents(path, facts), facts)
+    return with_events(session_recording(session.SessionLog(path)), facts)
+
+
+def file_kind(path: Path) -> str:
+    """`bundle`, `session` or `recording`."""
+    with open_input(path) as file:
+        start = file.read(32)
+    if start.startswith(session.MAGIC):
+        return "session"
+    # By its name too, so that a bundle with a damaged start is called a damaged bundle.
+    return (
+        "bundle"
+        if start.startswith((bundle.MAGIC, signing.MAGIC)) or path.suffix == ".vol"
+        else "recording"
+    )
+
+
 def header_of(path: Path) -> Path:
     """Any one of a BrainVision or EEGLAB recording's files stands for the whole."""
     suffix = _HEADERS.get(path.suffix.casefold())
@@ -91,35 +122,7 @@ def _read_text(path: Path, facts: Facts) -> Contents:
     return read_plain(path, layout, facts)
 
 
-def file_kind(path: Path) -> str:
-    """`bundle`, `session` or `recording`."""
-    with open_input(path) as file:
-        start = file.read(32)
-    if start.startswith(session.MAGIC):
-        return "session"
-    # By its name too, so that a bundle with a damaged start is called a damaged bundle.
-    return (
-        "bundle"
-        if start.startswith((bundle.MAGIC, signing.MAGIC)) or path.suffix == ".vol"
-        else "recording"
-    )
-
-
-def read_recording(path: Path, facts: Facts | None = None) -> Recording:
-    recording = read_whatever(path, facts or Facts())
-    recording.check_has_eeg()
-    return recording
-
-
-def read_whatever(path: Path, facts: Facts) -> Recording:
-    """Even a file with no EEG channel."""
-    kind = file_kind(path)
-    if kind == "bundle":
-        raise InputError(f"{path}: this is a bundle, not EEG. Name a recording or a session.")
-    if kind == "recording":
-        path = header_of(path)
-        return assemble(path, read_contents(path, facts), facts)
-    return with_events(session_recording(session.SessionLog(path)), facts)
+# A session log as a recording
 
 
 def with_events(logged: Recording, facts: Facts) -> Recording:

@@ -27,6 +27,11 @@ HIGHEST_SCORE = 1000
 RESEARCH = "A research measure: it is no clinical assessment, and must not guide treatment."
 
 
+FORMAT = "volition-motor-score"
+VERSION = 1
+FILE_START = f'{{\n "format": "{FORMAT}"'.encode()
+
+
 @dataclass(frozen=True)
 class Connection:
     first: str
@@ -38,7 +43,7 @@ class Connection:
 
 
 @dataclass(frozen=True)
-class Validation:
+class EstimatorValidation:
     """Each patient was estimated by connections and weights chosen without them."""
 
     patients: int
@@ -71,7 +76,7 @@ class Estimator:
     over_epochs: str
     connections: tuple[Connection, ...]
     intercept: float
-    validation: Validation
+    validation: EstimatorValidation
 
     def __post_init__(self) -> None:
         names = {name for name in self.channels if position(name) and electrode_name(name) == name}
@@ -184,7 +189,7 @@ def fit(
             for pair, weight in zip(line.pairs.tolist(), line.weights, strict=True)
         ),
         intercept=line.intercept,
-        validation=Validation(
+        validation=EstimatorValidation(
             patients=len(people),
             recordings=len(examples),
             r_squared=tested.r_squared,
@@ -216,9 +221,7 @@ def estimate(estimator: Estimator, recording: Recording, affected_side: str | No
     return Estimate(score, found.error_points, estimator.significant, in_range, count, caution)
 
 
-FORMAT = "volition-motor-score"
-VERSION = 1
-FILE_START = f'{{\n "format": "{FORMAT}"'.encode()
+# The JSON file
 
 
 def write_estimator(path: Path, estimator: Estimator) -> None:

@@ -13,11 +13,14 @@ from ...progress import progress
 from ...runtime.bundle.format import Validation
 from ...runtime.core.trigger import REST, TriggerSettings
 from ..data.dataset import Dataset
-from ..data.labelled_trials import Trial
-from ..decoders.recipe import Model
-from ..evaluation.scores import Outcome, first_tick, outcomes, ticks_between
+from ..data.labelled_trials import Trial, first_tick, ticks_between
+from ..decoders.recipe import TrainedDecoder
+from ..evaluation.scores import Outcome, outcomes
 from ..evaluation.verdict import judge
 from .trigger_tuning import choose, fire, tabulate, trade
+
+HELD_TICKS = TICKS_PER_S
+_LAST_TICKS = 4
 
 
 def time_folds(dataset: Dataset, count: int) -> list[slice]:
@@ -27,7 +30,7 @@ def time_folds(dataset: Dataset, count: int) -> list[slice]:
     return [slice(*span) for span in pairwise([*cuts, len(dataset.usable)])]
 
 
-def outputs(model: Model, dataset: Dataset, span: slice = slice(None)) -> Floats:
+def outputs(model: TrainedDecoder, dataset: Dataset, span: slice = slice(None)) -> Floats:
     """(ticks, classes) over the span; NaN where the window is not clean."""
     ticks = np.arange(len(dataset.usable))[span]
     clean = dataset.usable[span]
@@ -38,7 +41,7 @@ def outputs(model: Model, dataset: Dataset, span: slice = slice(None)) -> Floats
 
 
 def held_out_outputs(
-    dataset: Dataset, fit: Callable[[Dataset], Model], folds: Sequence[slice]
+    dataset: Dataset, fit: Callable[[Dataset], TrainedDecoder], folds: Sequence[slice]
 ) -> Floats:
     """(ticks, classes): each fold's output from a model that was trained without it."""
     found = np.full((len(dataset.usable), len(dataset.classes.names)), np.nan)
@@ -66,25 +69,29 @@ def validate(
     Gives the verdict, the device's trigger, and what other thresholds would do: see `tuning.trade`.
     """
     names, trials = dataset.classes.names, dataset.trials
-    triggers = fire(grid, names, carried_on(dataset, probabilities))
-    table = tabulate(prolonged(dataset, trials), names, triggers)
+    triggers = fire(grid, names, hold_after_cuts(dataset, probabilities))
+    table = tabulate(extend_cut_trials(dataset, trials), names, triggers)
     starts: Ints = np.array([first_tick(trial) for trial in trials])
     results = []
     for fold in folds:
         inside = (fold.start <= starts) & (starts < fold.stop)
         setting = choose(table.rows(~inside), max_false_rate, cohort)
         own = [trial for trial, held_out in zip(trials, inside, strict=True) if held_out]
-        results += fair_outcomes(dataset, own, probabilities, triggers[:, setting])
+        results += outcomes_with_cuts(dataset, own, probabilities, triggers[:, setting])
     validation = judge(results, dataset.trial_counts(), max_false_rate)
     chosen = grid[choose(table, max_false_rate, cohort)]
     return validation, chosen, trade(grid, table, chosen)
 
 
-HELD_TICKS = TICKS_PER_S
-_LAST_TICKS = 4
+# Trials that a trigger cut short
+#
+# In a therapy session, an attempt's clean EEG ends when the old model fires. A new model that is a
+# few ticks slower would seem to miss every attempt, so its last output is taken to hold for one
+# second more. That can flatter only the hit rate: rest trials get the same extra second of real
+# EEG, and trial accuracy and its permutation test use nothing from after a trigger.
 
 
-def carried_on(dataset: Dataset, probabilities: Floats) -> Floats:
+def hold_after_cuts(dataset: Dataset, probabilities: Floats) -> Floats:
     """(ticks, classes), with the output before each cut held on."""
     carried = probabilities.copy()
     for cut in dataset.cuts:
@@ -94,7 +101,7 @@ def carried_on(dataset: Dataset, probabilities: Floats) -> Floats:
     return carried
 
 
-def prolonged(dataset: Dataset, trials: Sequence[Trial]) -> list[Trial]:
+def extend_cut_trials(dataset: Dataset, trials: Sequence[Trial]) -> list[Trial]:
     """One that ends with its cut gets longer, and so does rest where no other trial follows."""
     if not dataset.cuts or dataset.classes.instant:
         return list(trials)
@@ -109,11 +116,11 @@ def prolonged(dataset: Dataset, trials: Sequence[Trial]) -> list[Trial]:
     return [replace(each, end_s=each.end_s + extra_s * longer(each)) for each in trials]
 
 
-def fair_outcomes(
+def outcomes_with_cuts(
     dataset: Dataset, trials: Sequence[Trial], probabilities: Floats, triggers: Ints
 ) -> list[Outcome]:
     """`triggers` are from the output that was carried on. Votes use only what was really seen."""
     names = dataset.classes.names
     seen = outcomes(trials, names, probabilities, triggers)
-    longer = outcomes(prolonged(dataset, trials), names, probabilities, triggers)
+    longer = outcomes(extend_cut_trials(dataset, trials), names, probabilities, triggers)
     return [replace(long, voted=real.voted) for real, long in zip(seen, longer, strict=True)]

@@ -14,9 +14,9 @@ from ..data.dataset import Dataset
 from ..evaluation.scores import Outcome
 from ..evaluation.verdict import judge
 from .cross_validation import (
-    carried_on,
-    fair_outcomes,
     held_out_outputs,
+    hold_after_cuts,
+    outcomes_with_cuts,
     outputs,
     time_folds,
     validate,
@@ -71,8 +71,8 @@ def choose_decoder(
     for n, fold in enumerate(folds):
         best = _best([each[n][0] for each in inner])
         names, trigger = datasets[best].classes.names, inner[best][n][1]
-        triggers = fire([trigger], names, carried_on(datasets[best], outer[best]))[:, 0]
-        results += fair_outcomes(
+        triggers = fire([trigger], names, hold_after_cuts(datasets[best], outer[best]))[:, 0]
+        results += outcomes_with_cuts(
             datasets[best], datasets[best].trials_in(fold), outer[best], triggers
         )
         winners.append(best)

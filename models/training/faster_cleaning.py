@@ -21,23 +21,23 @@ from ...runtime.signal.chain import Chain
 from ...runtime.signal.quality import QualityLimits
 from ..data.classes import Classes
 from ..data.dataset import Dataset, build_dataset
-from ..data.filter_design import Signal, design_chain
+from ..data.filter_design import ChainSpec, design_chain
 from ..data.playback import count_problems
 from ..data.recording import Recording
-from ..data.signal_baseline import personal
+from ..data.signal_baseline import with_baseline
 
 MOST_DEVIATIONS = 3.0
 FEWEST_COMPARED = 11  # of ten values, none can lie more than 3 deviations from their mean
 DEAD_SHARE = 0.2  # of ticks that fail the quality check
 MOST_INTERPOLATED = 0.25  # of the channels
-_VIEW = Signal(((1, 40),), window_s=1.0)  # its windows are the epochs
+_VIEW = ChainSpec(((1, 40),), window_s=1.0)  # its windows are the epochs
 _FEWEST_EPOCHS = 30
 _MOST_ICA_SAMPLES = 20_000
 _NEIGHBOURS = 4
 
 
 @dataclass(frozen=True)
-class Report:
+class CleaningReport:
     interpolated: dict[str, str]  # each electrode, with why
     epochs: int
     epochs_dropped: int
@@ -58,7 +58,7 @@ class Report:
 class Cleaning:
     mixing: Floats  # (channels, channels); an interpolated electrode's column is zero
     dropped: Ints  # the last tick of each dropped epoch
-    report: Report
+    report: CleaningReport
     warnings: tuple[str, ...]
 
     def drop_epochs(self, dataset: Dataset) -> Dataset:
@@ -79,7 +79,7 @@ def faster(
 ) -> Cleaning:
     """For datasets of these recordings, in this order, on the chain's channels."""
     channels, where = chain.channels, ", ".join(each.name for each in recordings)
-    limits = personal(limits, recordings, channels)
+    limits = with_baseline(limits, recordings, channels)
     bad = dead_electrodes(recordings, channels, limits)
     view = design_chain(channels, chain.rate_hz, _VIEW)
     view = replace(view, mixing=_interpolation(channels, bad, where))
@@ -107,7 +107,7 @@ def faster(
         f"FASTER needs {FEWEST_COMPARED} working channels to find an outlying channel or "
         f"component, and has {len(live)}"
     )
-    report = Report(bad, len(ticks), len(dropped), components, removed)
+    report = CleaningReport(bad, len(ticks), len(dropped), components, removed)
     return Cleaning(mixing, ticks[dropped], report, (few,) if len(live) < FEWEST_COMPARED else ())
 
 

@@ -13,9 +13,9 @@ from ..data.classes import Classes
 from ..data.dataset import Dataset
 from ..data.filter_design import design_chain
 from ..data.recording import Recording
-from ..data.signal_baseline import nobodys
+from ..data.signal_baseline import without_baseline
 from ..decoders import find_recipe
-from ..decoders.recipe import Job, Model, Recipe
+from ..decoders.recipe import Recipe, TrainedDecoder, TrainingJob
 from .preflight import check_rate
 from .trigger_tuning import INSTANT_SMOOTHINGS, SMOOTHINGS, settings_grid
 
@@ -38,14 +38,14 @@ class Options:
 class Plan:
     decoder: str
     recipe: Recipe
-    job: Job
+    job: TrainingJob
     chain: Chain
     quality: QualityLimits  # nobody's, until `train` adds the person's levels
     grid: Sequence[TriggerSettings]
     seen: tuple[str, ...] = ()  # fingerprints of what the prior has learned from
     warnings: tuple[str, ...] = ()
 
-    def fit(self, dataset: Dataset) -> Model:
+    def fit(self, dataset: Dataset) -> TrainedDecoder:
         return self.recipe.fit(dataset, self.job)
 
 
@@ -70,14 +70,21 @@ def make_plan(
         check_rate(slowest)
         chain = design_chain(_channels(recordings[0], options.channels), slowest.rate_hz, signal)
         chain = _with_hop(chain, hop_samples)
-        return Plan(decoder, recipe, Job(options.seed, settings), chain, QualityLimits(), grid)
+        return Plan(
+            decoder, recipe, TrainingJob(options.seed, settings), chain, QualityLimits(), grid
+        )
 
     _check_against(prior, recordings[0], classes, options)
-    chain, quality = _with_hop(prior.detector.chain, hop_samples), nobodys(prior.detector.quality)
+    chain, quality = (
+        _with_hop(prior.detector.chain, hop_samples),
+        without_baseline(prior.detector.quality),
+    )
     if not prior.weights:
         note = f"a {decoder} model carries over only its channels and settings"
-        return Plan(decoder, recipe, Job(options.seed, settings), chain, quality, grid, (), (note,))
-    job = Job(options.seed, settings, prior.weights)
+        return Plan(
+            decoder, recipe, TrainingJob(options.seed, settings), chain, quality, grid, (), (note,)
+        )
+    job = TrainingJob(options.seed, settings, prior.weights)
     return Plan(decoder, recipe, job, chain, quality, grid, prior.seen)
 
 

@@ -9,13 +9,13 @@ from ..data.classes import Classes
 from ..data.dataset import Dataset, build_dataset
 from ..data.labelled_trials import check_labels
 from ..data.recording import Recording
-from ..decoders.recipe import Model
+from ..decoders.recipe import TrainedDecoder
 from ..parallel import spread
 from .cross_validation import outputs
 from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS
 from .train import Trained
-from .trigger_tuning import Table, choose, fire, join, record, tabulate
+from .trigger_tuning import TriggerResults, choose, fire, join, record, tabulate
 
 DEFAULT_DECODER = "gru"
 
@@ -64,12 +64,12 @@ def pretrain(
     )
 
 
-def _fit(plan: Plan, datasets: Sequence[Dataset]) -> Model:
+def _fit(plan: Plan, datasets: Sequence[Dataset]) -> TrainedDecoder:
     assert plan.recipe.pretrain
     return plan.recipe.pretrain(datasets, plan.job)
 
 
-def _try_triggers(plan: Plan, model: Model, dataset: Dataset) -> Table:
+def _try_triggers(plan: Plan, model: TrainedDecoder, dataset: Dataset) -> TriggerResults:
     assert plan.recipe.recentre
     moved = plan.recipe.recentre(dataset, replace(plan.job, prior=model.weights()))
     names = dataset.classes.names

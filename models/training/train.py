@@ -6,20 +6,20 @@ from dataclasses import dataclass, replace
 from ...arrays import Floats
 from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
-from ...runtime.bundle.format import Bundle, Grounds, Validation
+from ...runtime.bundle.format import Bundle, ConfoundAnalysis, Validation
 from ...runtime.core.detector import Detector
 from ..data.classes import Classes, parse_classes
 from ..data.dataset import Dataset, build_dataset
 from ..data.labelled_trials import check_labels
 from ..data.recording import Recording
-from ..data.signal_baseline import personal
-from ..decoders.recipe import Model
-from ..evaluation.confounds import find_grounds
+from ..data.signal_baseline import with_baseline
+from ..decoders.recipe import TrainedDecoder
+from ..evaluation.confounds import analyse_confounds
 from ..evaluation.timer_control import NEVER, TIMER, WHY_UNFIT, timer_outcomes
 from ..evaluation.verdict import judge
 from .cross_validation import held_out_outputs, time_folds, validate
 from .decoder_choice import AUTO, Candidate, choose_decoder, quick_decoders
-from .faster_cleaning import Report, dead_electrodes, faster
+from .faster_cleaning import CleaningReport, dead_electrodes, faster
 from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS, check_trials
 from .trigger_tuning import recall
@@ -31,16 +31,16 @@ SHORTEST_UNLABELLED_S, ADVISED_UNLABELLED_S = 30, 120
 class Trained:
     decoder: str
     settings: dict[str, str]
-    model: Model
+    model: TrainedDecoder
     classes: Classes
     detector: Detector
     validation: Validation | None
     seen: tuple[str, ...]  # fingerprints
     warnings: tuple[str, ...]
     candidates: tuple[Candidate, ...] = ()  # what `auto` chose among
-    cleaning: Report | None = None
+    cleaning: CleaningReport | None = None
     trigger_record: Floats | None = None  # see tuning.record
-    grounds: Grounds | None = None
+    grounds: ConfoundAnalysis | None = None
 
 
 def train(
@@ -57,7 +57,7 @@ def train(
     if (
         not prior
         and not options.clean
-        and (dead := _worth_losing(recordings, plans[0], datasets[0]))
+        and (dead := _electrodes_to_drop(recordings, plans[0], datasets[0]))
     ):
         sound = tuple(name for name in plan.chain.channels if name not in dead)
         trained = train(recordings, classes, replace(options, channels=sound))
@@ -78,7 +78,7 @@ def train(
         choice = choose_decoder(plans, datasets, options.max_false_rate)
         plan, dataset = plans[choice.index], datasets[choice.index]
         validation, trigger, candidates = choice.validation, choice.trigger, choice.candidates
-        grounds = find_grounds(recordings, dataset, choice.held_out, choice.trade)
+        grounds = analyse_confounds(recordings, dataset, choice.held_out, choice.trade)
     elif prior and min(unseen.trial_counts().values()) < FEWEST_TRIALS:
         validation, trigger = None, prior.detector.trigger
         warnings = (
@@ -94,7 +94,7 @@ def train(
         validation, trigger, trade = validate(
             unseen, held_out, folds, plan.grid, options.max_false_rate, cohort
         )
-        grounds = find_grounds(recordings, unseen, held_out, trade)
+        grounds = analyse_confounds(recordings, unseen, held_out, trade)
     doubts = grounds.warnings if grounds else ()
     return Trained(
         decoder=plan.decoder,
@@ -152,14 +152,14 @@ def _plans(
 
 def _prepare(
     recordings: Sequence[Recording], classes: Classes, options: Options, plans: Sequence[Plan]
-) -> tuple[list[Plan], list[Dataset], Report | None]:
+) -> tuple[list[Plan], list[Dataset], CleaningReport | None]:
     """Each plan with its cleaning, and its dataset. The plans share their channels and rate."""
     if options.clean not in (None, "faster"):
         raise InputError(f"--clean {options.clean}: the only cleaning is faster.")
     cleaning, first = None, plans[0]
     for recording in recordings:
         first.chain.check_rate(recording.rate_hz, recording.name)
-    quality = personal(first.quality, recordings, first.chain.channels)
+    quality = with_baseline(first.quality, recordings, first.chain.channels)
     mixing = first.chain.mixing
     notes: tuple[str, ...] = ()
     if options.clean:
@@ -182,7 +182,9 @@ def _prepare(
     return plans, [cleaning.drop_epochs(each) for each in datasets], cleaning.report
 
 
-def _worth_losing(recordings: Sequence[Recording], plan: Plan, dataset: Dataset) -> dict[str, str]:
+def _electrodes_to_drop(
+    recordings: Sequence[Recording], plan: Plan, dataset: Dataset
+) -> dict[str, str]:
     """The few electrodes, each with its problem, that leave most of the EEG unusable."""
     if 2 * dataset.usable.sum() > len(dataset.usable):
         return {}

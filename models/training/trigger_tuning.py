@@ -8,8 +8,8 @@ import numpy as np
 from ...arrays import Bools, Floats, Ints
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.core.trigger import REST, TriggerSettings
-from ..data.labelled_trials import Trial
-from ..evaluation.scores import NOTHING, ticks_between
+from ..data.labelled_trials import Trial, ticks_between
+from ..evaluation.scores import NOTHING
 
 SMOOTHINGS = (0.6, 0.8, 0.87, 0.92, 0.95)
 INSTANT_SMOOTHINGS = (0.0, 0.3, 0.5, 0.7)  # an instant does not wait for evidence to build
@@ -57,18 +57,18 @@ def fire(grid: Sequence[TriggerSettings], names: Sequence[str], probabilities: F
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class TriggerResults:
     """What each setting did in each trial."""
 
     is_rest: Bools  # (trials,)
     fired: Bools  # (trials, settings): a hit, or in rest a false trigger
     elapsed: Floats  # (trials, settings): the share of the trial gone by then; 1 if never
 
-    def rows(self, which: Bools) -> "Table":
-        return Table(self.is_rest[which], self.fired[which], self.elapsed[which])
+    def rows(self, which: Bools) -> "TriggerResults":
+        return TriggerResults(self.is_rest[which], self.fired[which], self.elapsed[which])
 
 
-def tabulate(trials: Sequence[Trial], names: Sequence[str], triggers: Ints) -> Table:
+def tabulate(trials: Sequence[Trial], names: Sequence[str], triggers: Ints) -> TriggerResults:
     is_rest = np.array([names[trial.label] == REST for trial in trials])
     fired, elapsed = [], []
     for trial, rest in zip(trials, is_rest, strict=True):
@@ -77,19 +77,23 @@ def tabulate(trials: Sequence[Trial], names: Sequence[str], triggers: Ints) -> T
         fired.append(counted.any(axis=0))
         share = counted.argmax(axis=0) / TICKS_PER_S / (trial.end_s - trial.start_s)
         elapsed.append(np.where(fired[-1], share, 1.0))
-    return Table(is_rest, np.array(fired), np.array(elapsed))
+    return TriggerResults(is_rest, np.array(fired), np.array(elapsed))
 
 
-def join(tables: Sequence[Table]) -> Table:
-    return Table(*(np.concatenate(parts) for parts in zip(*map(astuple, tables), strict=True)))
+def join(tables: Sequence[TriggerResults]) -> TriggerResults:
+    return TriggerResults(
+        *(np.concatenate(parts) for parts in zip(*map(astuple, tables), strict=True))
+    )
 
 
-def record(grid: Sequence[TriggerSettings], table: Table) -> Floats:
+def record(grid: Sequence[TriggerSettings], table: TriggerResults) -> Floats:
     """(settings, 7): each setting's five values, its false-trigger rate, and its merit."""
     return np.column_stack((list(map(astuple, grid)), *_curves(table)))
 
 
-def trade(grid: Sequence[TriggerSettings], table: Table, chosen: TriggerSettings) -> Floats:
+def trade(
+    grid: Sequence[TriggerSettings], table: TriggerResults, chosen: TriggerSettings
+) -> Floats:
     """(thresholds, 3): each threshold with its hit and false-trigger rates, all else as chosen."""
     first = grid.index(chosen) // len(THRESHOLDS) * len(THRESHOLDS)
     fired = table.fired[:, first : first + len(THRESHOLDS)]
@@ -107,7 +111,7 @@ def recall(grid: Sequence[TriggerSettings], kept: Floats | None) -> Floats | Non
     return kept[:, 5:].T if np.allclose(kept[:, :5], list(map(astuple, grid))) else None
 
 
-def choose(table: Table, max_false_rate: float, cohort: Floats | None = None) -> int:
+def choose(table: TriggerResults, max_false_rate: float, cohort: Floats | None = None) -> int:
     """The setting with the most hits within the limit on false triggers; of equals, the sooner.
 
     A few dozen trials make each count noisy, and the best of hundreds of noisy counts is mostly
@@ -125,7 +129,7 @@ def choose(table: Table, max_false_rate: float, cohort: Floats | None = None) ->
     return int(np.lexsort((-merit, np.maximum(0, excess).round(9)))[0])
 
 
-def _curves(table: Table) -> Floats:
+def _curves(table: TriggerResults) -> Floats:
     attempts, rests = ~table.is_rest, table.is_rest
     false_rate = table.fired[rests].sum(axis=0) / max(1, rests.sum())
     merit = (table.fired[attempts] - _HASTE * table.elapsed[attempts]).sum(axis=0)

@@ -11,8 +11,8 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError, require_extra
 from ..choices import ENGINES
+from ..core.decoder import Decoder
 from ..core.detector import Detector
-from ..core.step import Decoder
 from ..signal.window import Window
 from .format import Bundle
 from .onnx_calls import Bound, open_session

@@ -46,7 +46,7 @@ class Check:
 
 
 @dataclass(frozen=True, eq=False)
-class Grounds:
+class ConfoundAnalysis:
     """What a model rests on, from its held-out output. For people: the device uses none of it."""
 
     trade: Floats  # (thresholds, 3): each with its hit rate and false-trigger rate; NaN if no rest
@@ -103,7 +103,7 @@ class Bundle:
     tflite: bytes | None = None
     software: str = __version__
     streaming: Streaming | None = None
-    grounds: Grounds | None = None
+    grounds: ConfoundAnalysis | None = None
 
     def __post_init__(self) -> None:
         require(

@@ -4,7 +4,7 @@ Running, decoding, evaluating and replaying all call this one step.
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +14,7 @@ from ...hw.stimulators.lease import LEASE_S, Pulses
 from ...hw.ticks import TICKS_PER_S, tick_end
 from ..signal.window import Window
 from .decision import Decision, Notice, State, StopReason
+from .decoder import Decoder, IncrementalDecoder
 from .detector import Detector
 from .dose import Dose, Trains
 from .neurofeedback import Feedback
@@ -21,8 +22,6 @@ from .protocols import PROTOCOLS, Protocol
 from .sham import Blind, Sham
 from .trials import Phase, Result, TrialEnd, Trials
 from .trigger import Trigger
-
-Decoder = Callable[[Floats], Floats]  # (bands, channels, samples) to (classes,) probabilities
 
 LEASE_TICKS = round(LEASE_S * TICKS_PER_S)
 MOST_TESTS = 3
@@ -61,7 +60,7 @@ class Step:
         self._classes = detector.classes
         self.decoder = decoder
         # A streaming decoder keeps up while the window refills, or its first tick would be long.
-        self._follow: Decoder | None = getattr(decoder, "follow", None)
+        self._follow = decoder.follow if isinstance(decoder, IncrementalDecoder) else None
         self._rate_hz = rate_hz
         self._protocol = therapy.protocol
         self.window = Window(detector.chain, detector.quality, rate_hz)

@@ -14,8 +14,9 @@ from ...progress import progress
 from ..bundle.engine import TOLERANCE, load_decoder
 from ..bundle.format import parse_bundle
 from ..core.decision import Decision
+from ..core.decoder import Decoder
 from ..core.detector import without_model
-from ..core.step import Decoder, Step
+from ..core.step import Step
 from ..orders.allocation import blind_in_session
 from .format import SessionLog
 from .tally import Tally

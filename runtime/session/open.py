@@ -14,10 +14,11 @@ from ...hw.ticks import TICKS_PER_S
 from ...tools.cli.console import warn
 from ..bundle.engine import load_decoder
 from ..bundle.format import Bundle, parse_bundle, read_bundle_bytes
+from ..core.decoder import Decoder
 from ..core.detector import without_model
 from ..core.dose import Dose, practice_dose
 from ..core.protocols import PROTOCOLS, Protocol, calibration, feeding_back
-from ..core.step import Decoder, Step, Therapy
+from ..core.step import Step, Therapy
 from ..device.order_checks import active_order
 from ..device.permit import Permit, permit
 from ..device.study import for_therapy

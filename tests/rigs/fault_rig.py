@@ -27,7 +27,7 @@ from volition.hw.emulators.rehastim2 import RehaStim2Emulator
 from volition.hw.emulators.relay import RelayEmulator
 from volition.hw.sources.player import RecordedTape
 from volition.hw.stimulators import Wiring
-from volition.models.data.filter_design import Signal, design_chain
+from volition.models.data.filter_design import ChainSpec, design_chain
 from volition.runtime.core.detector import Detector
 from volition.runtime.core.trigger import TriggerSettings
 from volition.runtime.signal.quality import QualityLimits
@@ -81,7 +81,7 @@ class Outcome:
 
 @functools.cache
 def detector():
-    chain = design_chain(("C3", "C4"), 250, Signal(((8, 30),), 0.5))
+    chain = design_chain(("C3", "C4"), 250, ChainSpec(((8, 30),), 0.5))
     return Detector(("rest", "move"), chain, QualityLimits(), TriggerSettings(0.0, 0.8, 0.4, 3))
 
 

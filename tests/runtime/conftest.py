@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from volition.models.data.filter_design import Signal, design_chain
+from volition.models.data.filter_design import ChainSpec, design_chain
 from volition.runtime.core.detector import Detector
 from volition.runtime.core.dose import Dose, Train
 from volition.runtime.core.step import Step
@@ -14,7 +14,7 @@ class Rig:
 
     detector = Detector(
         ("rest", "move"),
-        design_chain(("C3", "C4"), 200, Signal(((8, 30),), 0.5)),
+        design_chain(("C3", "C4"), 200, ChainSpec(((8, 30),), 0.5)),
         QualityLimits(),
         TriggerSettings(smoothing=0.0, threshold=0.8, release=0.4, rest_ticks=3),
     )

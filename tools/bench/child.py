@@ -44,7 +44,7 @@ from ...runtime.session.session import Session
 from ...runtime.signal.chain import Chain
 from ...runtime.signal.quality import for_timing
 from .job import Job
-from .probes import Probes, Script
+from .probes import Probes, ScriptedAnswers
 from .tape import LoopedTape
 from .usage import cpu_s, memory_mib
 
@@ -65,7 +65,9 @@ def measure(job: Job) -> dict[str, Any]:
         guarded.wait_until_ready()
         source = held.enter_context(contextlib.closing(_open_source(job, detector.chain)))
         step = Step(detector, decoder, source.rate_hz, dose)
-        probes = Probes(step, source, guarded, Script(detector, _rest_ticks(job, detector.chain)))
+        probes = Probes(
+            step, source, guarded, ScriptedAnswers(detector, _rest_ticks(job, detector.chain))
+        )
         header = Header(
             started_at=datetime.now().astimezone().isoformat(timespec="seconds"),
             source="sim",

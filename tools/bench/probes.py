@@ -20,7 +20,7 @@ from .job import Onset
 _ATTEMPT_TICKS = 5 * TICKS_PER_S  # an attempt that has not fired by then is given up
 
 
-class Script:
+class ScriptedAnswers:
     """Rest, then an attempt until it fires, in place of the decoder's answers.
 
     Simulated EEG means nothing to a real person's model. This way every model gives trains."""
@@ -44,7 +44,9 @@ class Script:
 class Probes:
     """Attach before the loop is built, and add `watch` to its watchers."""
 
-    def __init__(self, step: Step, source: Source, stimulator: Stimulator, script: Script) -> None:
+    def __init__(
+        self, step: Step, source: Source, stimulator: Stimulator, script: ScriptedAnswers
+    ) -> None:
         self.rows = array("f")  # job.COLUMNS, tick after tick
         self.onsets: list[Onset] = []
         self._script = script

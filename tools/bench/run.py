@@ -44,13 +44,13 @@ class Conditions:
 
 
 @dataclass(frozen=True)
-class Model:
+class NamedBundle:
     name: str
     path: Path
     bundle: Bundle
 
 
-def measure(model: Model, conditions: Conditions) -> Run:
+def measure(model: NamedBundle, conditions: Conditions) -> Run:
     chain, wire = model.bundle.detector.chain, None
     with contextlib.ExitStack() as held:
         folder = held.enter_context(_scratch(conditions.log_dir))

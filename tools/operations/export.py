@@ -7,7 +7,7 @@ from typing import Any
 
 from ...errors import InputError, require_extra
 from ...exporters.session import edf, trial_table
-from ...exporters.session.contents import Contents, contents, measure_mains_hz
+from ...exporters.session.contents import ExportContents, contents, measure_mains_hz
 from ...files import check_output, open_input, write_atomically
 from ...models.evaluation.session_review import Review, review
 from ...runtime.log.format import SessionLog
@@ -102,7 +102,7 @@ def _check(arguments: Namespace) -> None:
         )
 
 
-def _edf(output: Path, held: Contents) -> dict[str, Any]:
+def _edf(output: Path, held: ExportContents) -> dict[str, Any]:
     write_atomically(output, edf.edf_bytes(held.recording, held.joint_deg))
     steps_uv, padding = edf.steps_uv(held.recording), edf.padding_samples(held.recording)
     if coarse := [f"{name} {step:.2g} µV" for name, step in steps_uv.items() if step > _COARSE_UV]:
@@ -117,7 +117,7 @@ def _edf(output: Path, held: Contents) -> dict[str, Any]:
     return {"step_uv": steps_uv, "padding_samples": padding}
 
 
-def _bids(arguments: Namespace, found: Review, held: Contents) -> dict[str, Any]:
+def _bids(arguments: Namespace, found: Review, held: ExportContents) -> dict[str, Any]:
     from ...exporters.session import bids
 
     with open_input(arguments.session) as file:

@@ -13,7 +13,13 @@ from scipy import stats
 from ...arrays import Floats
 from ...models.evaluation.timer_control import TIMER
 from ...models.evaluation.verdict import HIGHEST_P, LOWEST_ACCURACY
-from ...runtime.bundle.format import Bundle, Grounds, Validation, parse_bundle, read_bundle_bytes
+from ...runtime.bundle.format import (
+    Bundle,
+    ConfoundAnalysis,
+    Validation,
+    parse_bundle,
+    read_bundle_bytes,
+)
 from ...runtime.orders import signing
 from ..describe.models_and_sessions import bundle_figures
 from ..describe.orders import order_figures, order_text
@@ -205,7 +211,7 @@ def _about(bundle: Bundle) -> list[tuple[str, str]]:
     ]
 
 
-def _grounds_figures(grounds: Grounds) -> dict[str, Any]:
+def _grounds_figures(grounds: ConfoundAnalysis) -> dict[str, Any]:
     def plain(values: Floats) -> Any:
         return np.where(np.isfinite(values), values.astype(float).round(4), np.array(None)).tolist()
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from ...models.evaluation.confounds import EARLY_S, SLOW
-from ...runtime.bundle.format import Bundle, Grounds
+from ...runtime.bundle.format import Bundle, ConfoundAnalysis
 from ...runtime.core.trigger import REST
 from ..html import Html, note, picture
 from .eeg_scalp import placed, scalp_maps, unplaced_words
@@ -16,7 +16,7 @@ _MAPS = {"mu": "mu 8-13 Hz", "beta": "beta 13-30 Hz", SLOW: "slow wave"}
 _SUSPECT_MAPS = {"eyes": {"delta": "blinks 1-4 Hz"}, "muscle": {"high": "muscle 32-46 Hz"}}
 
 
-def trade(bundle: Bundle, grounds: Grounds, intervals: dict[str, list[float]]) -> Html:
+def trade(bundle: Bundle, grounds: ConfoundAnalysis, intervals: dict[str, list[float]]) -> Html:
     thresholds, hits, falses = grounds.trade.T * [[1], [100], [100]]
     if not len(thresholds) or not np.isfinite(grounds.trade).all():
         return note("With no rest class there are no false triggers to set against the hits.")
@@ -51,7 +51,7 @@ def trade(bundle: Bundle, grounds: Grounds, intervals: dict[str, list[float]]) -
     return picture(figure, "The trade", caption)
 
 
-def patterns(bundle: Bundle, grounds: Grounds) -> Html:
+def patterns(bundle: Bundle, grounds: ConfoundAnalysis) -> Html:
     channels = bundle.detector.chain.channels
     titles = dict(_MAPS)
     for check in grounds.checks:
@@ -74,7 +74,7 @@ def patterns(bundle: Bundle, grounds: Grounds) -> Html:
     return picture(figure, "Scalp pattern", caption + unplaced_words(channels))
 
 
-def responses(bundle: Bundle, grounds: Grounds) -> Html:
+def responses(bundle: Bundle, grounds: ConfoundAnalysis) -> Html:
     names = bundle.detector.classes
     if REST not in names:
         return Html()  # some attempt always has all of the output

@@ -16,6 +16,8 @@ from .delimited import is_number
 from .tables import UNKNOWN
 
 SHORTEST_HELD_S = 0.25  # anything briefer is a pulse that marks an instant
+OPENVIBE = ["event_id", "event_date", "event_duration"]  # its last three headings
+MIND_MONITOR = "elements"  # its last heading
 
 
 def trigger_events(signal: Signal, path: Path, notes: list[str]) -> list[Event]:
@@ -61,15 +63,6 @@ def whole_label(label: str) -> str:
     return re.sub(r"^(-?\d+)\.0$", r"\1", label)
 
 
-def _whole(codes: Floats) -> Floats:
-    """EDF stores a code as a step of its scale, which may miss the whole number by a little."""
-    return codes.round() if np.abs(codes - codes.round()).max() < 0.05 else codes
-
-
-OPENVIBE = ["event_id", "event_date", "event_duration"]  # its last three headings
-MIND_MONITOR = "elements"  # its last heading
-
-
 def labelled_events(
     columns: Columns, column: int, starts: Sequence[int], rate_hz: float, path: Path
 ) -> list[Event]:
@@ -100,6 +93,11 @@ def take_out_elements(columns: Columns, column: int) -> list[tuple[int, str]]:
     columns.values = {at: np.delete(values, rows) for at, values in columns.values.items()}
     columns.lost = columns.lost - np.searchsorted(rows, columns.lost)
     return [(int(row) - before, columns.labels[cells[row]]) for before, row in enumerate(rows)]
+
+
+def _whole(codes: Floats) -> Floats:
+    """EDF stores a code as a step of its scale, which may miss the whole number by a little."""
+    return codes.round() if np.abs(codes - codes.round()).max() < 0.05 else codes
 
 
 def _is_seconds(cell: str) -> bool:

@@ -10,11 +10,11 @@ from scipy.signal import welch
 from volition.errors import InputError
 from volition.exporters.model.bundle import build_bundle
 from volition.exporters.model.graph import IR_VERSION, OPSET
-from volition.exporters.model.onnx_classical import classical_onnx
+from volition.exporters.model.onnx import onnx_bytes
 from volition.hw.simulation.patient import Patient
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset
-from volition.models.data.filter_design import Signal, design_chain
+from volition.models.data.filter_design import ChainSpec, design_chain
 from volition.models.data.recording import simulate_recording
 from volition.models.decoders.bandpower import CLASSIFIERS
 from volition.models.decoders.features import examples, laplacian, log_spectrum
@@ -72,7 +72,7 @@ def test_it_learns_from_real_eeg_and_onnx_agrees(fitted, spec, decoder, settings
     assert balanced_accuracy(labels, expected.argmax(axis=1)) > 1 / len(detector.classes) + 0.05
     np.testing.assert_allclose(expected.sum(axis=1), 1, atol=1e-6)
 
-    exported = classical_onnx(model, detector)
+    exported = onnx_bytes(model, detector)
     run = onnx_decoder(exported)
     np.testing.assert_allclose([run(each) for each in windows], expected, atol=1e-5, rtol=0)
     graph = onnx.load_from_string(exported)
@@ -96,7 +96,7 @@ def test_more_deviations_pass_the_threshold_less_often(fitted):
 
 
 def test_the_spectrum_is_welchs():
-    chain = design_chain(["C3"], 160, Signal(((1, 50),), 1.0))
+    chain = design_chain(["C3"], 160, ChainSpec(((1, 50),), 1.0))
     windows = np.random.default_rng(0).normal(0, 20, (5, 1, 1, 160))
     hz, density = welch(windows[:, 0, 0], 160, nperseg=80, detrend=False)
     bands_hz = ((8, 12), (12, 30))
@@ -107,7 +107,7 @@ def test_the_spectrum_is_welchs():
 
 def test_a_band_that_holds_no_bin_is_refused():
     with pytest.raises(InputError, match="Widen the band"):
-        log_spectrum(design_chain(["C3"], 160, Signal(((40, 45),), 1.0)), ((8, 30),))
+        log_spectrum(design_chain(["C3"], 160, ChainSpec(((40, 45),), 1.0)), ((8, 30),))
 
 
 def test_the_laplacian_takes_neighbours_by_name():

@@ -13,7 +13,7 @@ from volition.models.data.dataset import build_dataset
 from volition.models.data.recording import simulate_recording
 from volition.models.decoders.features import examples
 from volition.models.decoders.lda import PRIOR_TRIALS, RECIPE
-from volition.models.decoders.recipe import Job
+from volition.models.decoders.recipe import TrainingJob
 from volition.models.evaluation.scores import balanced_accuracy
 from volition.models.formats.read import read_recording
 from volition.models.training.plan import Options, make_plan
@@ -45,11 +45,11 @@ def old():
 
 
 def test_a_prior_from_others_works_once_recentred_whatever_the_gain():
-    prior = RECIPE.pretrain([dataset_of(day(0, seed=seed)) for seed in (1, 2)], Job())
+    prior = RECIPE.pretrain([dataset_of(day(0, seed=seed)) for seed in (1, 2)], TrainingJob())
     recording, found = day(0), []
     for gain in (1, 0.2):
         person = dataset_of(replace(recording, samples_uv=recording.samples_uv * gain))
-        moved = RECIPE.recentre(replace(person, trials=()), Job(prior=prior.weights()))
+        moved = RECIPE.recentre(replace(person, trials=()), TrainingJob(prior=prior.weights()))
         assert accuracy(moved, person) > 0.75
         found.append(moved.predict(person.windows(np.arange(100, 400))))
     # Not exactly, since the signal checks have limits in microvolts and keep other windows.
@@ -61,17 +61,17 @@ def test_the_slow_wave_carries_over_too(data):
     classes = parse_classes("move=onset@-0.5:0.5,rest=*")
     dataset = dataset_of(read_recording(data / "dorsiflexion/calibration.edf"), classes)
     early, late = (dataset.without(span) for span in (slice(4000, 9000), slice(0, 4000)))
-    job = Job(prior=RECIPE.fit(early, Job()).weights())
+    job = TrainingJob(prior=RECIPE.fit(early, TrainingJob()).weights())
     assert accuracy(RECIPE.recentre(replace(late, trials=()), job), late) > 0.65
 
 
 def test_a_prior_counts_by_its_trials_up_to_a_limit(old):
     dataset = dataset_of(day(1))
-    own, trials = RECIPE.fit(dataset, Job()).weights()["patterns"], len(dataset.trials)
+    own, trials = RECIPE.fit(dataset, TrainingJob()).weights()["patterns"], len(dataset.trials)
     for claimed, counted in ((10, 10), (5000, PRIOR_TRIALS)):
         prior = old.weights | {"trials": np.array([float(claimed)])}
         expected = (trials * own + counted * prior["patterns"]) / (trials + counted)
-        found = RECIPE.fit(dataset, Job(prior=prior)).weights()["patterns"]
+        found = RECIPE.fit(dataset, TrainingJob(prior=prior)).weights()["patterns"]
         np.testing.assert_allclose(found, expected, atol=1e-9)
 
 

@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from volition.hw.simulation.patient import Patient, PatientTape
-from volition.models.data.filter_design import Signal, design_chain
+from volition.models.data.filter_design import ChainSpec, design_chain
 from volition.runtime.bundle.engine import load_decoder
 from volition.runtime.bundle.format import bundle_bytes, read_bundle
 from volition.runtime.core.step import Step
@@ -96,7 +96,7 @@ def test_the_step_and_its_tally_hold_no_more_after_three_times_as_long(sim_bundl
 
 @given(st.lists(st.integers(1, 30), min_size=8, max_size=30), st.integers(2, 12))
 def test_a_hopping_window_is_the_plain_one_as_it_was_at_the_last_whole_hop(counts, hop):
-    chain = design_chain(("C3", "C4"), 250, Signal(((8, 13), (13, 30)), window_s=0.2))
+    chain = design_chain(("C3", "C4"), 250, ChainSpec(((8, 13), (13, 30)), window_s=0.2))
     samples_uv = np.random.default_rng(0).normal(0, 10, (sum(counts), 2))
     hopping = Window(replace(chain, hop_samples=hop), QualityLimits(), 250)
     for piece in np.split(samples_uv, np.cumsum(counts)[:-1]):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from volition.models.data.filter_design import Signal, design_chain
+from volition.models.data.filter_design import ChainSpec, design_chain
 from volition.runtime.signal.chain import Filters, resampling_ratio
 
-CHAIN = design_chain(("C3", "C4"), 160, Signal(((8, 13), (13, 30)), 1.0))
+CHAIN = design_chain(("C3", "C4"), 160, ChainSpec(((8, 13), (13, 30)), 1.0))
 
 
 def filtered(chain, rate_hz, raw_uv, sizes):
@@ -33,7 +33,7 @@ def test_filters_equal_scipy(rate_hz):
     ("model_hz", "source_hz"), [(125, 125), (160, 160), (250, 250), (160, 250), (250, 125)]
 )
 def test_mains_is_rejected_and_the_rhythm_is_kept(model_hz, source_hz, mains_hz):
-    chain = design_chain(("C3", "C4"), model_hz, Signal(((8, 30),), 1.0))
+    chain = design_chain(("C3", "C4"), model_hz, ChainSpec(((8, 30),), 1.0))
     time_s = np.arange(3 * source_hz)[:, None] / source_hz
     raw_uv = 50_000 + 100 * np.sin(2 * np.pi * time_s * [mains_hz, 15])
     settled = filtered(chain, source_hz, raw_uv, sizes=(12, 13))[0, :, chain.settle_samples :]

@@ -9,9 +9,9 @@ from scipy import signal
 
 from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.hw.ticks import tick_end
-from volition.models.data.filter_design import Signal, design_chain
+from volition.models.data.filter_design import ChainSpec, design_chain
 from volition.models.data.recording import simulate_recording
-from volition.models.data.signal_baseline import personal
+from volition.models.data.signal_baseline import with_baseline
 from volition.runtime.core.decision import State
 from volition.runtime.core.detector import Detector
 from volition.runtime.core.step import Step
@@ -31,12 +31,12 @@ def resting(rate_hz):
 @functools.cache
 def own_limits():
     """From another day, and at one rate whatever the source's."""
-    return personal(QualityLimits(), [simulate_recording(Patient(), 30)], MONTAGE_16)
+    return with_baseline(QualityLimits(), [simulate_recording(Patient(), 30)], MONTAGE_16)
 
 
 @functools.cache
 def chain(rate_hz):
-    return design_chain(MONTAGE_16, rate_hz, Signal(((8, 30),), 1.0))
+    return design_chain(MONTAGE_16, rate_hz, ChainSpec(((8, 30),), 1.0))
 
 
 def decide(samples_uv, rate_hz=250, limits=None, move=lambda tick: 0.0, chunk=None):

@@ -18,7 +18,7 @@ from volition.runtime.core.step import Step
 from volition.tools.bench import child, host
 from volition.tools.bench.job import Job, Onset
 from volition.tools.bench.metrics import failures, summarise
-from volition.tools.bench.probes import Script
+from volition.tools.bench.probes import ScriptedAnswers
 from volition.tools.bench.tape import DriftingTape, LoopedTape, endless_eeg
 from volition.tools.bench.wire import Wire
 from volition.tools.cli.commands.bench import BUILT_IN
@@ -33,7 +33,7 @@ def test_the_script_gives_every_model_trains_for_longer_than_the_tape_lasts(name
     detector = built_in(name)
     channels, rate_hz = detector.chain.channels, detector.chain.rate_hz
     tape = LoopedTape(endless_eeg(channels, rate_hz), channels, rate_hz)
-    script = Script(detector, rest_ticks=200)
+    script = ScriptedAnswers(detector, rest_ticks=200)
     step = Step(detector, lambda _: script.answer, rate_hz, practice_dose(detector.classes))
     trains = set()
     for tick in range(1, 900):

@@ -24,7 +24,7 @@ from ..console import Reply, printable, say
 from ..options.common import add_engine, number
 
 if TYPE_CHECKING:
-    from ...bench.run import Conditions, Model
+    from ...bench.run import Conditions, NamedBundle
 
 EXAMPLE = "volition bench m.vol --duration 600 --load 3 --screen -o bench.html"
 
@@ -126,10 +126,10 @@ def _check_system(core: int | None) -> None:
         raise InputError(f"there is no core {core} here. Use one of {sorted(cores)}.")
 
 
-def _model(name: str, conditions: "Conditions") -> "Model":
+def _model(name: str, conditions: "Conditions") -> "NamedBundle":
     """What can be refused is refused now, and not after the models before it have run."""
     from ....runtime.bundle.format import read_bundle
-    from ...bench.run import Model
+    from ...bench.run import NamedBundle
     from ...bench.wire import board_for
 
     path = _REFERENCE / f"{name}.vol" if name in BUILT_IN else Path(name)
@@ -141,7 +141,7 @@ def _model(name: str, conditions: "Conditions") -> "Model":
         )
     if conditions.wire:
         board_for(bundle.detector.chain, name)
-    return Model(printable(name), path, bundle)
+    return NamedBundle(printable(name), path, bundle)
 
 
 @contextlib.contextmanager

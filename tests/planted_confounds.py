@@ -1,4 +1,4 @@
-"""What a model could learn besides an attempt, for the tests and benchmarks/grounds.py."""
+"""What a model could learn besides an attempt, for the tests and benchmarks/confounds.py."""
 
 from dataclasses import replace
 

@@ -1,6 +1,6 @@
 """How often each check on a model warns for real people, and how long the checks take.
 
-python -m benchmarks.grounds [--plant eyes|muscle|cue] [--gain G] [--wide]
+python -m benchmarks.confounds [--plant eyes|muscle|cue] [--gain G] [--wide]
 """
 
 import argparse
@@ -11,14 +11,14 @@ from collections import Counter
 from pathlib import Path
 from unittest import mock
 
-from volition.models.evaluation.confounds import find_grounds
+from volition.models.evaluation.confounds import analyse_confounds
 from volition.models.training import train as training
 from volition.models.training.plan import Options
 
 from .physionet import MOVE, people, runs
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
-from confounds import CONFOUNDS, WIDE, planted
+from planted_confounds import CONFOUNDS, WIDE, planted
 
 
 def main() -> None:
@@ -31,7 +31,7 @@ def main() -> None:
 
     def timed(*given):
         started_s = time.process_time()
-        grounds = find_grounds(*given)
+        grounds = analyse_confounds(*given)
         checks_s.append(time.process_time() - started_s)
         return grounds
 

@@ -8,10 +8,10 @@ from volition.hw.simulation.patient import MONTAGE_16, Patient
 from volition.hw.sources.base import Event
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset
-from volition.models.data.filter_design import Signal, design_chain
+from volition.models.data.filter_design import ChainSpec, design_chain
 from volition.models.data.labelled_trials import Trial
 from volition.models.data.recording import simulate_recording
-from volition.models.data.signal_baseline import personal
+from volition.models.data.signal_baseline import with_baseline
 from volition.models.evaluation.decode import detect
 from volition.models.evaluation.scores import Outcome
 from volition.models.evaluation.verdict import judge, permutation_p
@@ -32,7 +32,7 @@ def simulated(duration_s=240, rate_hz=125, **patient):
 
 
 def dataset_of(recording):
-    chain = design_chain(MOTOR, 125, Signal(((8, 13), (13, 30)), 1.0))
+    chain = design_chain(MOTOR, 125, ChainSpec(((8, 13), (13, 30)), 1.0))
     return build_dataset([recording], CLASSES, chain, QualityLimits())
 
 
@@ -82,7 +82,7 @@ def test_training_sees_the_windows_that_the_device_sees(rate_hz):
         return np.array([1.0, 0.0])
 
     trigger = TriggerSettings(0.5, 0.8, 0.5, 1)
-    limits = personal(QualityLimits(), [recording], dataset.chain.channels)
+    limits = with_baseline(QualityLimits(), [recording], dataset.chain.channels)
     list(detect(Detector(CLASSES.names, dataset.chain, limits, trigger), decoder, recording))
     assert len(seen) > 500
     np.testing.assert_array_equal(seen, dataset.windows(np.flatnonzero(dataset.usable)))

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from confounds import CONFOUNDS, WIDE, planted
+from planted_confounds import CONFOUNDS, WIDE, planted
 
 from volition.hw.simulation.patient import Patient
 from volition.models.data.classes import parse_classes
