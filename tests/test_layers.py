@@ -11,11 +11,11 @@ ROOT = Path(__file__).parents[1]
 # Each part of a folder imports only from the parts before it. `*` is the folder's loose modules.
 ORDER = {
     ".": "* hw runtime models exporters tools",
-    "hw": "* sources stimulators simulation emulators",
+    "hw": "* sources joint stimulators stop_switch simulation emulators",
     "runtime": "* signal core orders bundle log guard device session service screen main",
     "models": "* data formats decoders biomarkers evaluation training motor_score",
     "exporters": "* model session",
-    "tools": "* study remote describe report doctor emulate bench operations cli",
+    "tools": "* study remote describe report doctor bench operations emulate cli",
 }
 ENTRY_POINTS = {ROOT / "__init__.py", ROOT / "__main__.py"}  # they lie above every layer
 WORKSTATION_ONLY = {"matplotlib", "mne", "onnx", "pyriemann", "scipy", "sklearn", "torch"}

@@ -1,44 +1,68 @@
-"""What an emulated Cyton plays: a recording at the board's rate, or the simulated patient."""
+"""The parts of `volition emulate`: what an emulated Cyton plays, how its simulated patient follows
+a session's screen, and the monitor that sets an emulator's faults and shows what it was asked for.
+"""
 
+import asyncio
+import contextlib
 import difflib
 import json
+import re
+import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TextIO
 
 import numpy as np
 
 from ..arrays import Floats
+from ..errors import InputError
 from ..hw.emulators.port import PORT_FAULTS, Emulator, Port
+from ..hw.simulation.behaviour import CueFollower, SeenCue
 from ..hw.simulation.patient import MONTAGE_16, Patient, PatientTape
+from ..hw.sources.base import Event
 from ..hw.sources.boards import UNUSED, name_inputs
 from ..hw.sources.player import RecordedTape, Tape
+from ..hw.ticks import TICKS_PER_S
 from ..models.formats.file_hints import Facts
-from .cli.console import say
+from ..runtime.core.protocols import ADJUSTABLE, PROTOCOLS
+from ..runtime.core.trials import Phase
+from ..runtime.core.trigger import REST
+from ..runtime.device.folder import Device
 from .operations.recordings import open_recording
 from .wording import table
 
 MONTAGE_8 = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
-_REACH = 24  # samples of the slower rate, on each side
+PATIENT = Patient(day=1)  # day 0 is the one that `record --source sim` gives for training
+_REACH = 24  # of the resampling kernel on each side, in samples of the slower rate
 _KERNEL_VALUES = 2**18  # worked on at once, to bound the memory
+_LOCAL_SCREEN = re.compile(r"http://(?:127\.0\.0\.1|localhost):([0-9]{1,5})/?")
+_RECONNECT_S = 0.25
+_SHOW_S = 0.25  # pulses come too fast to read, so they are shown in batches
 
 
 def cyton_tape(
     play: Path | None, electrodes: Sequence[str] | None, daisy: bool, facts: Facts | None = None
 ) -> Tape:
-    """One channel for each of the board's inputs, unused ones included."""
+    """A recording at the board's rate or, with none, a simulated patient who moves unprompted."""
+    channels, rate_hz = _board_channels(electrodes, daisy)
+    if play is None:
+        return PatientTape(PATIENT, channels, rate_hz)
+    used = [index for index, name in enumerate(channels) if name != UNUSED]
+    recording = open_recording(play, facts).with_channels([channels[index] for index in used])
+    used_uv = resample(recording.samples_uv, recording.rate_hz, rate_hz)
+    samples_uv = np.zeros((len(used_uv), len(channels)), np.float32)
+    samples_uv[:, used] = used_uv
+    return RecordedTape(samples_uv, channels, rate_hz, recording.events)
+
+
+def _board_channels(electrodes: Sequence[str] | None, daisy: bool) -> tuple[tuple[str, ...], float]:
+    """A name for each of the board's inputs, unused ones included, and the board's rate."""
     usual, rate_hz = (MONTAGE_16, 125.0) if daisy else (MONTAGE_8, 250.0)
     inputs = name_inputs(electrodes or usual, [len(usual)], "the emulated board")
     names = {index: name for name, index in inputs.items()}
-    channels = tuple(names.get(index, UNUSED) for index in range(len(usual)))
-    if play is None:
-        return PatientTape(Patient(day=1), channels, rate_hz)  # day 0 is for calibration
-    recording = open_recording(play, facts).with_channels(list(inputs))
-    used_uv = resample(recording.samples_uv, recording.rate_hz, rate_hz)
-    samples_uv = np.zeros((len(used_uv), len(channels)), np.float32)
-    samples_uv[:, list(names)] = used_uv
-    return RecordedTape(samples_uv, channels, rate_hz, recording.events)
+    return tuple(names.get(index, UNUSED) for index in range(len(usual))), rate_hz
 
 
 def resample(samples_uv: Floats, from_hz: float, to_hz: float) -> Floats:
@@ -59,33 +83,139 @@ def resample(samples_uv: Floats, from_hz: float, to_hz: float) -> Floats:
     return np.concatenate(blocks)
 
 
-_SHOW_S = 0.25  # pulses come too fast to read, so they are shown in batches
-
-
-class Watch:
-    """It takes the emulator's records away, so that they do not pile up."""
+class CuedTape:
+    """A simulated patient who rests until a view of the screen asks for a movement."""
 
     def __init__(
-        self, emulator: Emulator, port: Port, log: TextIO | None, timed: list[tuple[float, str]]
+        self, electrodes: Sequence[str] | None, daisy: bool, patient: Patient = PATIENT
+    ) -> None:
+        self.channels, self.rate_hz = _board_channels(electrodes, daisy)
+        self._tape = PatientTape(patient, self.channels, self.rate_hz, cued=True)
+        self._follower = CueFollower(self._tape.timeline)
+        self._cue = SeenCue()
+        self._taken = 0
+
+    def show(self, view: Mapping[str, Any]) -> None:
+        """Any thread may call this. An empty view is a blank screen."""
+        phase, label = view.get("phase"), view.get("label")
+        asked = phase in (Phase.PREPARE, Phase.ACT) and label != REST
+        go_in_ticks = view["until_tick"] - view["tick"] if phase == Phase.PREPARE else 0
+        protocol = PROTOCOLS.get(view.get("protocol") or "")
+        self._cue = SeenCue(
+            attempt=label if asked else None,
+            go_in_s=go_in_ticks / TICKS_PER_S,
+            lasts_s=ADJUSTABLE["act_s"][1],  # the screen does not say, so until it moves on
+            timed=protocol is not None and protocol.timed_s is not None,
+            stimulating=bool(view.get("stimulating")),
+        )
+
+    def take(self, count: int) -> tuple[Floats, tuple[Event, ...]]:
+        self._follower.see(self._cue, self._taken / self.rate_hz)
+        self._taken += count
+        return self._tape.take(count)
+
+
+def find_screen(where: str) -> Callable[[], str]:
+    """From a screen's address or a device folder, a function that gives the address now."""
+    if _LOCAL_SCREEN.fullmatch(where):
+        return lambda: where
+    if "://" not in where and (device := Device(Path(where))).settings_path.is_file():
+        return lambda: device.address_path.read_text("ascii").strip()
+    raise InputError(
+        f"--follow {where}: not a device folder, nor a screen on this computer. "
+        "Give an address such as http://127.0.0.1:8470/, or the folder that `serve` uses."
+    )
+
+
+@contextlib.contextmanager
+def following(tape: CuedTape, address: Callable[[], str]) -> Iterator[None]:
+    """Shows `tape` the screen's views, from a thread. It sends nothing, so it starts nothing."""
+
+    async def follow() -> None:
+        watching = asyncio.create_task(_show_views(tape, address))
+        while not ended.is_set() and not watching.done():
+            await asyncio.sleep(0.05)
+        watching.cancel()
+        with contextlib.suppress(asyncio.CancelledError):
+            await watching
+
+    ended = threading.Event()
+    thread = threading.Thread(target=lambda: asyncio.run(follow()), name="follower", daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        thread.join()
+
+
+async def _show_views(tape: CuedTape, address: Callable[[], str]) -> None:
+    """For ever: the screen may not be there yet, and may come back on another port."""
+    import aiohttp  # it is slow to load, and only this needs it
+
+    loopback_only = aiohttp.TCPConnector(local_addr=("127.0.0.1", 0))
+    async with aiohttp.ClientSession(connector=loopback_only) as http:
+        while True:
+            with contextlib.suppress(OSError, ValueError, aiohttp.ClientError):
+                if found := _LOCAL_SCREEN.fullmatch(address()):
+                    origin = f"http://127.0.0.1:{found[1]}"
+                    async with http.ws_connect(f"{origin}/ws", origin=origin) as line:
+                        async for message in line:
+                            if message.type is aiohttp.WSMsgType.TEXT:
+                                tape.show(message.json())
+            tape.show({})
+            await asyncio.sleep(_RECONNECT_S)
+
+
+@dataclass(frozen=True)
+class FaultChange:
+    after_s: float  # from the emulator's start
+    fault: str
+    clears: bool = False
+
+
+class Monitor:
+    """Sets and clears an emulator's faults, and shows what would have reached a patient.
+
+    It empties the emulator's records as it shows them, so that they do not pile up.
+    """
+
+    def __init__(
+        self,
+        emulator: Emulator,
+        port: Port,
+        planned: Sequence[FaultChange],
+        say: Callable[[str], None],
+        log: TextIO | None,
     ) -> None:
         self.started_s = time.monotonic()
         self.unplugged = self.violated = False
-        self._emulator, self._port, self._log = emulator, port, log
-        self._timed = sorted(timed)
+        self._emulator, self._port, self._say, self._log = emulator, port, say, log
+        self._planned = sorted(planned, key=lambda each: (each.after_s, each.clears, each.fault))
+        self._present: set[str] = set()
         self._unshown: list[Any] = []
 
     def step(self, typed: str) -> None:
+        """`typed` is a fault's name, `clear`, `clear NAME`, `help` or nothing."""
         faults = self._emulator.faults | PORT_FAULTS
-        if typed in faults:
-            self._fail(typed)
+        clears = typed.startswith("clear ")
+        name = typed.removeprefix("clear ").strip()
+        if name in faults:
+            self._change(name, clears=clears)
+        elif typed == "clear":
+            for fault in sorted(self._present):
+                self._change(fault, clears=True)
+        elif typed == "help":
+            self._say(table([*faults.items(), ("clear [NAME]", "takes one fault away, or all")]))
         elif typed:
-            say(table([*faults.items()]) if typed == "help" else no_such_fault(typed, faults))
-        self.bring_due_faults()
+            self._say(no_such_fault(name, faults))
+        self.make_due_changes()
         self.report()
 
-    def bring_due_faults(self) -> None:
-        while self._timed and self._timed[0][0] <= time.monotonic() - self.started_s:
-            self._fail(self._timed.pop(0)[1])
+    def make_due_changes(self) -> None:
+        while self._planned and self._planned[0].after_s <= time.monotonic() - self.started_s:
+            change = self._planned.pop(0)
+            self._change(change.fault, clears=change.clears)
 
     def report(self, *, last: bool = False) -> None:
         self._taken("received")
@@ -106,9 +236,15 @@ class Watch:
             self.violated = True
             self._note("violation", violation)
 
-    def _fail(self, fault: str) -> None:
-        if not self.unplugged:
-            self._note("fault", fault)
+    def _change(self, fault: str, *, clears: bool) -> None:
+        if self.unplugged:
+            return
+        self._note("cleared" if clears else "fault", fault)
+        if clears:
+            self._present.discard(fault)
+            self._port.clear(fault)
+        else:
+            self._present.add(fault)
             self._port.fail(fault)
             self.unplugged = fault == "unplug"
 
@@ -129,7 +265,7 @@ class Watch:
             print(json.dumps({"event": event} | fields), file=self._log, flush=True)
 
     def _show(self, time_s: float, text: str) -> None:
-        say(f"{time_s - self.started_s:8.2f} s  {text}")
+        self._say(f"{time_s - self.started_s:8.2f} s  {text}")
 
 
 def no_such_fault(name: str, faults: dict[str, str]) -> str:

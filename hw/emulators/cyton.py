@@ -16,6 +16,7 @@ FAULTS = {
     "repeat-packet": "sends its last packet for ever",
     "lumps": "holds its packets back, and releases them every 0.5 s",
     "drop": "loses one packet; with a Daisy, half a sample",
+    "lossy": "loses one packet every 0.6 s",
     "wrap": "loses 256 packets, a whole turn of the counter",
     "corrupt": "cuts one packet short",
     "spike": "flips a high bit in one sample, which no checksum shows",
@@ -36,6 +37,8 @@ _LONG_COMMANDS = {
 }
 _NO_BOARD = b"Failure: Communications timeout - Device failed to poll Host$$$"
 _REMEMBERED = 2**16
+_GOOD_OHM, _LOOSE_OHM = 5000.0, 200_000.0
+_LOSSY_PACKETS = 150
 _BLOCK = 5  # samples taken from the tape at once
 
 
@@ -52,19 +55,20 @@ class CytonEmulator:
                 f"not {len(tape.channels)} at {tape.rate_hz:g} Hz."
             )
         self.violations: deque[str] = deque(maxlen=1000)  # what the host did wrong
-        self.sent_s: deque[tuple[int, float]] = deque(maxlen=_REMEMBERED)  # tape's sample, when
+        self.sent_s: deque[tuple[int, float]] = deque(maxlen=_REMEMBERED)  # (sample, time)
         self.acceleration_g = (0.04, 0.0, 1.0)  # BrainFlow ignores a reading whose x is 0
-        self.impedance_ohm = np.full(self._inputs, 5000.0)
+        self.impedance_ohm = np.full(self._inputs, _GOOD_OHM)
+        self.lose_every = _LOSSY_PACKETS  # packets, while it is lossy
         self.streaming = False
         self.ended = False
         self._tape, self._daisy = tape, daisy
-        self._victim = tape.channels.index("C4") if "C4" in tape.channels else 0
+        self._faulty_input = tape.channels.index("C4") if "C4" in tape.channels else 0
         self._active: set[str] = set()
         self._command, self._command_s = b"", 0.0
         self._replies: deque[tuple[float, bytes]] = deque(maxlen=100)
         self._ready_s = -math.inf
         self._next_s = self._release_s = 0.0
-        self._counter = self._taken = self._to_lose = 0
+        self._counter = self._taken = self._to_lose = self._made = 0
         self._ahead: deque[tuple[int, bytes]] = deque()  # the data of the next packets
         self._recent: deque[tuple[int, bytes]] = deque(maxlen=256)
         self._default_settings()
@@ -75,16 +79,30 @@ class CytonEmulator:
         return bool(self._tones.any())
 
     def fail(self, fault: str, now_s: float) -> None:
-        if fault not in FAULTS:
-            raise InputError(f"a Cyton has no fault {fault!r}. Use one of {', '.join(FAULTS)}.")
+        _require_known(fault)
         if fault in ("drop", "wrap"):
             self._to_lose += 1 if fault == "drop" else 256
         elif fault == "loose":
-            self.impedance_ohm[self._victim] = 200_000
-        elif fault == "streaming":
-            self._start(now_s)
-        else:
+            self.impedance_ohm[self._faulty_input] = _LOOSE_OHM
+        elif fault != "streaming":
             self._active.add(fault)
+        elif not self.streaming:
+            self._start(now_s)
+            self._active.add(fault)
+
+    def clear(self, fault: str, now_s: float) -> None:
+        _require_known(fault)
+        if fault in ("drop", "wrap"):
+            self._to_lose = 0
+        elif fault == "loose":
+            self.impedance_ohm[self._faulty_input] = _GOOD_OHM
+        elif fault in self._active:
+            self._active.remove(fault)
+            if fault == "lumps":
+                self._release_s = now_s
+            elif fault in ("off", "streaming"):  # it is as it would be just after power-on
+                self.streaming = False
+                self._default_settings()
 
     def receive(self, data: bytes, now_s: float) -> None:
         if "off" in self._active:
@@ -125,6 +143,7 @@ class CytonEmulator:
             self._command = b""
 
     def _obey(self, command: bytes, now_s: float) -> None:
+        self._active.discard("streaming")  # a host has taken charge of the stream
         if command == b"v":
             self.streaming, self._ready_s = False, now_s + _RESET_S
             self._default_settings()
@@ -183,6 +202,9 @@ class CytonEmulator:
             self.streaming, self.ended = False, True
             return b""
         sample, packet = self._recent[-1]
+        self._made += 1
+        if "lossy" in self._active and self._made % self.lose_every == 0:
+            self._to_lose += 1
         if self._to_lose or self._active & {"silent", "off"}:
             self._to_lose = max(0, self._to_lose - 1)
             return b""
@@ -207,7 +229,7 @@ class CytonEmulator:
             samples_uv += tone * self._tones * 6e-3 * (self.impedance_ohm + 2200)
         counts = np.rint(samples_uv * self._gains * _FULL_SCALE / 4.5e6)
         if "railed" in self._active:
-            counts[:, self._victim] = -math.inf
+            counts[:, self._faulty_input] = -math.inf
         words = counts.clip(-_FULL_SCALE - 1, _FULL_SCALE).astype(">i4")
         rows = words.view(np.uint8).reshape(len(words), self._inputs, 4)[:, :, 1:]
         for number, row in zip(numbers.tolist(), rows, strict=True):
@@ -215,3 +237,8 @@ class CytonEmulator:
                 self._ahead.append((number, row[8:].tobytes()))
             self._ahead.append((number, row[:8].tobytes()))
         return bool(self._ahead)
+
+
+def _require_known(fault: str) -> None:
+    if fault not in FAULTS:
+        raise InputError(f"a Cyton has no fault {fault!r}. Use one of {', '.join(FAULTS)}.")

@@ -14,7 +14,7 @@ PORT_FAULTS = {
 
 
 class Emulator(Protocol):
-    """It does no I/O and reads no clock. Times are on time.monotonic()."""
+    """A device's side of its serial protocol, with no I/O and no clock. Times are monotonic."""
 
     @property
     def faults(self) -> dict[str, str]:
@@ -30,24 +30,18 @@ class Emulator(Protocol):
 
     def fail(self, fault: str, now_s: float) -> None: ...
 
+    def clear(self, fault: str, now_s: float) -> None:
+        """Take a fault away. One that is absent, or was over in a moment, is left as it is."""
+
 
 class Port:
     """Give `path` to a driver. The emulator runs in a thread until this is closed."""
 
     def __init__(self, emulator: Emulator) -> None:
-        import tty  # POSIX only
-
         self._emulator = emulator
-        # The slave stays open, so that a driver may come and go.
-        self._master, self._slave = os.openpty()
-        tty.setraw(self._slave)
-        os.set_blocking(self._master, False)
-        self.path = os.ttyname(self._slave)
-        self._stuck = False
         self._lock = threading.Lock()
         self._closed = threading.Event()
-        self._thread = threading.Thread(target=self._run, name="emulator", daemon=True)
-        self._thread.start()
+        self._plug_in()
 
     def __enter__(self) -> "Port":
         return self
@@ -67,12 +61,40 @@ class Port:
             with self._lock:
                 self._emulator.fail(fault, time.monotonic())
 
+    def clear(self, fault: str) -> None:
+        """After `unplug` there is a new `path`, as there may be with a real USB port."""
+        if fault == "unplug":
+            if self._closed.is_set():
+                self._plug_in()
+        elif fault == "stuck":
+            import termios
+
+            self._stuck = False
+            if not self._closed.is_set():
+                termios.tcflow(self._slave, termios.TCOON)
+        else:
+            with self._lock:
+                self._emulator.clear(fault, time.monotonic())
+
     def close(self) -> None:
         if not self._closed.is_set():
             self._closed.set()
             self._thread.join()
             os.close(self._master)
             os.close(self._slave)
+
+    def _plug_in(self) -> None:
+        import tty  # POSIX only
+
+        # The slave stays open, so that a driver may come and go.
+        self._master, self._slave = os.openpty()
+        tty.setraw(self._slave)
+        os.set_blocking(self._master, False)
+        self.path = os.ttyname(self._slave)
+        self._stuck = False
+        self._closed.clear()
+        self._thread = threading.Thread(target=self._run, name="emulator", daemon=True)
+        self._thread.start()
 
     def _run(self) -> None:
         while not self._closed.is_set():

@@ -4,7 +4,7 @@ import struct
 
 from ..stimulators import sciencemode3 as sm
 from ..stimulators.sciencemode import MOST_MA, Packet
-from .sciencemode import Pulse, ScienceModeEmulator, Train
+from .sciencemode import DeviceTrain, Pulse, ScienceModeEmulator
 
 _TIMEOUT_S = 2.0
 _SWITCH_S, _ACK_S = 0.04, 0.002
@@ -87,7 +87,9 @@ class RehaMove3Emulator(ScienceModeEmulator):
         elif command == sm.GET_DATA:
             _require(data == b"\2", "bad data")
             self._fed_s = now_s
-            errors = sum(1 << (channel - 1) for channel in self._trains if self._open(channel))
+            errors = sum(
+                1 << (channel - 1) for channel in self._trains if self._electrode_off(channel)
+            )
             return bytes([sm.OK, 2, (self.state == sm.MID_RUNNING) << 4 | errors])
         elif command == sm.STATUS:
             return bytes([sm.OK, self.state, 6 if self.high_voltage else 1])
@@ -102,20 +104,20 @@ class RehaMove3Emulator(ScienceModeEmulator):
         _require(sum(at_s > now_s for at_s, _ in self._replies) < _QUEUE, "a full queue")
         channel, shape = (head >> 5 & 3) + 1, _shape(data[1:])
         if head & 0x80:
-            if self._open(channel):
+            if self._electrode_off(channel):
                 return bytes([sm.ELECTRODE, channel - 1])
             self._give(Pulse(now_s, channel, *shape))
         return bytes([sm.OK, 0])
 
 
-def _trains(data: bytes, now_s: float) -> dict[int, Train]:
+def _trains(data: bytes, now_s: float) -> dict[int, DeviceTrain]:
     _require(bool(data) and data[0] < 16, "a bad channel mask")
     trains, at = {}, 1
     for channel in (index + 1 for index in range(4) if data[0] >> index & 1):
         head, period = struct.unpack_from(">BH", data, at)
         first, at = at + 3, at + 3 + 4 * ((head >> 4) + 1)
         _require(4 <= period >> 1 <= 2000, "a rate outside 1 to 500 Hz")
-        trains[channel] = Train(now_s, (period >> 1) / 2000, *_shape(data[first:at]))
+        trains[channel] = DeviceTrain(now_s, (period >> 1) / 2000, *_shape(data[first:at]))
     _require(at == len(data), "the wrong number of points")
     return trains
 

@@ -5,7 +5,7 @@ import struct
 
 from ..stimulators import sciencemode2 as sm
 from ..stimulators.sciencemode import MOST_MA, Packet
-from .sciencemode import Pulse, ScienceModeEmulator, Train
+from .sciencemode import DeviceTrain, Pulse, ScienceModeEmulator
 
 _INIT_S = 0.5
 _IDLE, _LISTED, _RUNNING = range(3)
@@ -59,7 +59,7 @@ class RehaStim2Emulator(ScienceModeEmulator):
         return False
 
     def _give(self, pulse: Pulse) -> None:
-        if pulse.current_ma and self._open(pulse.channel):
+        if pulse.current_ma and self._electrode_off(pulse.channel):
             self._error(sm.ELECTRODE, pulse.time_s)
         super()._give(pulse)
 
@@ -123,7 +123,7 @@ class RehaStim2Emulator(ScienceModeEmulator):
             if not self._tripped(now_s):
                 self._mode = _RUNNING
                 for channel, (_, us, ma) in zip(self._listed, rows, strict=True):
-                    self._trains[channel] = Train(now_s, self._period_s, ma, us)
+                    self._trains[channel] = DeviceTrain(now_s, self._period_s, ma, us)
         return sm.OK
 
 

@@ -54,6 +54,14 @@ class RelayEmulator:
         else:
             raise ValueError(f"no such fault: {fault}")
 
+    def clear(self, fault: str, now_s: float) -> None:
+        if fault not in self.faults:
+            raise ValueError(f"no such fault: {fault}")
+        if fault == "left-on":
+            self._set(1, False, now_s)
+        elif fault == "deaf":
+            self._deaf = False
+
     def _set(self, relay: int, closed: bool, now_s: float) -> None:
         if closed != (relay in self.closed):
             self.closed ^= {relay}

@@ -11,7 +11,7 @@ _SLOW_ACK_S = 0.09
 FAULTS = {
     "electrode": "every electrode comes off",
     "silent": "goes on obeying, but never replies",
-    "slow-start": "is deaf and dumb for 2 s",
+    "slow-start": "neither hears nor replies for 2 s",
     "slow-ack": "takes 90 ms to reply",
     "garbled": "damages its next reply",
     "reset": "restarts",
@@ -26,8 +26,8 @@ class Pulse(NamedTuple):
 
 
 @dataclass
-class Train:
-    """Pulses that the device times by itself."""
+class DeviceTrain:
+    """A train that the device times by itself, with no command for each pulse."""
 
     next_s: float
     period_s: float
@@ -46,7 +46,7 @@ class ScienceModeEmulator:
         self._framing, self._parser = framing, Parser(framing)
         self._shown: set[str] = set()
         self._replies: list[tuple[float, Packet]] = []
-        self._trains: dict[int, Train] = {}
+        self._trains: dict[int, DeviceTrain] = {}
         self._awake_s = self._fed_s = -math.inf
 
     def receive(self, data: bytes, now_s: float) -> None:
@@ -84,11 +84,18 @@ class ScienceModeEmulator:
         elif fault == "reset":
             self._reset(now_s)
 
+    def clear(self, fault: str, now_s: float) -> None:
+        if fault not in self.faults:
+            raise ValueError(f"no such fault: {fault}")
+        self._shown.discard(fault)
+        if fault == "slow-start":
+            self._awake_s = min(self._awake_s, now_s)
+
     def _reply(self, packet: Packet, now_s: float, delay_s: float) -> None:
         slow = "slow-ack" in self._shown
         self._replies.append((now_s + (_SLOW_ACK_S if slow else delay_s), packet))
 
-    def _open(self, channel: int) -> bool:
+    def _electrode_off(self, channel: int) -> bool:
         return bool(self._shown & {"electrode", f"electrode-{channel}"})
 
     def _run_trains(self, until_s: float) -> None:
@@ -100,7 +107,7 @@ class ScienceModeEmulator:
             train.next_s += train.period_s
 
     def _give(self, pulse: Pulse) -> None:
-        if pulse.current_ma and not self._open(pulse.channel):
+        if pulse.current_ma and not self._electrode_off(pulse.channel):
             self.pulses.append(pulse)
 
     def _obey(self, packet: Packet, now_s: float) -> None:

@@ -38,7 +38,7 @@ class Timeline:
         self._planned_s = math.inf if cued else 0.0
 
     def cue(self, label: str, go_s: float, lasts_s: float, *, timed: bool) -> None:
-        """A timed movement aims at the go cue. Any other waits for it."""
+        """Plan an attempt. A timed one begins on the go cue, and any other in reaction to it."""
         onset_s = go_s + (self._rng.normal(0, 0.1) if timed else self._rng.normal(REACTION_S, 0.05))
         vigour = self._rng.uniform(0.6, 1.4)
         self._attempts.append(Attempt(onset_s, go_s + lasts_s, label, vigour, brisk=timed))
@@ -79,3 +79,30 @@ class Timeline:
             vigour = self._rng.uniform(0.6, 1.4)
             self._attempts.append(Attempt(onset_s, self._planned_s, label, vigour))
             self._events += (rest, Event(onset_s, ATTEMPT_S, label))
+
+
+@dataclass(frozen=True)
+class SeenCue:
+    """What a patient can tell from the screen at one moment."""
+
+    attempt: str | None = None  # the movement asked for, while preparing and acting
+    go_in_s: float = 0.0  # until the go cue; 0 once it has come
+    lasts_s: float = ATTEMPT_S  # from the go cue, unless the screen moves on sooner
+    timed: bool = False  # the movement is to begin on the go cue
+    stimulating: bool = False
+
+
+class CueFollower:
+    """Does as the screen says, and keeps trying for as long as a train helps."""
+
+    def __init__(self, timeline: Timeline) -> None:
+        self._timeline = timeline
+        self._attempt: str | None = None
+
+    def see(self, cue: SeenCue, now_s: float) -> None:
+        """Call as often as the screen changes, or more often. Time is the timeline's."""
+        if cue.attempt is None and not cue.stimulating:
+            self._timeline.relax(now_s)
+        elif cue.attempt is not None and cue.attempt != self._attempt:
+            self._timeline.cue(cue.attempt, now_s + cue.go_in_s, cue.lasts_s, timed=cue.timed)
+        self._attempt = cue.attempt

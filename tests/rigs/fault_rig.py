@@ -12,7 +12,6 @@ import signal
 import subprocess
 import sys
 import tempfile
-import termios
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -162,11 +161,11 @@ class Rig:
     def recover(self):
         self._signal("both", signal.SIGCONT)
         self.header.release(STOP)
-        self.cyton._active.clear()
-        if self.port:
-            getattr(self.emulator, "_shown", set()).clear()
-            self.port._stuck = False
-            termios.tcflow(self.port._slave, termios.TCOON)
+        for fault in ("silent", "repeat"):
+            self.dongle.clear(fault)
+        for fault in ("stuck", "electrode", "stop-switch") if self.port else ():
+            if fault == "stuck" or fault in self.emulator.faults:
+                self.port.clear(fault)
 
     def _signal(self, who, number):
         if who != "guard":

@@ -65,3 +65,29 @@ def test_bad_usage_loses_nothing(volition, tmp_path, words):
     (tmp_path / "notes").write_text("mine")
     done = volition("emulate", "relay", "--duration=0", words, cwd=tmp_path, check=False)
     assert (done.returncode, done.stdout, (tmp_path / "notes").read_text()) == (2, "", "mine")
+
+
+def test_a_fault_is_cleared_on_time_or_by_typing(volition):
+    timed = ["--fault=left-on", "--clear=left-on@0.1", "--fault=unplug@0.2"]
+    done = volition("emulate", "relay", *timed, stdin=subprocess.DEVNULL)
+    assert done.stderr.index("relay 1 on") < done.stderr.index("relay 1 off")
+    typed = "left-on\nclear left-on\nleft-on\ndeaf\nclear\nclear left-of\nunplug\n"
+    shown = volition("emulate", "relay", input=typed).stderr
+    assert (shown.count("relay 1 off"), shown.count("cleared: deaf")) == (2, 1)
+    assert "Did you mean left-on?" in shown
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["cyton", "--follow=."],
+        ["cyton", "--follow=https://127.0.0.1:1/"],
+        ["cyton", "--follow=http://127.0.0.1:1/", "--play=a.edf"],
+        ["relay", "--follow=http://127.0.0.1:1/"],
+        ["relay", "--clear=deaf"],
+        ["relay", "--clear=nope@1"],
+    ],
+)
+def test_what_cannot_be_followed_or_cleared_is_refused(volition, words):
+    done = volition("emulate", *words, "--duration=0", check=False)
+    assert (done.returncode, done.stdout) == (2, "")

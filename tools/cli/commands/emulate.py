@@ -2,8 +2,12 @@
 
 The first line of standard output is the port to give to --source or --stim.
 What would reach a patient is shown on standard error. Type a fault's name to
-bring it about, or `help` for the names. Ctrl-C ends it, and so does `unplug`.
-The status is 1 if the host broke the protocol.
+bring it about, `clear NAME` to take it away, `clear` to take all away, or
+`help` for the names. Ctrl-C ends it, and so does `unplug`. The status is 1 if
+the host broke the protocol.
+
+A cyton plays a simulated patient who moves unprompted. With --follow, they
+rest until the session's screen gives a cue, and then do as it says.
 """
 
 import contextlib
@@ -14,14 +18,23 @@ import select
 import signal
 import sys
 import time
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
 from ....errors import InputError
 from ....files import check_output
 from ....hw.emulators.port import PORT_FAULTS, Emulator, Port
-from ...emulate import Watch, no_such_fault
+from ....hw.sources.player import Tape
+from ...emulate import (
+    CuedTape,
+    FaultChange,
+    Monitor,
+    cyton_tape,
+    find_screen,
+    following,
+    no_such_fault,
+)
 from ..console import Reply, say
 from ..options.common import names, number
 from ..options.recording import add_file_options, file_facts
@@ -53,8 +66,21 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="NAME[@SECONDS]",
         help="at the start, or this long after it; may be repeated",
     )
+    add(
+        "--clear",
+        type=_timed_clearing,
+        action="append",
+        default=[],
+        metavar="NAME@SECONDS",
+        help="take a fault away this long after the start; may be repeated",
+    )
     add("--log", type=Path, metavar="FILE", help="write every event, as JSON lines")
     add("--play", type=Path, metavar="REC", help="cyton: a recording, not a simulated patient")
+    add(
+        "--follow",
+        metavar="SCREEN",
+        help="cyton: follow the cues at http://127.0.0.1:PORT/, or of the service in this folder",
+    )
     add("--electrodes", type=names, metavar="A,B", help="cyton: the channel on each input")
     add_file_options(parser, electrodes=False, events=False)
     add("--daisy", action="store_true", help="cyton: 16 inputs at 125 Hz")
@@ -63,11 +89,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> Reply:
     if os.name != "posix":
         raise InputError("an emulator needs a pseudo-terminal: use Linux, macOS or WSL.")
-    emulator, electrodes = _emulator(arguments)
+    emulator, tape = _emulator(arguments)
+    screen = None if arguments.follow is None else find_screen(arguments.follow)
+    planned = [*arguments.fault, *arguments.clear]
     faults = emulator.faults | PORT_FAULTS
-    for _, name in arguments.fault:
-        if name not in faults:
-            raise InputError(no_such_fault(name, faults))
+    for change in planned:
+        if change.fault not in faults:
+            raise InputError(no_such_fault(change.fault, faults))
     if arguments.log:
         check_output(arguments.log, _LOG_START)
 
@@ -82,33 +110,39 @@ def run(arguments: Namespace) -> Reply:
         if arguments.link:
             opened.enter_context(_linked(arguments.link, port.path))
         log = arguments.log and opened.enter_context(arguments.log.open("w", encoding="utf-8"))
-        watch = Watch(emulator, port, log, arguments.fault)
+        if screen and isinstance(tape, CuedTape):
+            opened.enter_context(following(tape, screen))
+        monitor = Monitor(emulator, port, planned, say, log)
         with contextlib.suppress(KeyboardInterrupt):
-            watch.bring_due_faults()
-            _announce(arguments, port.path, electrodes)
+            monitor.make_due_changes()
+            _announce(arguments, port.path, tape.channels if tape else ())
             for typed in _typed_lines():
-                watch.step(typed)
-                if watch.unplugged or time.monotonic() - watch.started_s >= arguments.duration:
+                monitor.step(typed)
+                if monitor.unplugged or time.monotonic() - monitor.started_s >= arguments.duration:
                     break
         port.close()
-        watch.report(last=True)
-    status = int(watch.violated)
+        monitor.report(last=True)
+    status = int(monitor.violated)
     if arguments.json:
         raise SystemExit(status)  # its one object has been printed
     return Reply({}, "", status)
 
 
-def _emulator(arguments: Namespace) -> tuple[Emulator, tuple[str, ...]]:
+def _emulator(arguments: Namespace) -> tuple[Emulator, Tape | None]:
+    follows = arguments.follow is not None
     if arguments.device == "cyton":
         from ....hw.emulators.cyton import CytonEmulator
-        from ...emulate import cyton_tape
 
-        tape = cyton_tape(
-            arguments.play, arguments.electrodes, arguments.daisy, file_facts(arguments)
+        if follows and arguments.play:
+            raise InputError("a recording cannot follow cues. Give --play or --follow, not both.")
+        board = arguments.electrodes, arguments.daisy
+        facts = file_facts(arguments)
+        tape = CuedTape(*board) if follows else cyton_tape(arguments.play, *board, facts)
+        return CytonEmulator(tape, arguments.daisy), tape
+    if arguments.play or follows or arguments.electrodes or arguments.daisy:
+        raise InputError(
+            "--play, --follow, --electrodes and --daisy go only with cyton. Leave them out."
         )
-        return CytonEmulator(tape, arguments.daisy), tape.channels
-    if arguments.play or arguments.electrodes or arguments.daisy:
-        raise InputError("--play, --electrodes and --daisy go only with cyton. Leave them out.")
     from ....hw.emulators import rehamove3, rehastim2, relay
 
     stimulators: dict[str, Emulator] = {
@@ -116,7 +150,7 @@ def _emulator(arguments: Namespace) -> tuple[Emulator, tuple[str, ...]]:
         "rehamove3": rehamove3.RehaMove3Emulator(),
         "relay": relay.RelayEmulator(),
     }
-    return stimulators[arguments.device], ()
+    return stimulators[arguments.device], None
 
 
 def _announce(arguments: Namespace, path: str, electrodes: tuple[str, ...]) -> None:
@@ -164,6 +198,13 @@ def _linked(link: Path, target: str) -> Iterator[None]:
                 link.unlink()
 
 
-def _timed_fault(text: str) -> tuple[float, str]:
+def _timed_fault(text: str) -> FaultChange:
     name, at, seconds = text.partition("@")
-    return _SECONDS(seconds) if at else 0.0, name
+    return FaultChange(_SECONDS(seconds) if at else 0.0, name)
+
+
+def _timed_clearing(text: str) -> FaultChange:
+    name, at, seconds = text.partition("@")
+    if not at:
+        raise ArgumentTypeError(f"say when to clear it, as in {name}@30")
+    return FaultChange(_SECONDS(seconds), name, clears=True)
