@@ -1,4 +1,4 @@
-"""Whole-file reads and writes that fail with a clear message and leave nothing half done."""
+"""Reads and writes whole files, with clear errors and nothing left half done, and decodes text."""
 
 import codecs
 import contextlib
@@ -101,7 +101,10 @@ def wide_encoding(start: bytes) -> str | None:
 
 
 def decode_text(data: bytes) -> str:
-    """UTF-8 or UTF-16, with or without a mark, or else Windows-1252. Lines end in a line feed."""
+    """Decode whatever an editor or a spreadsheet saved: UTF-8, UTF-16, or else Windows-1252.
+
+    A byte-order mark is optional, and every line ending becomes a line feed.
+    """
     try:
         text = data.decode(wide_encoding(data) or "utf-8-sig")
     except UnicodeDecodeError:

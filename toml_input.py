@@ -43,7 +43,10 @@ _REQUIRED: Any = object()
 
 
 def read_toml(path: Path, what: str, keys: Collection[str]) -> "Table":
-    """`keys` are those of the top level, by which a title is told from a mistyped setting."""
+    """Read a file that a person typed.
+
+    `keys` are the known top-level keys, which tell a title line from a mistyped setting.
+    """
     data = read_limited(path, LARGEST_TOML_BYTES, what)
     if data.startswith(_DOCUMENTS):
         raise InputError(f"{path}: this is a formatted document. Save it as plain text.")
@@ -72,7 +75,10 @@ class _Decimal:
 
 
 def _mended(lines: list[str], keys: Collection[str]) -> list[str]:
-    """With a title blanked, so that errors keep their line numbers."""
+    """Mend each line.
+
+    A title is blanked and not removed, so that errors keep their line numbers.
+    """
     mended = list(map(mend_line, lines))
     starts = {key.partition("_")[0] for key in keys}
     for number, line in enumerate(mended):
@@ -87,7 +93,7 @@ def _mended(lines: list[str], keys: Collection[str]) -> list[str]:
 
 
 def mend_line(line: str) -> str:
-    """Undoes what editors and habit do to TOML, wherever there is only one way to read it."""
+    """Correct curly quotes, decimal commas and the like, where the meaning is unambiguous."""
     if len(line) > _LONGEST_MENDED:
         return line
 
@@ -148,7 +154,7 @@ class Table:
         return list(self._values)
 
     def allow(self, known: Collection[str]) -> None:
-        """A misspelt key is an error: passing over it could leave a limit unset."""
+        """Refuse any other key, since ignoring a misspelt one could leave a limit unset."""
         for key in sorted(self._values.keys() - set(known)):
             near = difflib.get_close_matches(key, known, 1, cutoff=0.5)
             hint = f"Did you mean {near[0]}?" if near else f"Known here: {', '.join(known)}."

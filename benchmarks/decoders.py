@@ -71,7 +71,7 @@ def side_by_side() -> None:
 
 
 def checks() -> None:
-    """Is the gain the response to the cue, or the beat of the trials?"""
+    """Check that the gain comes from neither the response to the cue nor the trials' timing."""
     steep = [replace(p, calibration=[*map(_above_7_hz, p.calibration)]) for p in cohort()]
     steep = [replace(p, test=[*map(_above_7_hz, p.test)]) for p in steep]
     results = {
@@ -94,7 +94,7 @@ def checks() -> None:
 
 
 def imagined() -> None:
-    """The prior is from other people's real movement."""
+    """Decode imagined movement, with a prior from other people's real movement."""
     tasks = [(each, MOVE, Options(), priors("gru")[each.name]) for each in cohort(True)]
     results = {"gru+prior": spread(try_on, tasks, "gru")}
     show(results | compare(cohort(True), MOVE, ["lda"], Options()))
@@ -157,7 +157,7 @@ def _above_7_hz(recording: Recording) -> Recording:
 
 
 def _first_trials(recording: Recording, count: int) -> Recording:
-    """The first rest is spent on warming up, so it comes on top."""
+    """Cut the recording after some trials. The first rest is extra, since it goes on warm-up."""
     last = recording.events[count]
     samples = round((last.onset_s + last.duration_s) * recording.rate_hz)
     return replace(
@@ -166,7 +166,7 @@ def _first_trials(recording: Recording, count: int) -> Recording:
 
 
 def _with_long_rests(recording: Recording) -> Recording:
-    """Each rest goes on with the last halves of two others, which breaks the beat."""
+    """Lengthen each rest with the last halves of two others, so that timing predicts nothing."""
     edges = [round(each.onset_s * recording.rate_hz) for each in recording.events]
     trials = np.split(recording.samples_uv, edges[1:])
     rests = [

@@ -27,7 +27,7 @@ from volition.tools.bench.tape import LoopedTape
 from volition.tools.bench.usage import memory_mib
 
 REFERENCE = Path(__file__).parents[1] / "tools" / "reference"
-# Its own peak: the one that the kernel gives a parent starts from the parent's size.
+# The child reads its own peak, since the one reported to a parent includes the parent's size.
 _MEASURED = """
 import sys, time
 from volition.tools.cli import main

@@ -15,7 +15,7 @@ LIMIT_S = 0.2
 
 
 def cell(kind, fault, outcomes):
-    """Its text, and whether it passes."""
+    """Return the cell's text, and whether it passes."""
     if any(each.came_back or not each.ended for each in outcomes):
         return "**not latched**", False
     if needs_hardware(kind, fault):

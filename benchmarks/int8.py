@@ -42,7 +42,7 @@ Feed = dict[str, np.ndarray]  # a graph's inputs
 
 
 def windows_of(bundle: Bundle, recording: Recording) -> list[Floats]:
-    """One for each tick of clean signal."""
+    """The window of each tick that has clean signal."""
     windows, unsure = [], np.full(len(bundle.detector.classes), 0.5)
 
     def keep(window: Floats) -> Floats:
@@ -105,7 +105,10 @@ def quantised(model: bytes, feeds: Sequence[Feed]) -> Iterator[tuple[str, bytes]
 
 
 def paced_ms(decoders: Sequence[Decoder], windows: Sequence[Floats]) -> Floats:
-    """Each one's median. They take turns, a call a tick, so all meet cold caches and like noise."""
+    """Each decoder's median time.
+
+    They take turns, one call a tick, so that all meet cold caches and the same noise.
+    """
     times_ms = np.empty((TIMED_CALLS, len(decoders)))
     for turn, which in np.ndindex(times_ms.shape):
         time.sleep(-time.monotonic() % (1 / TICKS_PER_S))
@@ -123,7 +126,10 @@ def output(bundle: Bundle, decoder: Decoder, recording: Recording) -> tuple[Floa
 
 
 def variants(bundle: Bundle, windows: Sequence[Floats]) -> dict[str, Decoder]:
-    """Float first. They are loaded without the self-test, whose 1e-4 is too close for int8."""
+    """The float decoder, and then the int8 ones.
+
+    They are loaded without the self-test, whose tolerance of 1e-4 is too tight for int8.
+    """
     chain, classes = bundle.detector.chain, len(bundle.detector.classes)
     if not (streaming := bundle.streaming):
         feeds = [{"window": window[None]} for window in windows]

@@ -23,13 +23,13 @@ from .physionet import MOVE, people, runs
 
 
 def ours(calibration: list[Recording], test: Recording) -> float:
-    """Through the exported bundle and the device's step."""
+    """Score `lda` through the exported bundle and the device's step."""
     bundle = build_bundle(train(calibration, MOVE, Options("lda")), [])
     return score(bundle_outcomes(bundle, test, MOVE)).balanced_accuracy or 0.0
 
 
 def reference(calibration: list[Recording], test: Recording) -> float:
-    """It shares nothing with Volition but the file reader."""
+    """Score pyRiemann's pipeline, which shares only the file reader with Volition."""
     model = make_pipeline(Covariances("oas"), CSP(nfilter=6), LinearDiscriminantAnalysis())
     trials = [trial for recording in calibration for trial in _trials(recording)]
     labels = [moved for windows, moved in trials for _ in windows]

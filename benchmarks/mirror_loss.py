@@ -35,7 +35,7 @@ ROWS = {
 
 
 def trial_accuracy(model: TrainedDecoder, dataset: Dataset) -> float:
-    """From every fourth tick, since neighbouring windows are nearly the same."""
+    """Accuracy from every fourth tick, since neighbouring windows are nearly the same."""
     right = []
     for trial in dataset.trials:
         ticks = np.arange(len(dataset.usable))[judged_ticks(trial)]

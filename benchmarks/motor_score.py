@@ -23,7 +23,9 @@ PLANTED_DRAWS = 10
 
 
 def chosen_outside(values, scores):
-    """The mistake: connections chosen on everyone, and only their weights left-one-out."""
+    """The mistaken method, for comparison: only the weights are cross-validated, and the
+    connections are chosen on everyone.
+    """
     (line,) = pls.fit_lines(values, scores[None], 0)
     chosen, estimates = values[:, line.candidate, line.pairs], []
     for out in range(len(scores)):
@@ -79,7 +81,7 @@ def random_scores(values, draws):
 
 
 def cost(recording):
-    """Of both sets of findings, on the recording repeated to 20 minutes."""
+    """Time both sets of findings, on the recording repeated to 20 minutes."""
     events = [
         replace(event, onset_s=event.onset_s + repeat * recording.duration_s)
         for repeat in range(10)

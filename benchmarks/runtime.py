@@ -3,7 +3,7 @@
 sudo python -m benchmarks.runtime --scripts DIR --environments DIR
 
 Each chain runs alone in a network namespace that holds only loopback, and all have the same
-scheduling. The rounds are interleaved, so that the machine's moods fall on all alike.
+scheduling. The rounds are interleaved, so that changes in load affect all alike.
 """
 
 import argparse
@@ -59,7 +59,7 @@ class Round:
 
 
 def isolated(command: list[str], seconds: float, cwd: Path | None = None, **env: str) -> dict:
-    """The JSON object on the command's last line."""
+    """Run a command in its own network namespace, and return the JSON on its last line."""
     limit = ["timeout", str(seconds + 150)]
     done = subprocess.run(
         ["unshare", "-n", "bash", "-c", _ISOLATED, "bash", *limit, *command],
@@ -123,7 +123,7 @@ def markdown(heads: list[str], rows: list[list[str]]) -> str:
 
 
 def comparison(rounds: dict[str, dict[int, Round]]) -> str:
-    """A multiple is taken within each round, where the machine was most nearly the same."""
+    """Ratios are taken within each round, where the machine's load was most nearly the same."""
 
     def middle(values: list[float | None], digits: int, *, ranged: bool = False) -> str:
         if not (known := [each for each in values if each is not None]):

@@ -152,7 +152,8 @@ def faults() -> None:
             with patch.object(QualityCheck, "problems", return_value={}):
                 off = [triggers(*each) for each in tries]
             on = [triggers(*each) for each in tries]
-            # New: with no trigger within a quarter of a second in the same EEG without the fault.
+            # A trigger is new if the same EEG without the fault has none within a quarter of a
+            # second.
             new = sum(
                 all(abs(tick - other) > 5 for other in anyway)
                 for ticks, anyway in zip(on, unspoiled.setdefault(group, on), strict=True)

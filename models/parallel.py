@@ -15,7 +15,7 @@ _CONNECT_S = 10
 
 @contextlib.contextmanager
 def workers(jobs: int, dask_address: str | None = None) -> Iterator[None]:
-    """Inside this, `spread` uses these workers. Outside it, work is done in turn."""
+    """Make `spread` use these workers. Outside this context, tasks run one after another."""
     if dask_address is None:
         with parallel_config("loky", n_jobs=jobs, inner_max_num_threads=1):
             yield
@@ -34,6 +34,9 @@ def workers(jobs: int, dask_address: str | None = None) -> Iterator[None]:
 
 
 def spread(work: Callable[..., T], tasks: Sequence[Sequence[Any]], doing: str) -> list[T]:
-    """`work(*task)` for each task, in order. Tasks carry their data: workers read no files."""
+    """Return `work(*task)` for each task, in order.
+
+    Tasks carry their data, so workers need no access to files.
+    """
     results = Parallel(return_as="generator")(delayed(work)(*task) for task in tasks)
     return list(progress(results, doing, len(tasks)))

@@ -47,9 +47,9 @@ def build_bundle(trained: Trained, file_names: Sequence[str], *, tflite: bool = 
 
 
 def _self_test(trained: Trained) -> SelfTest:
-    """Simulated EEG, so that a bundle holds none of the patient's own.
+    """Make the self-test from simulated EEG, so that a bundle holds none of the patient's own.
 
-    Of several sizes of it, the one that leaves the model least sure is kept: an output of 0 or 1
+    Of several amplitudes, the one that leaves the decoder least sure is kept: an output of 0 or 1
     would stay the same under almost any error.
     """
     chain = trained.detector.chain

@@ -1,4 +1,4 @@
-"""The ONNX versions, pinned so that a new workstation never writes what a device cannot load."""
+"""Builds an ONNX graph one operator at a time."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,6 +9,7 @@ from onnx import TensorProto, checker, compose, helper, numpy_helper
 from ...arrays import Floats, Ints
 from ...runtime.core.detector import Detector
 
+# Pinned, so that a newer workstation never writes what a device cannot load.
 IR_VERSION = 8
 OPSET = 17
 
@@ -20,7 +21,7 @@ Shape = Sequence[int | str]  # a name stands for a size that varies
 
 
 class Graph:
-    """An input is a name, or else a constant. Constants that are not whole take `precision`."""
+    """An operator's input is a name or a constant. Floating-point constants take `precision`."""
 
     def __init__(self, precision: type[np.float32] | type[np.float64] = np.float32) -> None:
         self._precision = precision
@@ -47,14 +48,14 @@ class Graph:
         return str(other.output[-1].name)
 
     def finish(self, probabilities: str, detector: Detector) -> bytes:
-        """As a decoder, from `window` to `probabilities`."""
+        """Serialise the graph as a decoder, from `window` to `probabilities`."""
         window = {"window": (TensorProto.FLOAT, (1, *detector.chain.window_shape))}
         return self.model(window, probabilities, "probabilities", (1, len(detector.classes)))
 
     def model(
         self, inputs: Mapping[str, tuple[int, Shape]], result: str, name: str, shape: Shape
     ) -> bytes:
-        """With these inputs, each a type and a shape, and `result` as the output called `name`."""
+        """Serialise the graph with these inputs (each a type and a shape), and one output."""
         self._nodes.append(helper.make_node("Identity", [result], [name]))
         given = [helper.make_tensor_value_info(key, *form) for key, form in inputs.items()]
         output = helper.make_tensor_value_info(name, TensorProto.FLOAT, shape)

@@ -1,4 +1,4 @@
-"""A decoder that is no neural network as ONNX: `window` to `probabilities`."""
+"""Exports the decoders that are not neural networks to ONNX."""
 
 from collections.abc import Sequence
 
@@ -19,7 +19,7 @@ def stack_onnx(model: stack.Stack, detector: Detector) -> bytes:
 
 
 def lda_onnx(lda: Lda, detector: Detector) -> bytes:
-    """It has no boundary to jump at, so single precision serves, and half the memory is read."""
+    """LDA's output is continuous, so single precision is enough, and reads half the memory."""
     graph = Graph()
     mixed = graph.add("MatMul", lda.filters / detector.chain.window_samples**0.5, "window")
     power = graph.add("ReduceSumSquare", mixed, axes=[3], keepdims=0)

@@ -19,7 +19,7 @@ def lstm_onnx(alignment: Floats, body: Lstm, detector: Detector) -> bytes:
         both = _recurrent(graph, steps, body.first, "bidirectional")
         steps = graph.add("Reshape", both, [-1, 1, 2 * UNITS])
     last = body.first if body.added is None else body.added
-    # Backwards, the newest steps come first, so the older ones cannot reach them.
+    # The backward pass starts at the newest steps, so it does not need the older ones.
     backward = _recurrent(graph, _newest(graph, steps), last, "reverse")
     forward = _newest(graph, _recurrent(graph, steps, last, "forward"))
     states = graph.add("Flatten", graph.add("Concat", forward, backward, axis=-1))

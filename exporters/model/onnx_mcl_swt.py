@@ -24,7 +24,7 @@ _END = np.iinfo(np.int64).max
 
 
 def mcl_swt_streaming(alignment: Floats, body: MclSwt, chain: Chain) -> Streaming | None:
-    """None where the window does not move by whole spans."""
+    """Return None if the window does not move by whole spans, since it then cannot stream."""
     if body.embedding.stride != 1 or chain.hop_samples != SPAN:
         return None
     passes = 2 if body.mirrored else 1
@@ -145,5 +145,5 @@ def _gelu(graph: Graph, values: str) -> str:
 
 
 def _swapped(graph: Graph, matrices: str) -> str:
-    """ONNX Runtime folds this into the product that follows."""
+    """Transpose the last two axes. ONNX Runtime folds this into the product that follows."""
     return graph.add("Transpose", matrices, perm=[0, 1, 2, 4, 3])

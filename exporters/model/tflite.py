@@ -18,7 +18,7 @@ CONVERTIBLE = ("lda", *(name for name, extra in DECODERS.items() if extra == "de
 
 
 def check_tflite(decoder: str) -> None:
-    """Refuse what could not be converted. It loads no library, so ask before training."""
+    """Refuse a decoder that cannot be converted. It is quick, so call it before training."""
     if decoder not in CONVERTIBLE:
         raise InputError(
             f"--tflite: {decoder} has no TFLite form. Leave --tflite out, since ONNX runs every "

@@ -1,4 +1,4 @@
-"""Adds a session to an EEG-BIDS data set. It is written aside and moved in whole."""
+"""Adds a session to an EEG-BIDS data set. It is written to a draft folder, and moved in whole."""
 
 import csv
 import hashlib
@@ -65,7 +65,7 @@ def add_session(
     contents: ExportContents,
     mains_hz: int | None,
 ) -> None:
-    """Nothing that is there changes, but for a new row in participants.tsv."""
+    """Add the session's files. No existing file changes, except for a row in participants.tsv."""
     table = root / "participants.tsv"
     listed = _with_participant(table, f"sub-{subject}") if table.exists() else None
     beside = root if root.exists() else root.parent

@@ -1,4 +1,4 @@
-"""Which mains frequency shows in a recording."""
+"""What every export of a session holds, whatever its format."""
 
 from dataclasses import dataclass, replace
 
@@ -19,7 +19,7 @@ NO_JOINT_LABEL = "joint_unknown"
 # For finding the mains frequency
 _PIECE_S = 2
 _FEWEST_PIECES, _MOST_PIECES = 5, 100
-_CLEAR = 3.0  # times the power beside it, and times the other frequency's rise
+_CLEAR = 3.0  # the peak must be this many times its surroundings, and the other's peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,10 @@ class ExportContents:
 
 
 def contents(found: Review, recording: Recording) -> ExportContents:
-    """The cues keep their own labels, so that the session's classes fit the export too."""
+    """Gather what to export.
+
+    Cues keep their labels, so the session's classes fit the export too.
+    """
     events = list(recording.events)
     if found.header.therapy.protocol.cued:
         events += [
@@ -80,7 +83,10 @@ def marks(recording: Recording) -> list[Event]:
 
 
 def measure_mains_hz(recording: Recording) -> int | None:
-    """None unless one of them clearly stands out. Medians keep trains and artefacts out of it."""
+    """The mains frequency that clearly stands out in the recording, or None.
+
+    Medians keep stimulation and artefacts out of the estimate.
+    """
     length = round(_PIECE_S * recording.rate_hz)
     count = len(recording.samples_uv) // length
     if count < _FEWEST_PIECES or recording.rate_hz <= 2 * max(MAINS_HZ):

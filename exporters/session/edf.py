@@ -14,7 +14,7 @@ from ...models.data.recording import Recording
 from ...models.formats.contents import PADDING_LABEL
 from .contents import JOINT_CHANNEL, marks
 
-# Tells Volition's own files from an amplifier's, which must never be replaced.
+# Marks a file as an export, which `-o` may replace. An amplifier's file must never be replaced.
 SIGNATURE = b"0".ljust(8) + b"X X X X".ljust(80) + b"Startdate X X X Volition"
 _LONGEST_RECORD_S = 1000
 _MOST_SHORT_RECORDS = 100_000  # each takes room for the longest list of annotations
@@ -62,7 +62,7 @@ def steps_uv(recording: Recording) -> dict[str, float]:
 
 
 def padding_samples(recording: Recording) -> int:
-    """A file is a whole number of records."""
+    """The samples to add at the end, since a file must be a whole number of records."""
     return -len(recording.samples_uv) % _record_samples(recording)
 
 
@@ -71,7 +71,7 @@ def _rate(recording: Recording) -> Fraction:
 
 
 def _record_samples(recording: Recording) -> int:
-    """Whole seconds, unless a shorter record saves padding the end."""
+    """The length of a record: whole seconds, unless a shorter one avoids padding the end."""
     rate, samples = _rate(recording), len(recording.samples_uv)
     if samples % rate.numerator and rate.denominator == 1:
         for record in range(rate.numerator, (samples - 1) // _MOST_SHORT_RECORDS, -1):
@@ -84,7 +84,10 @@ def _record_samples(recording: Recording) -> int:
 
 
 def _range(values: Floats) -> tuple[int, int]:
-    """Each channel spends its 16 bits on its own range, so a DC offset costs no resolution."""
+    """The channel's physical range.
+
+    Its 16 bits span only that, so an offset costs no resolution.
+    """
     known = values[np.isfinite(values)]
     return (math.floor(known.min()), math.floor(known.max()) + 1) if known.size else (0, 1)
 

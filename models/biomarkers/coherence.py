@@ -1,4 +1,4 @@
-"""Corticomuscular coherence: how closely the cortex's beta rhythm and a muscle keep time."""
+"""Corticomuscular coherence between the cortex's beta rhythm and a muscle's EMG."""
 
 import numpy as np
 from scipy.signal import butter, resample, sosfiltfilt

@@ -77,7 +77,7 @@ def findings(
 
 
 def aligned(recording: Recording, affected_side: str | None) -> Recording:
-    """Its working 10-10 electrodes, named so that the affected hemisphere is the left one."""
+    """Keep the working 10-10 electrodes, mirrored so that the affected hemisphere is the left."""
     recording, _ = epochs.without_dead(recording)
     placed = [name for name in recording.channels if name in _sites()]
     if len(placed) < len(recording.channels):
@@ -101,7 +101,7 @@ def pair_names(channels: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def resting_connectivity(recording: Recording, classes: Classes | None) -> RestingConnectivity:
-    """Of a recording from `aligned`. Raises UnmeasurableError."""
+    """Measure a recording that came from `aligned`. Raises UnmeasurableError."""
     channels, rate_hz = recording.channels, recording.rate_hz
     if not FEWEST_CHANNELS <= len(channels) <= MOST_CHANNELS:
         raise UnmeasurableError(

@@ -1,7 +1,7 @@
-"""Five measures of how two electrodes keep in step, within one epoch.
+"""Five measures of phase coupling between two electrodes, within one epoch.
 
-They are mne-connectivity's `spectral_connectivity_time`, for all pairs at once: it loops over the
-pairs, which is too slow for a report.
+They equal mne-connectivity's `spectral_connectivity_time`, but take all pairs at once. That
+function loops over the pairs, which is too slow for a report.
 """
 
 import numpy as np

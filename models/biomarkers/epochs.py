@@ -23,7 +23,7 @@ BLOCK_S = 0.25  # the signal is judged in blocks of this length
 MAX_SWING_UV = 500.0  # peak to peak within a block
 DEAD_SHARE = 0.5  # of the unstimulated blocks
 
-# A dozen measures ask about the same samples.
+# A cache of each recording's bad blocks, since a dozen measures ask about the same samples.
 _judged: WeakKeyDictionary[Recording, Bools] = WeakKeyDictionary()
 
 
@@ -59,7 +59,10 @@ def without_dead(recording: Recording) -> tuple[Recording, tuple[str, ...]]:
 def class_starts(
     recording: Recording, classes: Classes, name: str, start_s: float, end_s: float
 ) -> tuple[Ints, int]:
-    """The first sample of this span round each cue where it is all clean, and its length."""
+    """Find this span around each cue.
+
+    Returns the first sample of each that is wholly clean, and the span's length.
+    """
     length, clean = samples_in(recording, end_s - start_s), clean_samples(recording)
     cues_s = [trial.event_s for trial in trials_of(recording, classes, name)]
     starts = [round((cue_s + start_s) * recording.rate_hz) for cue_s in cues_s]
@@ -137,7 +140,7 @@ def _bad_blocks(recording: Recording) -> Bools:
         samples_uv, size, limits = recording.samples_uv, _block_samples(recording), QualityLimits()
         high = np.full(samples_uv[::size].shape, -np.inf, samples_uv.dtype)
         low = -high
-        # A train's artefact must not condemn the clean samples that share its block.
+        # A train's artefact must not disqualify the clean samples that share its block.
         counted = _undisturbed(recording)[:, None]
         # Each block also takes the next one's first sample, so that no step falls between two.
         for offset in range(size + 1):

@@ -147,7 +147,10 @@ def time_frequency(
 
 
 def acting_span(trial: Trial, classes: Classes) -> tuple[float, float]:
-    """A cue takes a moment to act on. Seconds given round a marker are taken as they are."""
+    """The span in which the person acts.
+
+    It allows for reaction time after a cue, unless `--classes` gave the seconds around a marker.
+    """
     given = all(marker.around_s for marker in classes.markers[trial.label])
     cued = trial.start_s == trial.event_s and not given
     return trial.start_s + REACTION_S * cued, trial.end_s

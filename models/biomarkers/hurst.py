@@ -1,4 +1,4 @@
-"""Long-range correlation: how long a rhythm's amplitude remembers its past."""
+"""Long-range temporal correlation in a rhythm's amplitude, as its Hurst exponent."""
 
 import numpy as np
 from scipy.signal import detrend
@@ -17,7 +17,7 @@ FREQS_HZ = np.arange(9.0, 31.0)
 TRIALS = 20
 LONGEST_TRIAL_S = 8.0
 REST_EPOCH_S, MOST_REST_EPOCHS = 2.0, 60
-SHORTEST_WINDOW_S = 1.0  # under this, the wavelet's own smoothing passes for memory
+SHORTEST_WINDOW_S = 1.0  # under this, the wavelet's own smoothing looks like correlation
 FEWEST_WINDOWS = 8  # of the longest
 MIN_JOINED_S = 3 * SHORTEST_WINDOW_S * FEWEST_WINDOWS
 _AMPLITUDE_RATE_HZ = 50
@@ -78,7 +78,10 @@ def findings(
 
 
 def _joined(recording: Recording, condition: str, pieces: list[tuple[int, int]]) -> list[Finding]:
-    """Amplitudes are joined rather than samples, whose seams would ring in every band."""
+    """Join the pieces' amplitudes and measure them.
+
+    Joining raw samples would ring in every band.
+    """
     starts, lengths = np.array(pieces).T
     every = round(recording.rate_hz / _AMPLITUDE_RATE_HZ)
     rate_hz = recording.rate_hz / every

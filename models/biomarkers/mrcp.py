@@ -23,7 +23,10 @@ _DRIFT_OVER_S = 10.0
 
 @dataclass(frozen=True, eq=False)
 class Mrcp:
-    """Each array is (times,). They end where under half of the trials are still clean."""
+    """An average wave.
+
+    Each array is (times,), and ends where under half of the trials are clean.
+    """
 
     site: str
     times_s: Floats  # from the cue
@@ -113,7 +116,7 @@ def _clean_stretches(recording: Recording, classes: Classes, name: str) -> list[
 
 
 def _drift_uv_per_sample(recording: Recording, raw_uv: Floats) -> float:
-    """An electrode's steady drift does not average out, and a high-pass would bend the wave."""
+    """Estimate steady drift. It does not average out, and a high-pass would distort the wave."""
     clean, lag = clean_samples(recording), samples_in(recording, _DRIFT_OVER_S)
     firsts = np.flatnonzero(clean[:-lag] & clean[lag:])[::5]
     return float(np.median(raw_uv[firsts + lag] - raw_uv[firsts])) / lag if len(firsts) else 0.0

@@ -50,7 +50,7 @@ def motor_sites(channels: Sequence[str]) -> list[int]:
 
 
 def one_side(affected_side: str | None) -> str | None:
-    """A prescription may say `both`, which singles out neither hemisphere."""
+    """The side if it is left or right. A prescription may say `both`, which gives None."""
     return affected_side if affected_side in OPPOSITE else None
 
 

@@ -22,6 +22,7 @@ _OTHERS = (*rhythms.MEASURES, "hurst", "network", "resting_connectivity")
 def survey(
     recording: Recording, classes: Classes | None, affected_side: str | None
 ) -> list[Finding]:
+    """Measure every biomarker, giving a reason for each that cannot be measured."""
     live, dead = without_dead(recording)
     found: list[Finding] = [
         Omission("electrode", f"{name}: bad for most of the time, or its name is repeated")
@@ -44,7 +45,7 @@ def survey(
 def followed(
     recording: Recording, classes: Classes | None, affected_side: str | None
 ) -> dict[str, float]:
-    """Up to four headline values, by a title with its unit. Quick enough for many sessions."""
+    """Up to four headline values, keyed by title and unit. It is quick enough for many sessions."""
     live, _ = without_dead(recording)
     if _unmeasurable(live, classes):
         return {}
@@ -72,7 +73,7 @@ def followed(
 
 
 def weak_attempt(classes: Classes, affected_side: str | None) -> str | None:
-    """The first class in which the weak limb moves. None if only sides are named, but not that."""
+    """The first class in which the weak limb moves, or None if that cannot be told."""
     side = one_side(affected_side)
     return next((name for name in attempt_names(classes) if moving_side(name, side) == side), None)
 

@@ -1,4 +1,4 @@
-"""Which events are which class, as in `rest=T0,move=T1+T2`."""
+"""Parses `--classes`, which says which events are which class, as in `rest=T0,move=T1+T2`."""
 
 import re
 import unicodedata

@@ -7,14 +7,15 @@ from pathlib import Path
 from ...errors import InputError
 
 USUAL_FILES = ("*.edf", "*.bdf", "*.gdf", "*.vhdr", "*.set", "*.fif", "*.xdf", "*.session")
-# Never recordings, whatever --match says: tables about one, and the parts that a header names.
+# These are never recordings, whatever --match says. They are tables about a recording, or data
+# files that its header names.
 _COMPANIONS = (
     "*_events.csv", "*_events.tsv", "*_channels.tsv", "*_eeg.json", "*.vmrk", "*.eeg", "*.fdt",
 )  # fmt: skip
 
 
 def find_cohort(folder: Path, patterns: Sequence[str]) -> dict[str, list[Path]]:
-    """Each person's files that match, in order of name. Someone with none is left out."""
+    """Find each person's matching files, in order of name. Someone with none is left out."""
     if not folder.is_dir():
         raise InputError(f"{folder}: not a folder. Name one with a sub-folder for each person.")
     patterns = patterns or USUAL_FILES
@@ -39,7 +40,7 @@ def find_cohort(folder: Path, patterns: Sequence[str]) -> dict[str, list[Path]]:
 
 
 def matches(path: Path, patterns: Sequence[str]) -> bool:
-    """By the file's name or the end of its path, in any letter case."""
+    """Whether a pattern fits the file's name or the end of its path, in any letter case."""
     whole = f"/{path.as_posix()}".casefold()
     return any(
         fnmatch(whole, f"*/{each}") if "/" in each else fnmatch(path.name.casefold(), each)

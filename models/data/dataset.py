@@ -31,10 +31,10 @@ class Dataset:
     trials: tuple[Trial, ...]
     starts: tuple[int, ...]  # each recording's first tick, and then the number of ticks
     warnings: tuple[str, ...] = ()
-    cuts: tuple[int, ...] = ()  # the first tick that each train has marked
+    cuts: tuple[int, ...] = ()  # for each pulse train, the first tick that it contaminates
 
     def windows(self, ticks: Ints) -> Floats:
-        """(ticks, bands, channels, samples)"""
+        """The (ticks, bands, channels, samples) windows that end at these ticks."""
         length = self.chain.window_samples
         views = np.lib.stride_tricks.sliding_window_view(self.signal, length, axis=-1)
         return np.ascontiguousarray(np.moveaxis(views, 2, 0)[self.ends[ticks] - length])
@@ -44,8 +44,11 @@ class Dataset:
             yield self.windows(ticks[first : first + size])
 
     def examples(self, skip_s: float, every: int = 1) -> tuple[Ints, Ints]:
-        """Learnable ticks and their classes, leaving out the first `skip_s` of each trial, in which
-        the window still holds mostly what came before."""
+        """The learnable ticks, and the class of each.
+
+        The first `skip_s` of each trial is left out, since the window then still holds mostly what
+        came before the trial.
+        """
         labels = np.full(len(self.usable), -1)
         for trial in self.trials:
             start_s = min(trial.start_s + skip_s, (trial.start_s + trial.end_s) / 2)
@@ -67,12 +70,12 @@ class Dataset:
         )
 
     def after(self, tick: int) -> "Dataset":
-        """With only the trials that start from this tick on."""
+        """A copy with only the trials that start at or after this tick."""
         later = tuple(trial for trial in self.trials if trial.start_s >= tick / TICKS_PER_S)
         return replace(self, trials=later)
 
     def trials_in(self, ticks: slice) -> tuple[Trial, ...]:
-        """Those that start within these ticks."""
+        """The trials that start within these ticks."""
         return tuple(each for each in self.trials if ticks.start <= first_tick(each) < ticks.stop)
 
     def trial_counts(self) -> dict[str, int]:
@@ -83,7 +86,10 @@ class Dataset:
 def build_dataset(
     recordings: Sequence[Recording], classes: Classes, chain: Chain, limits: QualityLimits
 ) -> Dataset:
-    """Of one person. Limits that hold nobody's levels are given those of these recordings."""
+    """Filter one person's recordings, and find their trials.
+
+    If `limits` has no signal baseline, it is measured from these recordings.
+    """
     for recording in recordings:
         chain.check_rate(recording.rate_hz, recording.name)
     limits = with_baseline(limits, recordings, chain.channels)

@@ -19,7 +19,7 @@ _RESAMPLER_REACH = 10  # samples of the slower rate on each side; this is also i
 
 @dataclass(frozen=True)
 class ChainSpec:
-    """What a decoder wants to see."""
+    """The bands and the window that a decoder asks for."""
 
     bands_hz: tuple[tuple[float, float], ...]  # a band from 0 is a low-pass
     window_s: float
@@ -28,7 +28,7 @@ class ChainSpec:
 
 
 def design_chain(channels: Sequence[str], rate_hz: float, wanted: ChainSpec) -> Chain:
-    """Butterworth bands of low order, since each order more delays every decision."""
+    """Design Butterworth bands. Their order is low, since a higher one delays every decision."""
     others_hz = [each for each in BOARD_RATES_HZ if each != rate_hz and rate_hz % 1 == 0]
     return Chain(
         channels=tuple(channels),
@@ -52,7 +52,7 @@ def _band(low_hz: float, high_hz: float, rate_hz: float, order: int) -> Band:
 
 
 def _notch(mains_hz: float, rate_hz: float) -> Floats:
-    seen_hz = min(mains_hz, rate_hz - mains_hz, 0.499 * rate_hz)  # a slow board folds it down
+    seen_hz = min(mains_hz, rate_hz - mains_hz, 0.499 * rate_hz)  # aliased, at a low rate
     return np.concatenate(signal.iirnotch(seen_hz, seen_hz / NOTCH_WIDTH_HZ, fs=rate_hz))
 
 

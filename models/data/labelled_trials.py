@@ -1,4 +1,4 @@
-"""The trials in a recording: the stretches that its events mark for each class."""
+"""The trials that a recording's events mark for each class, and the ticks that they cover."""
 
 import math
 from collections import Counter
@@ -41,7 +41,10 @@ def first_tick(trial: Trial) -> int:
 
 
 def judged_ticks(trial: Trial) -> slice:
-    """Where a trial's mean output is taken: from 1.5 s on, or its last five eighths if short."""
+    """The ticks over which a trial's output is averaged.
+
+    They start 1.5 s into the trial, or three eighths into a short one.
+    """
     skip_s = min(1.5, 0.375 * (trial.end_s - trial.start_s))
     return ticks_between(trial.start_s + skip_s, trial.end_s)
 
@@ -71,7 +74,10 @@ def check_labels(recordings: Sequence[Recording], classes: Classes) -> None:
 
 
 def check_any_label(recording: Recording, classes: Classes) -> list[str]:
-    """For scoring, a recording need not hold every class: a resting one has no attempts."""
+    """Refuse a recording with no trials at all, and return a warning for a missing label.
+
+    For scoring, a recording need not hold every class: a resting one has no attempts.
+    """
     try:
         check_labels([recording], classes)
     except InputError as problem:
@@ -91,7 +97,7 @@ def find_trials(recording: Recording, classes: Classes) -> list[Trial]:
             trials.append(Trial(start_s, end_s, trial.label, trial.event_s))
     _refuse_overlaps(trials, recording, classes)
     if not classes.markers[0]:
-        # An attempt that was dropped is still no rest.
+        # An attempt that was dropped above must not count as rest.
         busy = [(trial.start_s, trial.end_s) for trial in marked] + list(recording.stimulated_s)
         trials += _rest_periods(busy, recording.duration_s)
     return sorted(trials, key=_time_order)

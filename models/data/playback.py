@@ -13,7 +13,7 @@ from .recording import Recording
 
 
 def marked_samples(recording: Recording) -> tuple[Bools, Bools]:
-    """Which of (samples,) follow a gap, and which a train has marked."""
+    """Two (samples,) masks: the samples that follow a gap, and those that stimulation affects."""
     rate_hz, samples = recording.rate_hz, len(recording.samples_uv)
     gaps = np.zeros(samples + 1, bool)
     gaps[[min(samples, round(gap_s * rate_hz)) for gap_s in recording.gaps_s]] = True
@@ -25,7 +25,7 @@ def marked_samples(recording: Recording) -> tuple[Bools, Bools]:
 
 
 def recording_ticks(recording: Recording) -> Iterator[tuple[Floats, bool, bool]]:
-    """Each tick's (samples, channels), whether it has a gap, and whether a train has marked it."""
+    """Yield each tick's (samples, channels), whether it has a gap, and whether it is stimulated."""
     rate_hz, samples = recording.rate_hz, len(recording.samples_uv)
     gaps, stimulated = marked_samples(recording)
     tick, start = 1, 0
@@ -36,7 +36,7 @@ def recording_ticks(recording: Recording) -> Iterator[tuple[Floats, bool, bool]]
 
 
 def count_problems(recording: Recording, limits: QualityLimits) -> Counter[tuple[str, str]]:
-    """The ticks that each (electrode, problem) spoiled."""
+    """Count the ticks on which each (electrode, problem) failed the quality check."""
     check = QualityCheck(limits, recording.channels, recording.rate_hz)
     problems: Counter[tuple[str, str]] = Counter()
     for raw_uv, gap, stimulated in recording_ticks(recording):
@@ -45,7 +45,7 @@ def count_problems(recording: Recording, limits: QualityLimits) -> Counter[tuple
 
 
 def problem_warnings(name: str, ticks: Counter[tuple[str, str]]) -> list[str]:
-    """Words for the ticks that each (electrode, problem) spoiled. Under a second is let pass."""
+    """Turn the counts from `count_problems` into warnings. Under a second is not reported."""
     electrodes = defaultdict(list)
     for (electrode, problem), count in ticks.items():
         if count >= TICKS_PER_S:

@@ -16,7 +16,7 @@ class Emg:
     """A muscle's signal. It is kept apart from the EEG, so that no decoder can read it."""
 
     name: str
-    rate_hz: float  # its own; it starts with the EEG
+    rate_hz: float  # may differ from the EEG's, but both start at the same moment
     samples_uv: Floats  # (samples,), float32, unfiltered
 
 
@@ -55,12 +55,13 @@ class Recording:
         )
 
     def fingerprint(self, channels: Sequence[str]) -> str:
-        """The same for the same samples on these channels, whatever the file is called."""
+        """A hash of the samples on these channels, which recognises a file that was renamed."""
         return hashlib.sha256(self.with_channels(channels).samples_uv.tobytes()).hexdigest()[:16]
 
 
 def simulate_recording(
     patient: Patient, duration_s: float, channels: Sequence[str] = MONTAGE_16, rate_hz: float = 250
 ) -> Recording:
+    """A calibration recording of the simulated patient, for tests and benchmarks."""
     samples_uv, events = PatientTape(patient, channels, rate_hz).take(round(duration_s * rate_hz))
     return Recording("the simulated patient", float(rate_hz), tuple(channels), samples_uv, events)

@@ -1,4 +1,4 @@
-"""What the signal check must know of one person: their usual levels and their bridged pairs."""
+"""One person's baseline for the quality check: usual signal levels, and bridged electrodes."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -11,19 +11,21 @@ from ...runtime.signal.spectrum import BANDS_HZ, WAVES, analysis
 from .playback import marked_samples
 from .recording import Recording
 
-# A pair that hovers at the limit would stop the device now and then, so the record is generous.
+# A pair that hovers at the limit would stop the device now and then, so pairs that are nearly
+# bridged are listed too.
 BRIDGED_SLACK = 1.4
 BRIDGED_SHARE = 0.02  # of any one recording
 
 
 def without_baseline(limits: QualityLimits) -> QualityLimits:
+    """The same limits with the person's baseline removed, ready for another person or day."""
     return replace(limits, usual_uv={}, bridged_pairs=())
 
 
 def with_baseline(
     limits: QualityLimits, recordings: Sequence[Recording], channels: Sequence[str]
 ) -> QualityLimits:
-    """The limits with these recordings' levels and pairs, unless they hold someone's already.
+    """Add the baseline measured in these recordings, unless the limits already have one.
 
     No labels are used. A level is a median, so a fault in under half of the time barely moves it.
     """
@@ -60,7 +62,10 @@ def bridge_warnings(limits: QualityLimits) -> list[str]:
 
 
 def _spectra(recording: Recording, limits: QualityLimits) -> Iterator[Floats]:
-    """(rows, channels) of each span without a gap or a train. A dead electrode's are zero."""
+    """Yield the (rows, channels) spectrum of each span that has no gap and no stimulation.
+
+    A flat or railed electrode's column is zero.
+    """
     weights, _ = analysis(recording.rate_hz)
     span = weights.shape[1]
     marked = np.logical_or(*marked_samples(recording))

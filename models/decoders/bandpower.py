@@ -25,7 +25,7 @@ def _stump() -> Any:
     return DecisionTreeClassifier(max_depth=1, max_features=0.3)
 
 
-# Each is held back, since overlapping windows hold far less than their number suggests.
+# Each is strongly regularised, since overlapping windows are far from independent samples.
 CLASSIFIERS: dict[str, Callable[[], Any]] = {
     "lda": lambda: LinearDiscriminantAnalysis("lsqr", shrinkage=0.2),
     "logistic": lambda: LogisticRegression(C=0.05, max_iter=500),

@@ -23,7 +23,7 @@ def spatial_filters(means: Floats, count: int = 4) -> Floats:
 
 
 def class_covariances(dataset: Dataset, ticks: Ints, labels: Ints) -> Floats:
-    """(classes, bands, channels, channels)"""
+    """Each class's mean covariance, as (classes, bands, channels, channels)."""
     each = np.concatenate([batch @ batch.swapaxes(2, 3) for batch in dataset.batches(ticks, 32)])
     each = each.astype(np.float64) / dataset.chain.window_samples
     # One burst of muscle would outweigh many quiet windows, so none counts above the median.
@@ -36,9 +36,10 @@ def class_covariances(dataset: Dataset, ticks: Ints, labels: Ints) -> Floats:
 
 
 def matrix_power(covariances: Floats, exponent: float, ridge: float = 0.0) -> Floats:
-    """Of (..., channels, channels), with `ridge` times the mean variance added to the diagonal.
+    """Raise (..., channels, channels) covariances to a power. An exponent of -0.5 whitens.
 
-    At -0.5 it whitens. The root is the symmetric one, so each output keeps its electrode.
+    `ridge` times the mean variance is first added to the diagonal. The root is the symmetric one,
+    so each output still belongs to its electrode.
     """
     values, vectors = np.linalg.eigh(covariances)
     values = values + ridge * values.mean(axis=-1, keepdims=True)

@@ -24,7 +24,7 @@ class EegNet(Body):
         stride = max(1, round(rate_hz / _DESIGN_HZ))
         pooled = stride * _POOLS[0] * _POOLS[1]
         check_window(samples, pooled, rate_hz)
-        self._first, self._stride = samples % pooled, stride  # the oldest are left over
+        self._first, self._stride = samples % pooled, stride  # the oldest samples are skipped
         kernel = round(_KERNEL_S * rate_hz) | 1
         self._padding = kernel // 2
         self.spatial = nn.Parameter(0.1 * torch.randn(MAPS, bands * channels))

@@ -30,7 +30,7 @@ def is_slow(chain: Chain) -> bool:
 
 
 def peak_rows(channels: Sequence[str]) -> list[int]:
-    """The electrodes in whose mean the peak negativity is sought; failing the usual ones, all."""
+    """The electrodes to average when seeking the peak negativity: C1, C3 and Cz, or else all."""
     rows = [row for row, name in enumerate(channels) if name in _PEAK_ELECTRODES]
     return rows or list(range(len(channels)))
 
@@ -73,7 +73,10 @@ def log_spectrum(chain: Chain, bands_hz: Sequence[tuple[float, float]]) -> Steps
 
 
 def wave(chain: Chain) -> Linear:
-    """Each channel's means over equal parts of the window, less its level, which only drifts."""
+    """The step that averages each channel over equal parts of the window.
+
+    The window's mean is subtracted, since it holds only drift.
+    """
     part = np.arange(chain.window_samples) * WAVE_POINTS // chain.window_samples
     inside = part[:, None] == np.arange(WAVE_POINTS)
     return Linear(inside / inside.sum(axis=0) - 1 / chain.window_samples)
@@ -94,7 +97,7 @@ def examples(dataset: Dataset, every: int = 2) -> tuple[Ints, Ints]:
 
 
 def balanced_examples(dataset: Dataset, most: int) -> tuple[Ints, Ints]:
-    """As many of each class, spread evenly over time, and at most `most` in all."""
+    """Equally many examples of each class, spread evenly over time, and at most `most` in all."""
     ticks, labels = examples(dataset, every=1)
     counts = np.bincount(labels)
     each = min(most // len(counts), counts.max())
@@ -113,7 +116,10 @@ def class_means(features: Floats, labels: Ints) -> Floats:
 
 
 def _around_instants(dataset: Dataset, every: int) -> tuple[Ints, Ints]:
-    """The second before an attempt counts as rest, since a trigger there is spent too soon."""
+    """Label the ticks around brief events.
+
+    The second before an attempt counts as rest, since a trigger there would come too early.
+    """
     labels = np.full(len(dataset.usable), -1)
     has_rest = REST in dataset.classes.names
     for trial in dataset.trials:

@@ -42,7 +42,7 @@ def fit(dataset: Dataset, job: TrainingJob) -> Stack:
 
 
 def discriminant_power(features: Floats, labels: Ints) -> Floats:
-    """Each feature's squared correlation with the canonical variates, weighted by their worth."""
+    """Each feature's squared correlation with the canonical variates, weighted by eigenvalue."""
     means = class_means(features, labels)
     size = features.shape[1]
     within = np.atleast_2d(np.cov((features - means[labels]).T)) + 0.01 * np.eye(size)
@@ -53,7 +53,7 @@ def discriminant_power(features: Floats, labels: Ints) -> Floats:
 
 
 def _descend(centres: Floats, owners: Floats, features: Floats, wanted: Floats) -> Floats:
-    """Move the (prototypes, features) centres down the squared error of the probabilities."""
+    """Fit the (prototypes, features) centres by gradient descent on the squared error."""
     for _ in range(_STEPS):
         offsets = features[:, None] - centres
         shares = softmax(-0.5 * np.square(offsets).sum(axis=-1), axis=1)

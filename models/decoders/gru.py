@@ -23,7 +23,7 @@ from .splicing import FRAME_S, Frames, cut_frames, frame_samples, spliced
 
 FILTERS, UNITS = 12, 24  # for each band; in the GRU
 FRAMES_PER_STEP = 2
-_SLOW_HZ = 4  # a band that starts below this is read by its sign, not by its power
+_SLOW_HZ = 4  # a band that starts below this is read as a waveform, not as power
 _RIDGE = 0.003  # more would hide the weak, local sources that matter most
 _JITTER, _DROPOUT = 0.15, 0.15  # on log power: a new day shifts it, and an electrode may fail
 _BATCH, _SPLICINGS = 32, 6
@@ -36,8 +36,8 @@ class Schedule:
     other_rate: float
 
 
-_FRAMES_PER_UPDATE = 37  # from scratch; with more updates it learns its people by heart
-_TUNING = Schedule(60, 0.015, 0.0015)  # people differ in space more than in time
+_FRAMES_PER_UPDATE = 37  # when training from scratch; more updates overfit
+_TUNING = Schedule(60, 0.015, 0.0015)  # people differ most in their spatial filters
 
 
 class Gru(nn.Module):
@@ -59,7 +59,7 @@ class Gru(nn.Module):
         self.out = nn.Linear(UNITS, len(dataset.classes.names))
 
     def spatial(self) -> Tensor:
-        """(bands, channels, filters)"""
+        """The (bands, channels, filters) spatial filters, with the whitening multiplied in."""
         return self.whitening @ (self.filters * self.filters.square().sum(1, True).rsqrt())
 
     def features(self, sources: Tensor, samples_axis: int) -> Tensor:
@@ -114,7 +114,7 @@ def _train(people: Sequence[Dataset], job: TrainingJob, schedule: Schedule | Non
 def _batches(
     gru: Gru, dataset: Dataset, people: Sequence[Frames], whitenings: Sequence[Floats], seed: int
 ) -> Iterator[tuple[Tensor, Tensor, Tensor]]:
-    """Whitened (bands, windows, frames, samples, channels), and each step's label and weight."""
+    """Yield whitened (bands, windows, frames, samples, channels), with labels and weights."""
     rng = np.random.default_rng(seed)
     signal = tensor(
         np.concatenate([p.signal @ w[:, None] for p, w in zip(people, whitenings, strict=True)], 1)
@@ -129,10 +129,10 @@ def _batches(
             for each, first in zip(people, firsts, strict=True)
         ]
     )
-    # A mirrored stranger is one more stranger. A patient's own side is never mirrored.
+    # In a cohort, mirroring gives more people to learn from. One patient is never mirrored.
     mirror = find_mirror(dataset.chain.channels, dataset.classes.names) if people[1:] else None
     frames = np.arange(gru.steps * FRAMES_PER_STEP)
-    warmed = torch.linspace(0, 2, gru.steps + 1)[1:].clamp(max=1)  # early steps know too little
+    warmed = torch.linspace(0, 2, gru.steps + 1)[1:].clamp(max=1)  # early steps weigh less
     for mirrored in itertools.cycle((False, True)):
         drawn = torch.from_numpy(
             line.take(rng.integers(len(line), size=(_BATCH, 1)) + frames, mode="wrap")

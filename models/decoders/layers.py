@@ -15,7 +15,7 @@ _THINNED_HZ = 64
 
 
 def thinning(rate_hz: float) -> int:
-    """A stride for filter outputs. Their power over 0.3 s hardly needs every sample."""
+    """The stride for filter outputs. Their power over 0.3 s does not need every sample."""
     return max(1, round(rate_hz / _THINNED_HZ))
 
 
@@ -40,7 +40,7 @@ class Embedding(nn.Module):
         fewest = -(-round(_POOL_S * rate_hz / stride) // multiple) * multiple
         check_window(samples, kernel + (fewest - 1) * stride, rate_hz)
         self.tokens = ((samples - kernel) // stride + 1) // multiple * multiple
-        self.first = samples - kernel - (self.tokens - 1) * stride  # the oldest are left over
+        self.first = samples - kernel - (self.tokens - 1) * stride  # skips the oldest
         self.stride = stride
         inputs = bands * channels
         self.temporal = nn.Parameter(torch.randn(FILTERS, kernel) / kernel**0.5)

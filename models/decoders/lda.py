@@ -21,9 +21,9 @@ from .features import SLOW_WAVE, WAVE_POINTS, class_means, examples, is_slow, wa
 from .recipe import Recipe, TrainedDecoder, TrainingJob, Weights
 from .stack import Flatten, Linear, Softmax, Stack, features_of
 
-SHRINKAGE = 0.8  # high, since overlapping windows hold far less than their number suggests
+SHRINKAGE = 0.8  # high, since overlapping windows are far from independent samples
 WAVE_SHRINKAGE = 0.005  # low, or the drift that all electrodes share could not be cancelled
-PRIOR_TRIALS = 40  # a prior counts as this many at most, so that it never drowns a new day
+PRIOR_TRIALS = 40  # the most trials that a prior counts as, so that new ones still matter
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,10 @@ def recentre(dataset: Dataset, job: TrainingJob) -> TrainedDecoder:
 
 
 def pretrain(people: Sequence[Dataset], job: TrainingJob) -> TrainedDecoder:
-    """Everyone counts the same. Until it is re-centred, the model lies where the first one does."""
+    """Average everyone's patterns with equal weight.
+
+    The result is centred on the first person, until it is re-centred.
+    """
     patterns = np.mean([fit(each, TrainingJob()).weights()["patterns"] for each in people], axis=0)
     trials = np.array([sum(len(each.trials) for each in people)], float)
     return recentre(people[0], TrainingJob(prior={"patterns": patterns, "trials": trials}))

@@ -49,7 +49,7 @@ class Lstm(Body):
         """(windows, bands, channels, samples) to (windows, steps, classes) logits."""
         bands = [self._steps(band, signal) for band, signal in enumerate(windows.unbind(1))]
         steps = torch.cat(bands, 1).transpose(1, 2)
-        if self.training:  # a few dozen trials are otherwise soon known by heart
+        if self.training:  # noise, or it would overfit a few dozen trials
             steps = steps + _NOISE * (torch.randn_like(steps) + torch.randn_like(steps[:, :1]))
         states = self.first(steps)[0]
         if self.added is not None:
@@ -64,7 +64,7 @@ class Lstm(Body):
         return shares / shares.sum(1, keepdim=True)
 
     def loss(self, windows: Tensor, labels: Tensor) -> Tensor:
-        """The newest packet, which alone decides, weighs as much as the whole sequence."""
+        """The newest 50 ms, which alone decide the output, weigh as much as the whole sequence."""
         if all(self.slow) and not self.attempts[0]:
             windows = _with_background(windows, windows[labels.amax(1) <= 0])
         scores = self.scores(windows).transpose(1, 2)
@@ -80,7 +80,7 @@ class Lstm(Body):
         load_weights(self, weights)
 
     def prepare_tuning(self) -> None:
-        """Freeze and add. Later weeks go on training the added layer, so the depth stays at two."""
+        """Freeze the first layer and add a second. Later tuning trains that same second layer."""
         self.mixing.requires_grad_(False)
         self.first.requires_grad_(False)
         if self.added is None:
@@ -98,7 +98,7 @@ class Lstm(Body):
 
 
 def _with_background(windows: Tensor, resting: Tensor) -> Tensor:
-    """The same waves on other backgrounds, as if there had been more trials."""
+    """Augment the windows by adding randomly scaled resting EEG to each."""
     if not len(resting):
         return windows
     gains = _BACKGROUND * torch.randn(len(windows), 1, 1, 1)
@@ -116,7 +116,7 @@ def four_of_five(packet: Tensor) -> Tensor:
 
 
 def _read_as_wave(band: Band) -> bool:
-    """Whether its wave carries the meaning, and not its power."""
+    """Whether the band's waveform is the feature, and not its power."""
     return band.low_hz < 4 and band.high_hz <= 15
 
 
@@ -137,12 +137,12 @@ def _pools(chain: Chain, slow: bool) -> Floats:
     for step, (before, end) in enumerate(pairwise([0, *ends])):
         start = before if slow else max(0, end - round(_POWER_S * chain.rate_hz))
         pools[start:end, step] = 1 / (end - start)
-    # A high-pass at 0.05 Hz leaves drift far larger than the wave, so the window's mean goes.
+    # A high-pass at 0.05 Hz leaves drift far larger than the wave, so subtract the mean.
     return pools - slow / chain.window_samples
 
 
 def laplacian_z_score(dataset: Dataset) -> Floats:
-    """(bands, channels, channels)"""
+    """The (bands, channels, channels) Laplacian, scaled to give each channel unit spread."""
     laplacian = _laplacian(dataset.chain.channels)
     ticks = np.flatnonzero(dataset.learnable)[::10]
     spreads = np.concatenate([(laplacian @ each).std(axis=-1) for each in dataset.batches(ticks)])

@@ -152,7 +152,10 @@ def build(dataset: Dataset, job: TrainingJob) -> MclSwt:
 
 
 def hop_samples(settings: Mapping[str, str]) -> int:
-    """Thinned, a span of tokens lasts several ticks, and decisions would have to wait for it."""
+    """Only the full model streams.
+
+    With thinned tokens a span lasts several ticks, and decisions would have to wait for it.
+    """
     return SPAN if settings["tokens"] == "all" else 1
 
 

@@ -20,7 +20,7 @@ class Mirror:
 
 
 def find_mirror(channels: Sequence[str], classes: Sequence[str]) -> Mirror | None:
-    """None where a mirrored trial could not be told from the trial, or could not be labelled."""
+    """Return None if mirroring would change no electrode, or its classes would be unknown."""
     electrodes, opposites = _opposite_electrodes(channels), _opposite_classes(classes)
     if opposites is None or electrodes == tuple(range(len(channels))):
         return None
@@ -28,7 +28,7 @@ def find_mirror(channels: Sequence[str], classes: Sequence[str]) -> Mirror | Non
 
 
 def _opposite_electrodes(channels: Sequence[str]) -> tuple[int, ...]:
-    """One with no partner stays where it is."""
+    """The index of each electrode's mirror image, or its own if it has none."""
     places = [position(name) for name in channels]
     index = {place: i for i, place in enumerate(places) if place and places.count(place) == 1}
     return tuple(

@@ -1,4 +1,4 @@
-"""A trained PyTorch module as a model."""
+"""Wraps a trained PyTorch module as a decoder."""
 
 from dataclasses import dataclass
 
@@ -31,7 +31,7 @@ def tensor(values: Floats) -> torch.Tensor:
 
 
 def array(values: torch.Tensor) -> Floats:
-    """In double precision, so that weights can be multiplied out with no loss."""
+    """Convert to numpy in double precision, so that weights can be multiplied out with no loss."""
     return values.detach().numpy().astype(np.float64)
 
 

@@ -26,7 +26,10 @@ _ONE_AT_A_TIME = threading.Lock()  # torch has one seed, and a Dask worker has m
 
 
 class Body(nn.Module):
-    """A network behind the person's own spatial filter. By default it gives a label a window."""
+    """The part of a network that follows the person's own spatial filter.
+
+    By default it gives one label for each window.
+    """
 
     def scores(self, windows: Tensor) -> Tensor:
         """(windows, bands, channels, samples) to (windows, classes) logits."""
@@ -46,6 +49,8 @@ class Body(nn.Module):
 
 
 class Aligned(nn.Module):
+    """A body behind a spatial filter that aligns one person's EEG with everyone else's."""
+
     def __init__(self, alignment: Floats, body: Body) -> None:
         super().__init__()
         self.alignment = nn.Buffer(tensor(alignment))  # (bands, channels, channels)
@@ -69,14 +74,14 @@ def window_examples(dataset: Dataset, job: TrainingJob) -> Examples:
 
 
 def whitening(dataset: Dataset) -> Floats:
-    """(bands, channels, channels)"""
+    """The (bands, channels, channels) matrices that whiten this dataset. No labels are used."""
     ticks = np.flatnonzero(dataset.learnable)[::10]
     return matrix_power(class_covariances(dataset, ticks, np.zeros_like(ticks))[0], -0.5)
 
 
 @dataclass(frozen=True)
 class Trainer:
-    """The number of steps is fixed: a few dozen trials leave none to spare for early stopping."""
+    """Trains for a fixed number of steps: a few dozen trials leave none for early stopping."""
 
     build: Callable[[Dataset, TrainingJob], Body]
     steps: int
@@ -132,7 +137,7 @@ class Trainer:
 
 
 def broadband_recipe(trainer: Trainer) -> Recipe:
-    """For a network that learns its own bands from one wide one, and has no settings."""
+    """The recipe for a network that learns its own bands from a wide one, and has no settings."""
     return Recipe(
         trainer.fit,
         rhythms=ChainSpec(((4, 38),), window_s=2.0, order=3),
@@ -165,7 +170,7 @@ def _batches(
 
 @contextlib.contextmanager
 def repeatable(seed: int) -> Iterator[None]:
-    """On one thread, since the number of threads changes the order in which sums are rounded."""
+    """Seed torch and use one thread, since the number of threads changes how sums are rounded."""
     with _ONE_AT_A_TIME, torch.random.fork_rng(devices=[]):
         threads = torch.get_num_threads()
         torch.set_num_threads(1)

@@ -33,13 +33,16 @@ def _any_hop(settings: Mapping[str, str]) -> int:
 
 @dataclass(frozen=True)
 class Recipe:
-    """A fit may use only the dataset's `learnable` ticks and its trials, and the job's seed."""
+    """How to train one kind of decoder.
+
+    `fit` may use only the dataset's `learnable` ticks, its trials, and the job's seed.
+    """
 
     fit: Callable[[Dataset, TrainingJob], TrainedDecoder]
     rhythms: ChainSpec  # for sustained movement
     slow_wave: ChainSpec | None = None  # for instant markers, where that differs
     settings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the default first
-    # A decoder that carries over between people has both of these, and its fit uses Job.prior.
+    # A decoder that carries over between people has both of these, and its fit uses the prior.
     pretrain: Callable[[Sequence[Dataset], TrainingJob], TrainedDecoder] | None = (
         None  # a dataset for each person
     )

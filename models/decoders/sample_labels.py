@@ -19,7 +19,7 @@ REST_BEFORE_S = 1.0
 
 
 def labelled_spans(dataset: Dataset, *, at_peak: bool) -> list[Trial]:
-    """Where spans overlap, the later in the list wins."""
+    """The spans of time that have a label. Where they overlap, the later in the list wins."""
     if not dataset.classes.instant:
         if at_peak:
             raise InputError(
@@ -51,7 +51,7 @@ def labels_at(spans: Sequence[Trial], times_s: Floats) -> Ints:
 
 
 def _moved_to_peak(trial: Trial, dataset: Dataset) -> Trial:
-    """Centred on its peak negativity, unless part of that stretch may not be learned from."""
+    """Centre the trial on its peak negativity, unless part of that stretch is not learnable."""
     near = ticks_between(trial.event_s - PEAK_REACH_S, trial.event_s + PEAK_REACH_S)
     ends = dataset.ends[near]
     if not len(ends) or not dataset.learnable[near].all():

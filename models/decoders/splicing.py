@@ -1,7 +1,8 @@
-"""Training sequences in which the length of one trial says nothing about the next.
+"""Makes training sequences in which trials vary in length, so that timing predicts nothing.
 
-Cued recordings keep a fixed beat, such as 4 s of rest and 4 s of movement. A decoder with seconds
-of memory would learn the beat and score well, and would then stimulate a patient who only rested.
+Cued recordings follow a fixed schedule, such as 4 s of rest and 4 s of movement. A decoder with
+seconds of memory would learn the schedule and score well, and would then stimulate a patient who
+only rested.
 """
 
 from dataclasses import dataclass

@@ -19,7 +19,7 @@ from .recipe import Weights
 
 class StackStep(Protocol):
     def __call__(self, values: Floats, /) -> Floats:
-        """The first axis counts windows."""
+        """Transform a batch of values. The first axis counts windows."""
 
 
 Steps = tuple[StackStep, ...]

@@ -9,7 +9,8 @@ from .features import LOG_POWER, SLOW_WAVE, class_means, examples, is_slow, lapl
 from .recipe import Recipe, TrainingJob
 from .stack import Flatten, Linear, Scale, Softmax, Stack, Take, features_of
 
-# For each standard deviation. So steep that the trigger's own tuning hardly moves the threshold.
+# In logits per standard deviation. It is so steep that tuning the trigger hardly moves the
+# threshold.
 STEEPNESS = 20.0
 
 

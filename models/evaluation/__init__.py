@@ -1,1 +1,1 @@
-"""How well a model works, and what it rests on."""
+"""How well a model works, and whether a confound explains it."""

@@ -1,4 +1,9 @@
-"""Plain features of the raw EEG beside a model's held-out output, whatever its decoder."""
+"""Checks whether eye movement, muscle or the response to the cue may explain a model's output.
+
+The checks compare plain features of the raw EEG with the model's held-out output, so they work for
+any decoder. They give signs, not proof: anything that merely goes with each attempt also goes with
+the output.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -23,8 +28,8 @@ _STEP_TICKS = 5
 _MOST_WINDOWS = 2000
 _BATCH = 200
 
-FOLLOWS = 0.3  # a rank correlation with the output
-STANDS_OUT = 1.25  # times the same at the motor electrodes
+FOLLOWS = 0.3  # the rank correlation from which the output counts as following a feature
+STANDS_OUT = 1.25  # how many times stronger than at the motor electrodes an effect must be
 EARLY_S = 0.35  # rhythms have barely begun to fall by then
 _EARLY_SHARE, _EARLY_RISE = 0.5, 0.15  # of the output's whole rise; and in probability
 _HIGHEST_P = 0.01
@@ -34,7 +39,7 @@ _FEWEST_TRIALS = 5
 
 @dataclass(frozen=True, eq=False)
 class WindowFeatures:
-    """Clean windows that end within a trial. An electrode that the model ignores is all zero."""
+    """The clean windows that end within a trial. An electrode that the model ignores is zero."""
 
     channels: tuple[str, ...]
     features_uv: Mapping[str, Floats]  # (windows, channels): a band's amplitude, or the slow wave
@@ -48,7 +53,11 @@ class WindowFeatures:
 def analyse_confounds(
     recordings: Sequence[Recording], dataset: Dataset, held_out: Floats, trade: Floats
 ) -> ConfoundAnalysis:
-    """`held_out` is (ticks, classes), NaN where there was no output."""
+    """Run the four checks.
+
+    `held_out` is (ticks, classes), NaN where there was no output. `trade` is the table from
+    `trigger_tuning.trade`, which is stored with the result.
+    """
     windows = measure_windows(recordings, dataset, held_out)
     places = np.array([position(name) or (np.nan, np.nan) for name in windows.channels])
     places[~windows.features_uv["mu"].any(axis=0)] = np.nan
@@ -80,7 +89,7 @@ def analyse_confounds(
 def measure_windows(
     recordings: Sequence[Recording], dataset: Dataset, held_out: Floats
 ) -> WindowFeatures:
-    """`held_out` is (ticks, classes), NaN where there was no output."""
+    """Measure the raw EEG's features, and correlate them with the (ticks, classes) output."""
     owners = np.full(len(held_out), -1)
     for index, trial in enumerate(dataset.trials):
         owners[ticks_between(trial.start_s, trial.end_s)] = index
@@ -88,7 +97,7 @@ def measure_windows(
     ticks = ticks[:: max(_STEP_TICKS, -(-len(ticks) // _MOST_WINDOWS))]
 
     chain = dataset.chain
-    # No further back than what the quality check has passed, so that no train can reach in.
+    # Look no further back than the quality check did, so that no stimulation gets in.
     window_s = min(_WINDOW_S, (chain.window_samples + chain.settle_samples) / chain.rate_hz)
     found = np.zeros((len(FEATURES), len(ticks), len(chain.channels)))
     for recording, first, stop in zip(recordings, dataset.starts, dataset.starts[1:], strict=False):
@@ -112,7 +121,7 @@ def measure_windows(
 
 
 def _features(recording: Recording, columns: list[int], ticks: Ints, window_s: float) -> Floats:
-    """(features, ticks, channels)"""
+    """The (features, ticks, channels) values of the windows that end at these ticks."""
     length = int(window_s * recording.rate_hz)
     ends = ((ticks + 1) * recording.rate_hz // TICKS_PER_S).astype(int)
     views = np.lib.stride_tricks.sliding_window_view(recording.samples_uv, length, axis=0)
@@ -133,7 +142,7 @@ def _features(recording: Recording, columns: list[int], ticks: Ints, window_s: f
 
 
 def _ranks(values: Floats) -> Floats:
-    """Centred and of unit length down each column; NaN for a column that never changes."""
+    """Ranks, centred and of unit length down each column. A constant column gives NaN."""
     ranks = stats.rankdata(values, axis=0) - (len(values) + 1) / 2
     with np.errstate(invalid="ignore"):
         return np.asarray(ranks / np.linalg.norm(ranks, axis=0))
@@ -143,7 +152,7 @@ def _ranks(values: Floats) -> Floats:
 
 
 def _eyes(windows: WindowFeatures, frontal: Bools, motor: Bools) -> Check:
-    """The slow wave before a movement is largest near the vertex; that from the eyes, in front."""
+    """Slow waves from the eyes are largest in front; those before a movement, near the vertex."""
     if not frontal.any():
         return Check("eyes", None, "it has no frontal electrode, such as Fz or Fp1")
     centred = windows.outputs - windows.outputs.mean(axis=0)
@@ -158,7 +167,7 @@ def _eyes(windows: WindowFeatures, frontal: Bools, motor: Bools) -> Check:
 
 
 def _muscle(windows: WindowFeatures, rim: Bools) -> Check:
-    """Only a rise counts: an attempt lowers the brain's own power up to about 40 Hz."""
+    """Only a rise in fast activity counts, since an attempt lowers the brain's up to 40 Hz."""
     if not rim.any():
         return Check("muscle", None, "it has no electrode known to lie away from the vertex")
     if site := _followed(windows, "high", windows.patterns["high"] * rim):
@@ -181,7 +190,10 @@ def _vision(windows: WindowFeatures, occipital: Bools, motor: Bools) -> Check:
 
 
 def _cue(dataset: Dataset, courses: Floats, times_s: Floats) -> Check:
-    """`courses` is (trials, times, classes)."""
+    """Check whether the output rises too soon after the cue to be an attempt.
+
+    `courses` is the (trials, times, classes) output around each cue.
+    """
     names, trials = dataset.classes.names, dataset.trials
     if all(each.start_s < each.event_s for each in trials if names[each.label] != REST):
         return Check("cue", None, "its attempts start before their markers, so those are no cues")
@@ -234,6 +246,6 @@ def _names(windows: WindowFeatures, which: Bools) -> str:
 
 
 def _mean(courses: Floats) -> Floats:
-    """Over trials, of the values that there are."""
+    """The mean over trials, ignoring NaN."""
     with np.errstate(invalid="ignore"):
         return np.asarray(np.nansum(courses, axis=0) / np.isfinite(courses).sum(axis=0))

@@ -26,7 +26,7 @@ CHUNK_SAMPLES = 256
 def detect(
     detector: Detector, decoder: Decoder, recording: Recording, chunk: int = CHUNK_SAMPLES
 ) -> Iterator[Decision]:
-    """A decision for every tick. The recording's events play no part."""
+    """Yield a decision for every tick. The recording's events play no part."""
     detector.chain.check_rate(recording.rate_hz, recording.name)
     samples_uv = recording.with_channels(detector.chain.channels).samples_uv
     step = Step(detector, decoder, recording.rate_hz)

@@ -25,7 +25,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Score:
-    """A rate is None where there was nothing to count it over."""
+    """The figures for a set of trials. A rate is None if it had no trials to be counted over."""
 
     attempts: int
     hits: int
@@ -36,14 +36,17 @@ class Score:
     false_trigger_rate: float | None
     false_triggers_per_minute: float | None
     median_latency_s: float | None
-    timing_error_s: float | None  # the mean, from the event itself: negative is before it
+    timing_error_s: float | None  # the mean from event to trigger; negative if before it
     timing_sd_s: float | None
 
 
 def outcomes(
     trials: Sequence[Trial], names: Sequence[str], probabilities: Floats, triggers: Ints
 ) -> list[Outcome]:
-    """`probabilities` is (ticks, classes), NaN where there was none; `triggers` is (ticks,)."""
+    """Score each trial.
+
+    `probabilities` is (ticks, classes), NaN where there was no output, and `triggers` is (ticks,).
+    """
     found = []
     for trial in trials:
         is_rest = names[trial.label] == REST
@@ -85,7 +88,7 @@ def score(results: Sequence[Outcome]) -> Score:
 
 
 def labels_and_votes(results: Sequence[Outcome]) -> tuple[Ints, Ints]:
-    """Of the trials that had any output."""
+    """The true and the decoded class of each trial that had any output."""
     pairs = [(each.trial.label, each.voted) for each in results if each.voted != NOTHING]
     labels, votes = np.array(pairs, int).reshape(-1, 2).T
     return labels, votes

@@ -32,7 +32,7 @@ from ..formats.read import session_recording
 
 _FIRED = (Result.HIT, Result.EARLY)
 _SETTLING_S = 1.0  # a joint goes on moving after its cue or its train
-_LEAST_WATCHED = 0.25  # of a marked period; with less decoded, it says nothing
+_LEAST_WATCHED = 0.25  # a marked trial with less of it decoded is not scored
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class TrainRow:
     start_s: float
     end_s: float
     channel: int
-    test: bool  # before the start
+    test: bool  # a test train, given during fitting
     # As commanded. Behind a relay or a pin the stimulator's own dials set them, so none is known.
     peak_ma: float | None = None
     pulse_width_us: int | None = None
@@ -74,7 +74,7 @@ class TrialRow:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """Each is (ticks,), with NaN where there was nothing."""
+    """A session's course. Each array is (ticks,), with NaN where there was no value."""
 
     evidence: Floats  # for the leading attempt, as a share of the threshold
     bad_signal: Floats  # 0 or 1
@@ -93,11 +93,11 @@ class Review:
     decoder: str | None
     model_sha256: str | None  # the same under every prescription
     validation: Validation | None
-    figures: dict[str, Any]  # the tally's
+    figures: dict[str, Any]  # from Tally.figures
     active_s: float  # from the patient's Start
-    decoded_s: float  # of that time: the rest went on trains, wash-out, pauses and bad signal
-    bad_signal_s: float  # of that time
-    problems_s: dict[tuple[str, str], float]  # likewise, by electrode and problem
+    decoded_s: float  # of the active time; the rest is trains, wash-out, pauses and bad signal
+    bad_signal_s: float  # of the active time
+    problems_s: dict[tuple[str, str], float]  # the same, by electrode and problem
     trials: tuple[TrialRow, ...]  # cued, or else marked in the file or simulation that was played
     trains: tuple[TrainRow, ...]
     triggers: tuple[tuple[float, str], ...]
@@ -170,6 +170,8 @@ def movement(trace: Trace, start_s: float, end_s: float) -> tuple[float, float] 
 
 
 class _Pass:
+    """Collects everything for a review while the log's entries stream past."""
+
     def __init__(self, attempts: Sequence[int], threshold: float, *, pulsed: bool) -> None:
         self.tally = Tally()
         self.rows: list[tuple[float, float, float, float]] = []  # as in Trace
@@ -248,7 +250,10 @@ def _cued(ended: TrialEnd) -> TrialRow:
 def _marked(
     recording: Recording, trace: Trace, triggers: Sequence[tuple[float, str]]
 ) -> list[TrialRow]:
-    """A live self-paced session has no marks, since nobody knows when the patient tried."""
+    """Score the trials marked in a file or simulation that was played.
+
+    A live self-paced session has no marks, since nobody knows when the patient tried.
+    """
     if not (recording.classes and recording.events):
         return []
     try:
@@ -272,7 +277,7 @@ def _marked(
 
 
 def _with_effects(trial: TrialRow, trains: Sequence[TrainRow], trace: Trace) -> TrialRow:
-    """The train that it earned, and what the joint did."""
+    """Add the pulse train that the trial triggered, and how the joint moved."""
     train = None
     if trial.fired or trial.result is Result.HELPED:
         first_s = trial.go_s + (trial.latency_s or 0) - 1e-3

@@ -28,7 +28,8 @@ def timer_outcomes(
     found = []
     for trial in trials:
         is_rest, length_s = names[trial.label] == REST, trial.end_s - trial.start_s
-        if is_rest:  # cued as an attempt would be, and however short, it does not escape
+        # The timer fires in a rest trial as it would in an attempt, however short the trial.
+        if is_rest:
             triggers_s = [min(max(0.0, lead_s + delay_s), length_s)]
         else:
             at_s = trial.event_s + delay_s - trial.start_s

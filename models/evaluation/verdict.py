@@ -1,4 +1,4 @@
-"""Whether a model has earned its use. One that is no better than chance is sham therapy."""
+"""Decides whether a model is fit for therapy. One no better than chance is sham therapy."""
 
 from collections.abc import Iterator, Sequence
 
@@ -17,7 +17,7 @@ _GROUP_TRIALS = 6
 
 
 def judge(results: Sequence[Outcome], trials: dict[str, int], max_false_rate: float) -> Validation:
-    """`results` are out of sample, in order of time."""
+    """Give the verdict on `results`, which must be out of sample and in order of time."""
     figures = score(results)
     accuracy = figures.balanced_accuracy or 0.0
     p_value = permutation_p(*labels_and_votes(results))
@@ -41,7 +41,7 @@ def judge(results: Sequence[Outcome], trials: dict[str, int], max_false_rate: fl
 
 
 def permutation_p(labels: Ints, votes: Ints) -> float:
-    """How often labels dealt anew to whole trials agree as well with these votes.
+    """The share of label permutations that agree with these votes at least as well.
 
     Labels move only among neighbouring trials. Otherwise a slow drift, such as drying gel, would
     pass for skill whenever one class came mostly early and another mostly late.
@@ -59,7 +59,7 @@ def _trigger_faults(
     if figures.hit_rate is None or figures.false_trigger_rate is None:
         yield "it has no rest class, so nothing shows that it stays quiet at rest"
         return
-    # A long attempt gives a blind trigger more chances than a short rest does.
+    # A trigger that fires at random has more chances in a long attempt than in a short rest.
     attempt_s, rest_s = (
         np.mean([each.trial.end_s - each.trial.start_s for each in results if each.is_rest == rest])
         for rest in (False, True)

@@ -123,7 +123,7 @@ def _note_empty(names: Sequence[str], samples_uv: Floats, notes: list[str]) -> N
 
 
 def _note_labels(labels: set[str], notes: list[str]) -> None:
-    """A slip of the keyboard would drop a trial unseen."""
+    """Warn of labels that differ only by a typing slip, which would silently drop trials."""
     spellings: dict[str, list[str]] = {}
     for label in sorted(labels):
         spellings.setdefault(re.sub(r"[\s.]+$", "", label.casefold()), []).append(label)
@@ -139,7 +139,10 @@ def _note_labels(labels: set[str], notes: list[str]) -> None:
 
 
 def _exact(event: Event, rate_hz: float) -> Event:
-    """A time kept as float32 or as a date misses its sample by a hair, and so maybe its tick."""
+    """Snap a time to its sample if only rounding, as float32 or as a date, keeps them apart.
+
+    Otherwise the event could fall in the wrong tick.
+    """
 
     def exact(time_s: float) -> float:
         hair_s = min(2e-6 + 2e-7 * abs(time_s), 0.25 / rate_hz)
@@ -153,7 +156,10 @@ def _exact(event: Event, rate_hz: float) -> Event:
 
 
 def _new(found: Sequence[Event], known: Sequence[Event], rate_hz: float) -> list[Event]:
-    """Some recorders write each cue both as an annotation and on a trigger channel."""
+    """The events that are not yet known.
+
+    Some recorders write each cue both as an annotation and on a trigger channel.
+    """
     seen = {(e.label, round(e.onset_s * rate_hz) + near) for e in known for near in (-1, 0, 1)}
     return [event for event in found if (event.label, round(event.onset_s * rate_hz)) not in seen]
 

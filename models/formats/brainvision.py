@@ -1,4 +1,4 @@
-"""What MNE's reader of BrainVision leaves undone: files that were renamed, or cut short."""
+"""Handles the BrainVision files that MNE cannot: those that were renamed or cut short."""
 
 import contextlib
 import re
@@ -20,7 +20,7 @@ def beside(path: Path, suffix: str) -> Path | None:
 
 @contextlib.contextmanager
 def true_header(path: Path, notes: list[str]) -> Iterator[Path]:
-    """The header names the other two files. If all were renamed, a passing copy that says so."""
+    """Yield the header, or a corrected temporary copy if the files that it names were renamed."""
     text = _text(path)
     stated = {key: _setting(text, key) for key in _PARTS}
     parts = {key: path.parent / name for key, name in stated.items() if name}
@@ -39,7 +39,7 @@ def true_header(path: Path, notes: list[str]) -> Iterator[Path]:
         yield path
         return
     with tempfile.TemporaryDirectory() as folder:
-        if (markers := parts.get("MarkerFile")) and markers.is_file():  # MNE needs small letters
+        if (markers := parts.get("MarkerFile")) and markers.is_file():  # MNE needs lower case
             parts["MarkerFile"] = shutil.copyfile(markers, Path(folder, "true.vmrk"))
         settings = {key: str(part.absolute()) for key, part in parts.items()}
         for key, value in (settings | {"Codepage": "UTF-8"}).items():
@@ -49,7 +49,7 @@ def true_header(path: Path, notes: list[str]) -> Iterator[Path]:
 
 
 def check_whole(path: Path, samples: int) -> None:
-    """Where one channel follows another, a wrong length would mix them up."""
+    """Refuse a cut file that is stored channel by channel, since its channels would be mixed up."""
     text = _text(path)
     promised = _setting(text, "DataPoints")
     if _setting(text, "DataOrientation") == "VECTORIZED" and promised not in ("", str(samples)):

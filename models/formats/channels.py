@@ -31,7 +31,10 @@ _LEAST_UV, _MOST_UV = 0.2, 1e6
 
 
 def kind_of(signal: Signal) -> str:
-    """A label outweighs a declared type, since many writers declare every channel as EEG."""
+    """The signal's kind.
+
+    Its label outweighs its declared type, since many programs declare every channel as EEG.
+    """
     if signal.kind != EEG:
         return signal.kind
     if _TRIGGER.fullmatch(signal.label):
@@ -47,7 +50,10 @@ def looks_like_eeg(label: str) -> bool:
 
 
 def apart_from_sites(signals: Sequence[Signal], notes: list[str]) -> Sequence[Signal]:
-    """On BioSemi's large caps, C3 is the third of bundle C, and nowhere near the site C3."""
+    """Rename BioSemi's numbered channels, so that they are not taken for 10-10 sites.
+
+    On its large caps, C3 is the third electrode of cable C, and nowhere near the site C3.
+    """
     if not {"A32", "B32", "C32"} <= {signal.label for signal in signals}:
         return signals
     notes.append("its channels are named by bundle, not by site, so C3 is called C003, and so on")
@@ -60,7 +66,7 @@ def apart_from_sites(signals: Sequence[Signal], notes: list[str]) -> Sequence[Si
 
 
 def renamed(signals: Sequence[Signal], facts: Facts, path: Path) -> list[Signal]:
-    """After `--electrodes OLD=NEW`, which also asks for a signal as EEG, or with `-` drops it."""
+    """Apply `--electrodes OLD=NEW`. A renamed signal counts as EEG, and `OLD=-` drops one."""
     pairs = [each.partition("=") for each in facts.electrodes]
     if not any(equals for _, equals, _ in pairs):
         return list(signals)
@@ -97,7 +103,7 @@ def choose_eeg(
     def mostly(test: Callable[[str], object]) -> bool:
         return 2 * sum(bool(test(_name(signal))) for signal in eeg) >= len(eeg)
 
-    # Beside electrodes, `Biceps` is a muscle, and a decoder would learn to read it.
+    # Among electrode names, one like `Biceps` is a muscle, which a decoder would learn to read.
     if not mostly(_BIOSEMI_EXTERNAL.fullmatch):
         leave_out(lambda s: _BIOSEMI_EXTERNAL.fullmatch(s.label), "not the name of an electrode")
     if has_sites := mostly(position):
@@ -126,7 +132,7 @@ def choose_eeg(
 def microvolts(
     eeg: Sequence[tuple[str, Signal]], facts: Facts, path: Path, notes: list[str]
 ) -> Floats:
-    """(samples, channels), float32. `--unit` yields to a stated unit that makes sense."""
+    """Load the (samples, channels) as float32. A plausible unit in the file overrides `--unit`."""
     stated = np.array([signal.unit in UV_PER_UNIT for _, signal in eeg])
     scales = np.array([UV_PER_UNIT.get(s.unit, UV_PER_UNIT[facts.unit or "uv"]) for _, s in eeg])
     samples_uv = np.empty((0, 0), np.float32)
@@ -158,7 +164,7 @@ def microvolts(
 
 
 def _spread_uv(samples_uv: Floats, rate_hz: float) -> float | None:
-    """From up to 50 seconds across the recording. A flat or railed channel says nothing."""
+    """The median standard deviation in up to 50 single seconds, ignoring flat channels."""
     second = max(10, round(rate_hz))
     starts = range(0, len(samples_uv) - second + 1, max(second, len(samples_uv) // 50))
     spreads_uv = np.array([samples_uv[at : at + second].std(0, dtype=float) for at in starts])

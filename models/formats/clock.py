@@ -12,11 +12,14 @@ from ...hw.sources.base import Event
 
 @dataclass(frozen=True, eq=False)
 class Clock:
-    """Moments, from the first sample on, by both reckonings. In a gap `kept_s` stands still."""
+    """Maps the file's clock to recording time, by matched moments.
+
+    In a gap `kept_s` stands still.
+    """
 
     clock_s: Floats  # (moments,), never falling
     kept_s: Floats  # (moments,), from 0
-    ordered: bool = True  # if it was set back or stopped, nothing can be placed by it
+    ordered: bool = True  # False if it was set back or stopped, so that it cannot place events
 
     @staticmethod
     def steady(start_s: float = 0.0) -> "Clock":
@@ -24,7 +27,7 @@ class Clock:
 
     @staticmethod
     def paused(gaps_s: Floats, lost_s: Floats, start_s: float = 0.0) -> "Clock":
-        """With `lost_s` missing at each of `gaps_s`, which are in order."""
+        """A clock with `lost_s` missing at each of `gaps_s`, which are in order."""
         kept_s = np.concatenate(([0.0], np.repeat(gaps_s, 2)))
         behind_s = np.repeat(np.concatenate(([0.0], np.cumsum(lost_s))), 2)[:-1]
         return Clock(start_s + kept_s + behind_s, kept_s)
@@ -38,7 +41,7 @@ class Clock:
         return sorted({round(float(gap_s), 9) for gap_s in self.kept_s[self._pauses()]})
 
     def retime(self, events: Iterable[Event], notes: list[str]) -> list[Event]:
-        """From this clock to the samples kept. An event wholly within a gap is left out."""
+        """Convert events from the file's clock to recording time, dropping any wholly in a gap."""
         events = list(events)
         onsets_s = np.array([event.onset_s for event in events])
         starts_s = self._place(onsets_s)
@@ -86,7 +89,7 @@ def stamped_period(stamps: Floats) -> float:
 
 
 def stamped_rate_hz(stamps_s: Floats) -> float:
-    """Exact stamps give an exact rate. Rough ones give the usual rate that is within 1%."""
+    """The sample rate that the stamps show. Jittery ones are rounded to a usual rate within 1%."""
     period_s = stamped_period(stamps_s)
     steps_s = np.delete(np.diff(stamps_s), stamped_gaps(stamps_s, period_s) - 1)
     if len(ticks := np.flatnonzero(steps_s > 8 * period_s)) > 2 and _in_lumps(stamps_s, period_s):

@@ -1,4 +1,4 @@
-"""What a reader finds in a file, before any of it is judged, and the limits on every format."""
+"""The raw contents that every reader returns, and the size limits on every format."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -15,7 +15,7 @@ MAX_RATE_HZ = 20_000
 MAX_VALUES = 2**29  # samples times channels: 2 GiB in memory
 MAX_EVENTS = 200_000
 
-# How Volition's own files say what a format has no field for. MNE leaves out whatever is BAD.
+# Volition's exports mark these with annotations. MNE leaves out whatever is labelled BAD.
 GAP_LABEL = "BAD_gap"
 STIMULATION_LABEL = "BAD_stimulation"
 PADDING_LABEL = "BAD_padding"

@@ -16,7 +16,7 @@ from .text.tables import UNKNOWN, find_rows
 MAX_TABLE_MIB = 16
 UNIX_TIME_S = 1e9  # a later time than this is a date, not a time since the first sample
 
-# Headings in order of preference. Those of times have the seconds in their unit; 0 is a sample.
+# Headings in order of preference. Each time heading has its unit in seconds, or 0 for samples.
 _SECONDS = ("", "_s", "_sec", "_secs", "_seconds")
 _ONSETS = {
     **{
@@ -51,7 +51,10 @@ def table_beside(recording: Path) -> Path | None:
 def read_events(
     path: Path, clock: Clock, rate_hz: float, duration_s: float, notes: list[str]
 ) -> list[Event]:
-    """Timed by the samples kept. The table's times run on from the first sample, through gaps."""
+    """Read events, in recording time.
+
+    The table's own times run on from the first sample, through gaps.
+    """
     wanted = {"onset": tuple(_ONSETS), "label or trial_type": _LABELS}
     (_, headings), *rows = find_rows(path, "a table of events", MAX_TABLE_MIB * MIB, wanted, notes)
     check_events(path, len(rows))
@@ -110,7 +113,10 @@ def _event(cells: Mapping[str, str], onset: str, duration: str, end: str, rate_h
 
 
 def _check_commas(path: Path, onsets: Sequence[str], longest: float) -> None:
-    """1,250 is a decimal only if as 1250 it would lie past `longest`, in the column's unit."""
+    """Refuse an ambiguous comma.
+
+    1,250 is surely a decimal only if 1250 would lie past `longest`, which is in the column's unit.
+    """
     marked = [cell for cell in onsets if "," in cell]
     if marked and all(map(_THOUSANDS.fullmatch, marked)):
         thousands = min(float(cell.replace(",", "")) for cell in marked)

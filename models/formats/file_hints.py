@@ -1,4 +1,4 @@
-"""What a person can say about a file that does not say it itself."""
+"""What the user can tell a reader about a file that does not say it itself."""
 
 import re
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ GAINS = (1, 2, 4, 6, 8, 12, 24)  # of a Cyton's amplifier
 
 @dataclass(frozen=True)
 class Facts:
-    """Each fills in only what a file leaves open, so one set serves files of several kinds."""
+    """Each hint fills in only what a file leaves open, so one set serves several formats."""
 
     electrodes: tuple[str, ...] = ()  # one for each channel in order, or else OLD=NEW pairs
     rate_hz: float | None = None

@@ -1,4 +1,4 @@
-"""What MNE's reader of GDF leaves undone: strange units, tags, missing values, cut files."""
+"""Handles what MNE's reader of GDF does not: odd units, tags, missing values and cut files."""
 
 import contextlib
 import shutil
@@ -12,7 +12,7 @@ from ...arrays import Floats
 from .contents import CUT
 from .file_hints import unit_key
 
-NEW_RUN = "32766"  # the code of the event at a seam
+NEW_RUN = "32766"  # the code of the event that marks where two runs were joined
 _BLOCK = 256  # bytes of header for the file, and as many again for each signal
 _UNIT_CODES = {4256: "v", 4274: "mv", 4275: "uv", 4276: "nv"}
 _TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 2, 5: 4, 6: 4, 7: 8, 8: 8, 16: 4, 17: 8}
@@ -31,7 +31,7 @@ def stated_units(path: Path) -> list[str]:
 
 
 def blank_missing(values: Floats) -> None:
-    """(channels, samples). Missing samples, as between runs, are stored as each one's least."""
+    """Set missing (channels, samples) to NaN. GDF stores them as each channel's minimum."""
     least = values.min(axis=1, initial=np.inf)
     missing = np.ones(values.shape[1], bool)
     for channel, floor in zip(values, least, strict=True):
@@ -42,7 +42,7 @@ def blank_missing(values: Floats) -> None:
 
 @contextlib.contextmanager
 def whole_records(path: Path, notes: list[str]) -> Iterator[Path]:
-    """The file itself, or a passing copy that ends at a whole record and has no optional tags."""
+    """Yield the file, or a temporary copy that ends at a whole record and has no optional tags."""
     header, count, old = _header(path)
     start = int.from_bytes(header[184:186], "little") * _BLOCK
     start = int.from_bytes(header[184:192], "little") if old else start

@@ -133,7 +133,7 @@ def _open(path: Path, kind: str) -> Any:
 
 
 def _whole_samples(raw: Any) -> Floats:
-    """(channels, samples), float32. Past the end of a cut file, smaller blocks are tried."""
+    """Load (channels, samples) as float32. In a cut file, read up to the last whole sample."""
     values = np.empty((len(raw.ch_names), raw.n_times), np.float32)
     done, block = 0, max(1, _BLOCK_VALUES // len(values))
     while done < raw.n_times and block:

@@ -1,4 +1,4 @@
-"""Tells a file's format from its content, and hands it to that format's reader."""
+"""Opens any file that can serve as a recording. Its format is told from its first bytes."""
 
 import os
 import re
@@ -44,13 +44,14 @@ _PACKED = {
 
 
 def read_recording(path: Path, facts: Facts | None = None) -> Recording:
+    """Read a recording or a session log, and refuse one that has no EEG."""
     recording = read_whatever(path, facts or Facts())
     recording.check_has_eeg()
     return recording
 
 
 def read_whatever(path: Path, facts: Facts) -> Recording:
-    """Even a file with no EEG channel."""
+    """Like `read_recording`, but accept a file with no EEG, so that it can be described."""
     kind = file_kind(path)
     if kind == "bundle":
         raise InputError(f"{path}: this is a bundle, not EEG. Name a recording or a session.")
@@ -61,7 +62,7 @@ def read_whatever(path: Path, facts: Facts) -> Recording:
 
 
 def file_kind(path: Path) -> str:
-    """`bundle`, `session` or `recording`."""
+    """Tell whether the file is a `bundle`, a `session` or a `recording`."""
     with open_input(path) as file:
         start = file.read(32)
     if start.startswith(session.MAGIC):
@@ -75,7 +76,7 @@ def file_kind(path: Path) -> str:
 
 
 def header_of(path: Path) -> Path:
-    """Any one of a BrainVision or EEGLAB recording's files stands for the whole."""
+    """The header file of a BrainVision or EEGLAB recording, given any of its files."""
     suffix = _HEADERS.get(path.suffix.casefold())
     return (beside(path, suffix) if suffix else None) or path
 
@@ -126,7 +127,7 @@ def _read_text(path: Path, facts: Facts) -> Contents:
 
 
 def with_events(logged: Recording, facts: Facts) -> Recording:
-    """A session says everything else about itself, but may be given other events."""
+    """Replace a session's events with those of `--events`. No other hint applies to a log."""
     if facts.events is None:
         return logged
     notes = list(logged.warnings)
@@ -138,7 +139,11 @@ def with_events(logged: Recording, facts: Facts) -> Recording:
 def session_recording(
     log: session.SessionLog, entries: Iterable[session.Entry] | None = None
 ) -> Recording:
-    """`entries` are the log's own, for a caller that looks at them on the way."""
+    """The log's EEG, with its trials as events.
+
+    A caller that also wants the log's entries can pass its own iterator of them as `entries`, so
+    that the log is read only once.
+    """
     header = log.header
     blocks = [np.empty((0, len(header.channels)), np.float32)]
     events: list[Event] = []
@@ -162,7 +167,7 @@ def session_recording(
             if timed and decision.trigger and not decision.pulses and header.dose:
                 train_s = max(each.duration_s for each in header.dose.trains.values())
                 trains_s[-decision.tick] = (decision.time_s, decision.time_s + train_s)
-        if Notice.GAP in entry.notices:  # somewhere among these, so each of their ticks is spoiled
+        if Notice.GAP in entry.notices:  # its place is unknown, so mark every tick here
             every = int(header.rate_hz // TICKS_PER_S)
             spoiled = {*range(start, samples, every), max(start, samples - 1)}
             gaps_s += [sample / header.rate_hz for sample in sorted(spoiled)]

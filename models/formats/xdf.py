@@ -96,7 +96,7 @@ def _load(path: Path, notes: list[str]) -> list[Stream]:
 
 
 def _text(node: Any, *keys: str) -> str:
-    """From pyxdf's XML, in which every element is a list, and any may be absent."""
+    """The text at this path in pyxdf's XML, where every element is a list and may be absent."""
     for key in keys:
         node = (node.get(key) or [None])[0] if isinstance(node, dict) else None
     return node.strip() if isinstance(node, str) else ""
@@ -109,7 +109,7 @@ def _nominal_hz(stream: Stream) -> float:
 def _is_markers(stream: Stream) -> bool:
     info = stream["info"]
     worded = _text(info, "channel_format") == "string"
-    # One with no rate may show only by its name what it is.
+    # A stream with no rate may show what it is only by its name.
     said = _text(info, "type") + ("" if _nominal_hz(stream) else _text(info, "name"))
     is_eeg = _text(info, "type").casefold() == "eeg"
     return worded or (not is_eeg and bool(re.search("marker|event|trigger|stim", said, re.I)))
@@ -180,7 +180,7 @@ def _signals(stream: Stream, rate_hz: float) -> Iterator[Signal]:
 
 
 def _markers(path: Path, stream: Stream) -> Iterator[Event]:
-    """From a stream of words or codes. One that is sampled regularly marks only its changes."""
+    """Yield a marker stream's events. One that is sampled regularly marks only its changes."""
     regular = _nominal_hz(stream) > 0 and _text(stream["info"], "channel_format") != "string"
     if not _is_markers(stream):
         return

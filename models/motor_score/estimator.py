@@ -1,4 +1,7 @@
-"""A motor score estimated from resting connectivity. For research."""
+"""Estimates a motor score from resting connectivity, and keeps the estimator as JSON.
+
+This is for research only.
+"""
 
 import json
 from collections.abc import Sequence
@@ -44,7 +47,7 @@ class Connection:
 
 @dataclass(frozen=True)
 class EstimatorValidation:
-    """Each patient was estimated by connections and weights chosen without them."""
+    """Leave-one-out figures: each patient's estimate came from a fit to the other patients."""
 
     patients: int
     recordings: int
@@ -52,7 +55,7 @@ class EstimatorValidation:
     p_value: float
     permutations: int
     error_points: float  # root mean square, over single recordings
-    guess_error_points: float  # the same, of giving each the other patients' mean score
+    guess_error_points: float  # the same, when guessing the other patients' mean score
     lowest_score: float
     highest_score: float
 
@@ -100,7 +103,7 @@ class Estimator:
 
     @property
     def caution(self) -> str:
-        """To be shown wherever the estimator or one of its estimates is."""
+        """The warning to show wherever the estimator or one of its estimates is shown."""
         found = self.validation
         figures = f"R² {found.r_squared:.2f}, p = {found.p_value:.3f}, {found.patients} patients"
         if self.significant:
@@ -128,7 +131,7 @@ class Example:
 def features(
     recording: Recording, affected_side: str | None, channels: Sequence[str], over_epochs: str
 ) -> tuple[Floats, int]:
-    """(MEASURES * FREQUENCIES_HZ, pairs), and the number of epochs behind it."""
+    """Return (MEASURES * FREQUENCIES_HZ, pairs) values, and the number of epochs behind them."""
     if one_side(affected_side) is None:
         raise InputError(f"{recording.name}: a motor score needs the affected side, left or right.")
     own = connectivity.aligned(recording, affected_side)
@@ -150,7 +153,7 @@ def features(
 
 
 def check_cohort(patients: Sequence[str], scores: Sequence[float]) -> None:
-    """One of each for every recording. Raises ValueError."""
+    """Raise ValueError if the cohort cannot be fitted. Both lists have an entry per recording."""
     people = len(set(patients))
     require(people >= FEWEST_PATIENTS, f"it has {people} patients, and needs {FEWEST_PATIENTS}")
     require(len(scores) <= MOST_RECORDINGS, f"it has over {MOST_RECORDINGS} recordings")
@@ -165,7 +168,7 @@ def fit(
     permutations: int = 499,
     seed: int = 0,
 ) -> Estimator:
-    """A patient counts once, as the mean of their recordings: those are not independent."""
+    """Fit and validate. A patient's recordings are averaged, since they are not independent."""
     patients, each_score = [e.patient for e in examples], np.array([e.score for e in examples])
     check_cohort(patients, list(each_score))
     people = list(dict.fromkeys(patients))

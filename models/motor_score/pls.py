@@ -18,7 +18,7 @@ _TINY = 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Line:
-    """With no pairs, it gives everyone the mean score."""
+    """A linear model on some pairs of one candidate. With no pairs, it gives the mean score."""
 
     candidate: int
     pairs: Ints
@@ -37,7 +37,7 @@ class Tested:
 
 
 def fit_lines(values: Floats, scorings: Floats, seed: int) -> list[Line]:
-    """A line for each row of (scorings, patients). They share the work that needs no scores."""
+    """Fit a line to each row of (scorings, patients), sharing the work that needs no scores."""
     count, random = len(values), np.random.default_rng(seed)
     orders = random.permuted(np.tile(np.arange(count), (RESAMPLES, 1)), axis=1)
     orders = np.vstack([np.arange(count), orders])
@@ -88,7 +88,7 @@ def cross_validate(values: Floats, scores: Floats, permutations: int, seed: int)
 
 
 def r_squared(estimates: Floats, scores: Floats) -> Floats:
-    """Along the last axis. It is below zero where the mean score would have done better."""
+    """R² along the last axis. It is below zero where the mean score would have done better."""
     return np.asarray(1 - np.mean((estimates - scores) ** 2, axis=-1) / scores.var(axis=-1))
 
 

@@ -1,4 +1,4 @@
-"""Finds out what a decoder does on trials that it has not seen, and sets the trigger from that."""
+"""Cross-validates a decoder over folds of time, and sets the trigger from its held-out output."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -31,7 +31,7 @@ def time_folds(dataset: Dataset, count: int) -> list[slice]:
 
 
 def outputs(model: TrainedDecoder, dataset: Dataset, span: slice = slice(None)) -> Floats:
-    """(ticks, classes) over the span; NaN where the window is not clean."""
+    """The decoder's (ticks, classes) output over the span, NaN where the window is not clean."""
     ticks = np.arange(len(dataset.usable))[span]
     clean = dataset.usable[span]
     found = np.full((len(ticks), len(dataset.classes.names)), np.nan)
@@ -64,9 +64,10 @@ def validate(
     max_false_rate: float,
     cohort: Floats | None = None,
 ) -> tuple[Validation, TriggerSettings, Floats]:
-    """Each fold is scored with a trigger that was set without it. The device's is set on all.
+    """Score each fold with trigger settings that were chosen on the other folds.
 
-    Gives the verdict, the device's trigger, and what other thresholds would do: see `tuning.trade`.
+    Returns the verdict, the settings for the device (chosen on all folds), and the table of other
+    thresholds from `trigger_tuning.trade`.
     """
     names, trials = dataset.classes.names, dataset.trials
     triggers = fire(grid, names, hold_after_cuts(dataset, probabilities))
@@ -92,7 +93,7 @@ def validate(
 
 
 def hold_after_cuts(dataset: Dataset, probabilities: Floats) -> Floats:
-    """(ticks, classes), with the output before each cut held on."""
+    """Copy the (ticks, classes) output, holding its value for a second after each train starts."""
     carried = probabilities.copy()
     for cut in dataset.cuts:
         last = probabilities[max(0, cut - _LAST_TICKS) : cut]
@@ -102,7 +103,7 @@ def hold_after_cuts(dataset: Dataset, probabilities: Floats) -> Floats:
 
 
 def extend_cut_trials(dataset: Dataset, trials: Sequence[Trial]) -> list[Trial]:
-    """One that ends with its cut gets longer, and so does rest where no other trial follows."""
+    """Add that second to attempts that a train cut short, and to rests with room after them."""
     if not dataset.cuts or dataset.classes.instant:
         return list(trials)
     cuts, extra_s = set(dataset.cuts), HELD_TICKS / TICKS_PER_S
@@ -119,7 +120,10 @@ def extend_cut_trials(dataset: Dataset, trials: Sequence[Trial]) -> list[Trial]:
 def outcomes_with_cuts(
     dataset: Dataset, trials: Sequence[Trial], probabilities: Floats, triggers: Ints
 ) -> list[Outcome]:
-    """`triggers` are from the output that was carried on. Votes use only what was really seen."""
+    """Score triggers on the extended trials, and accuracy on the real ones.
+
+    `triggers` must come from the output of `hold_after_cuts`.
+    """
     names = dataset.classes.names
     seen = outcomes(trials, names, probabilities, triggers)
     longer = outcomes(extend_cut_trials(dataset, trials), names, probabilities, triggers)

@@ -30,7 +30,7 @@ FOLDS = 5
 
 @dataclass(frozen=True)
 class Candidate:
-    """The figures that the choice was made on. The winner's are therefore a little lucky."""
+    """The figures that the choice was made on. The winner's are therefore a little optimistic."""
 
     decoder: str
     balanced_accuracy: float
@@ -47,11 +47,11 @@ class Choice:
     validation: Validation  # of the whole procedure, choice included
     candidates: tuple[Candidate, ...]
     held_out: Floats  # (ticks, classes), of the winner
-    trade: Floats  # likewise; see tuning.trade
+    trade: Floats  # of the winner; see trigger_tuning.trade
 
 
 def quick_decoders(instant: bool) -> tuple[str, ...]:
-    """Of equals, the earlier wins."""
+    """The decoders that `auto` tries. In a tie, the earlier one wins."""
     return ("lda", "csp-svm", "bandpower", "threshold" if instant else "gaussian")
 
 
@@ -104,7 +104,7 @@ def _inner_validations(
     """For each fold, a validation on the others in which that fold plays no part."""
     shape = (len(folds), len(dataset.usable), len(dataset.classes.names))
     found: Floats = np.full(shape, np.nan)
-    for a, b in combinations(range(len(folds)), 2):  # one model serves both ways round
+    for a, b in combinations(range(len(folds)), 2):  # one model is tested on both folds
         model = plan.fit(dataset.without(folds[a]).without(folds[b]))
         found[a, folds[b]] = outputs(model, dataset, folds[b])
         found[b, folds[a]] = outputs(model, dataset, folds[a])

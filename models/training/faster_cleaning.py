@@ -27,7 +27,7 @@ from ..data.recording import Recording
 from ..data.signal_baseline import with_baseline
 
 MOST_DEVIATIONS = 3.0
-FEWEST_COMPARED = 11  # of ten values, none can lie more than 3 deviations from their mean
+FEWEST_COMPARED = 11  # among ten values, none can lie over 3 deviations from their mean
 DEAD_SHARE = 0.2  # of ticks that fail the quality check
 MOST_INTERPOLATED = 0.25  # of the channels
 _VIEW = ChainSpec(((1, 40),), window_s=1.0)  # its windows are the epochs
@@ -62,7 +62,10 @@ class Cleaning:
     warnings: tuple[str, ...]
 
     def drop_epochs(self, dataset: Dataset) -> Dataset:
-        """From learning only: the device can drop none, so validation still scores them."""
+        """Drop bad epochs from learning only.
+
+        The device can drop none, so validation keeps them.
+        """
         reach = int(np.ceil(dataset.chain.window_samples / dataset.chain.rate_hz * TICKS_PER_S))
         learnable = dataset.learnable.copy()
         for last in self.dropped:
@@ -77,7 +80,7 @@ def faster(
     limits: QualityLimits,
     seed: int,
 ) -> Cleaning:
-    """For datasets of these recordings, in this order, on the chain's channels."""
+    """Work out the cleaning. It fits only datasets of these recordings, in this order."""
     channels, where = chain.channels, ", ".join(each.name for each in recordings)
     limits = with_baseline(limits, recordings, channels)
     bad = dead_electrodes(recordings, channels, limits)
@@ -114,7 +117,7 @@ def faster(
 def dead_electrodes(
     recordings: Sequence[Recording], channels: tuple[str, ...], limits: QualityLimits
 ) -> dict[str, str]:
-    """Those that fail the device's check for much of any recording, leaving nothing to measure."""
+    """The electrodes that fail the quality check for much of any recording, with the cause."""
     dead: dict[str, str] = {}
     for recording in recordings:
         problems = count_problems(recording.with_channels(channels), limits)
@@ -128,7 +131,10 @@ def dead_electrodes(
 
 
 def _interpolation(channels: Sequence[str], bad: dict[str, str], where: str) -> Floats:
-    """Each bad electrode from its nearest good ones, by inverse square distance."""
+    """The matrix that rebuilds each bad electrode from its nearest good ones.
+
+    They are weighted by inverse square distance.
+    """
     if len(bad) > max(1, MOST_INTERPOLATED * len(channels)) or len(bad) == len(channels):
         raise InputError(
             f"{where}: {len(bad)} of {len(channels)} electrodes are bad ({', '.join(bad)}), too "
@@ -151,7 +157,7 @@ def _interpolation(channels: Sequence[str], bad: dict[str, str], where: str) -> 
 
 
 def _outliers(measures: dict[str, Floats]) -> dict[int, str]:
-    """The index of each value too far from its fellows on any measure, with those measures."""
+    """The index of each outlier on any measure, with the names of those measures."""
     found: dict[int, list[str]] = {}
     for name, values in measures.items():
         far = np.abs(values - values.mean()) > MOST_DEVIATIONS * values.std() + 1e-12
@@ -210,6 +216,6 @@ def _without_components(
 
 
 def _hurst(epochs: Floats) -> Floats:
-    """Of each channel, from how its second differences grow when their step is doubled."""
+    """Each channel's Hurst exponent, from how second differences grow when their step doubles."""
     fine, coarse = (np.square(np.diff(epochs[..., ::n], 2)).mean(axis=(0, 2)) for n in (1, 2))
     return np.asarray(0.5 * np.log2(coarse / fine))

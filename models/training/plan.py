@@ -22,7 +22,7 @@ from .trigger_tuning import INSTANT_SMOOTHINGS, SMOOTHINGS, settings_grid
 
 @dataclass(frozen=True)
 class Options:
-    """None stands for the decoder's own choice, or the prior's."""
+    """What the user asked for. None leaves the choice to the decoder, or to the prior."""
 
     decoder: str | None = None
     channels: tuple[str, ...] | None = None
@@ -31,7 +31,7 @@ class Options:
     settings: Mapping[str, str] = field(default_factory=dict)
     max_false_rate: float = 0.1
     seed: int = 0
-    clean: str | None = None  # "faster"; `train` applies it, since it is one person's own
+    clean: str | None = None  # "faster"; applied by `train`, since it differs for each person
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +40,7 @@ class Plan:
     recipe: Recipe
     job: TrainingJob
     chain: Chain
-    quality: QualityLimits  # nobody's, until `train` adds the person's levels
+    quality: QualityLimits  # without a baseline, until `train` measures the person's
     grid: Sequence[TriggerSettings]
     seen: tuple[str, ...] = ()  # fingerprints of what the prior has learned from
     warnings: tuple[str, ...] = ()
@@ -65,7 +65,7 @@ def make_plan(
             bands_hz=options.bands_hz or signal.bands_hz,
             window_s=options.window_s or signal.window_s,
         )
-        # The slowest, since resampling can drop detail but cannot add it.
+        # Use the lowest rate, since resampling can drop detail but cannot add it.
         slowest = min(recordings, key=lambda each: each.rate_hz)
         check_rate(slowest)
         chain = design_chain(_channels(recordings[0], options.channels), slowest.rate_hz, signal)

@@ -1,4 +1,4 @@
-"""What training would refuse in a recording, found without the training libraries."""
+"""Finds what training would refuse in a recording. It must import no training library."""
 
 from collections import Counter
 
@@ -33,7 +33,7 @@ def check_trials(counts: dict[str, int], where: str) -> None:
 
 
 def preflight(recording: Recording, spec: str | None) -> tuple[dict[str, int] | None, list[str]]:
-    """The trials of each class, if the classes are known, and every warning."""
+    """Return the number of trials in each class, if classes are given, and every warning."""
     classes = parse_classes(spec) if spec else None
     warnings = [f"{recording.name}: {warning}" for warning in recording.warnings]
     trials = None

@@ -45,7 +45,7 @@ def pretrain(
         found = f"pretraining needs at least 2 people, and found {len(datasets)}"
         raise InputError(". ".join([found, *warnings, "Give each person a sub-folder."]))
 
-    # The trigger is set on people that a model has never met: each half on the other half's.
+    # The trigger is tuned on unseen people: each half is decoded by the other half's model.
     halves = datasets[0::2], datasets[1::2]
     model, *strangers = spread(_fit, [(plan, each) for each in (datasets, *halves)], "Pretraining")
     trials = [(plan, strangers[1 - n], each) for n, half in enumerate(halves) for each in half]

@@ -29,6 +29,8 @@ SHORTEST_UNLABELLED_S, ADVISED_UNLABELLED_S = 30, 120
 
 @dataclass(frozen=True, eq=False)
 class Trained:
+    """A trained decoder, with everything else that goes into its bundle."""
+
     decoder: str
     settings: dict[str, str]
     model: TrainedDecoder
@@ -39,18 +41,19 @@ class Trained:
     warnings: tuple[str, ...]
     candidates: tuple[Candidate, ...] = ()  # what `auto` chose among
     cleaning: CleaningReport | None = None
-    trigger_record: Floats | None = None  # see tuning.record
+    trigger_record: Floats | None = None  # see trigger_tuning.record
     grounds: ConfoundAnalysis | None = None
 
 
 def train(
     recordings: Sequence[Recording], classes: Classes, options: Options, prior: Bundle | None = None
 ) -> Trained:
+    """Train and validate a decoder, starting from the `prior` bundle if there is one."""
     check_labels(recordings, classes)
     plans = _plans(recordings, classes, options, prior)
     plan = plans[0]
     prints = fingerprints(recordings, plan.chain.channels)
-    # What the old model has learned from can be learned from again, but can validate nothing.
+    # Recordings that the prior has seen can be trained on again, but never validated on.
     known = [each for each, mark in zip(recordings, prints, strict=True) if mark in plan.seen]
     recordings = [*known, *(each for each in recordings if each not in known)]
     plans, datasets, cleaning = _prepare(recordings, classes, options, plans)
@@ -113,7 +116,7 @@ def train(
 
 
 def recentre(recordings: Sequence[Recording], options: Options, prior: Bundle) -> Trained:
-    """The prior, moved to where this person's EEG lies. Nothing here shows that it works."""
+    """Adapt the prior to this person's unlabelled EEG. The result has not been validated."""
     classes = parse_classes(prior.class_spec)
     plan = make_plan(recordings, classes, options, prior)
     if plan.recipe.recentre is None or plan.job.prior is None:
@@ -153,7 +156,10 @@ def _plans(
 def _prepare(
     recordings: Sequence[Recording], classes: Classes, options: Options, plans: Sequence[Plan]
 ) -> tuple[list[Plan], list[Dataset], CleaningReport | None]:
-    """Each plan with its cleaning, and its dataset. The plans share their channels and rate."""
+    """Add the baseline and the cleaning to each plan, and build its dataset.
+
+    The plans must share their channels and rate.
+    """
     if options.clean not in (None, "faster"):
         raise InputError(f"--clean {options.clean}: the only cleaning is faster.")
     cleaning, first = None, plans[0]
@@ -185,7 +191,7 @@ def _prepare(
 def _electrodes_to_drop(
     recordings: Sequence[Recording], plan: Plan, dataset: Dataset
 ) -> dict[str, str]:
-    """The few electrodes, each with its problem, that leave most of the EEG unusable."""
+    """The bad electrodes with their problems, if a minority makes most of the EEG unusable."""
     if 2 * dataset.usable.sum() > len(dataset.usable):
         return {}
     dead = dead_electrodes(recordings, plan.chain.channels, plan.quality)

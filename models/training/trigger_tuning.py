@@ -12,11 +12,11 @@ from ..data.labelled_trials import Trial, ticks_between
 from ..evaluation.scores import NOTHING
 
 SMOOTHINGS = (0.6, 0.8, 0.87, 0.92, 0.95)
-INSTANT_SMOOTHINGS = (0.0, 0.3, 0.5, 0.7)  # an instant does not wait for evidence to build
+INSTANT_SMOOTHINGS = (0.0, 0.3, 0.5, 0.7)  # a brief event leaves no time to gather evidence
 RELEASES = (0.2, 0.3, 0.45)
 THRESHOLDS = tuple((1 / (1 + np.exp(-np.linspace(-0.3, 5.0, 54)))).round(4).tolist())
 REST_TICKS = 4
-_HASTE = 0.3  # what a whole attempt's delay costs, in hits
+_HASTE = 0.3  # the cost, in hits, of firing at an attempt's end and not its start
 _COHORT_RESTS = 120  # a prior's record counts as this many of the person's own rest periods
 
 
@@ -24,7 +24,8 @@ def settings_grid(
     names: Sequence[str], smoothings: Sequence[float] = SMOOTHINGS, rejection: float = 0.0
 ) -> list[TriggerSettings]:
     """For each release and each smoothing, every threshold in rising order."""
-    # With no rest class some attempt always leads, so there is calm only in doubt.
+    # With no rest class some attempt always leads, so the trigger re-arms as soon as the evidence
+    # falls a little under its threshold.
     releases, ticks = (RELEASES, REST_TICKS) if REST in names else ((1.0,), 1)
     return [
         TriggerSettings(smoothing, threshold, min(release, threshold - 0.05), ticks, rejection)
@@ -35,7 +36,7 @@ def settings_grid(
 
 
 def fire(grid: Sequence[TriggerSettings], names: Sequence[str], probabilities: Floats) -> Ints:
-    """The device's Trigger for many settings at once: (ticks, classes) to (ticks, settings)."""
+    """Run the device's Trigger for many settings at once: (ticks, classes) to (ticks, settings)."""
     smoothing, threshold, release, rest_ticks, rejection = np.transpose(list(map(astuple, grid)))
     attempts = np.flatnonzero(np.array(names) != REST)
     triggers = np.full((len(probabilities), len(grid)), NOTHING, np.int8)
@@ -87,14 +88,20 @@ def join(tables: Sequence[TriggerResults]) -> TriggerResults:
 
 
 def record(grid: Sequence[TriggerSettings], table: TriggerResults) -> Floats:
-    """(settings, 7): each setting's five values, its false-trigger rate, and its merit."""
+    """Summarise a cohort's results for a prior to carry.
+
+    The (settings, 7) columns are each setting's five values, its false-trigger rate, and its merit.
+    """
     return np.column_stack((list(map(astuple, grid)), *_curves(table)))
 
 
 def trade(
     grid: Sequence[TriggerSettings], table: TriggerResults, chosen: TriggerSettings
 ) -> Floats:
-    """(thresholds, 3): each threshold with its hit and false-trigger rates, all else as chosen."""
+    """The trade-off between hits and false triggers, with all but the threshold as chosen.
+
+    The (thresholds, 3) columns are the threshold, the hit rate and the false-trigger rate.
+    """
     first = grid.index(chosen) // len(THRESHOLDS) * len(THRESHOLDS)
     fired = table.fired[:, first : first + len(THRESHOLDS)]
     rates = [
@@ -105,7 +112,7 @@ def trade(
 
 
 def recall(grid: Sequence[TriggerSettings], kept: Floats | None) -> Floats | None:
-    """The (2, settings) curves in a prior's record, if it was made on this very grid."""
+    """The (2, settings) curves in a prior's record, or None if it was made on another grid."""
     if kept is None or kept.shape != (len(grid), 7):
         return None
     return kept[:, 5:].T if np.allclose(kept[:, :5], list(map(astuple, grid))) else None
@@ -130,6 +137,7 @@ def choose(table: TriggerResults, max_false_rate: float, cohort: Floats | None =
 
 
 def _curves(table: TriggerResults) -> Floats:
+    """Each setting's false-trigger rate, and its merit: the hit rate less a penalty for delay."""
     attempts, rests = ~table.is_rest, table.is_rest
     false_rate = table.fired[rests].sum(axis=0) / max(1, rests.sum())
     merit = (table.fired[attempts] - _HASTE * table.elapsed[attempts]).sum(axis=0)
@@ -137,6 +145,7 @@ def _curves(table: TriggerResults) -> Floats:
 
 
 def _with_neighbours(curves: Floats, width: float) -> Floats:
+    """Smooth the curves across thresholds, with a Gaussian of this width in steps."""
     steps = np.arange(len(THRESHOLDS))
     weights = np.exp(-0.5 * ((steps[:, None] - steps) / width) ** 2)
     return np.reshape(

@@ -24,7 +24,10 @@ TOLERANCE = 1e-4  # on a probability, between engines or processors
 def load_decoder(
     bundle: Bundle, where: str, engine: str = "onnx", *, streaming: bool = True
 ) -> Decoder:
-    """It streams if the bundle and the engine can. Either way, any window may follow any other."""
+    """Load the bundle's decoder, and refuse it if it fails its self-test.
+
+    It streams if the bundle and the engine can. Either way, windows may be given in any order.
+    """
     if engine not in ENGINES:
         raise InputError(f"there is no engine {engine!r}. Choose from {', '.join(ENGINES)}.")
     model = bundle.onnx if engine == "onnx" else bundle.tflite
@@ -61,7 +64,7 @@ def load_decoder(
 
 
 def _refilled(decoder: Decoder, window: Floats) -> Floats:
-    """The output for this window when it arrives as a live one does: in an array seen before."""
+    """The output for this window when it arrives as a live one does, in a reused array."""
     live = np.zeros_like(window)
     decoder(live)
     live[:] = window

@@ -26,7 +26,7 @@ class Validation:
     """Figures from trials that neither the decoder nor the trigger settings had seen."""
 
     fit_for_therapy: bool
-    reasons: tuple[str, ...]  # why not
+    reasons: tuple[str, ...]  # why it is not fit
     trials: dict[str, int]
     balanced_accuracy: float
     p_value: float
@@ -38,7 +38,7 @@ class Validation:
 
 @dataclass(frozen=True)
 class Check:
-    """Whether the model seems to rest on one thing other than the attempt."""
+    """Whether one confound may explain the model's output."""
 
     name: str  # eyes, muscle, cue or vision
     suspect: bool | None  # None where the montage or the task cannot show it
@@ -47,7 +47,7 @@ class Check:
 
 @dataclass(frozen=True, eq=False)
 class ConfoundAnalysis:
-    """What a model rests on, from its held-out output. For people: the device uses none of it."""
+    """What explains the held-out output. It is for reports, and the device uses none of it."""
 
     trade: Floats  # (thresholds, 3): each with its hit rate and false-trigger rate; NaN if no rest
     patterns: dict[str, Floats]  # (attempt classes, channels): correlation with each EEG feature
@@ -97,9 +97,9 @@ class Bundle:
     validation: Validation | None
     trained_on: tuple[str, ...]  # file names, for people
     seen: tuple[str, ...]  # fingerprints of all the EEG that it has learned from
-    settings: dict[str, str] = field(default_factory=dict)  # the decoder's own
+    settings: dict[str, str] = field(default_factory=dict)  # as given with --set
     weights: dict[str, Floats] = field(default_factory=dict)  # for `train --from`
-    trigger_record: Floats | None = None  # what trigger settings did for a cohort; for the same
+    trigger_record: Floats | None = None  # a cohort's trigger results, for `train --from`
     tflite: bytes | None = None
     software: str = __version__
     streaming: Streaming | None = None

@@ -11,7 +11,7 @@ def open_session(model: bytes) -> Any:
     # encoding the model can hide it, and the device needs no ONNX parser to look.
     if b"location" in model:
         raise ValueError("it refers to data outside the bundle")
-    # Its uploader starts on import, before any switch in its API could be reached.
+    # Its telemetry starts on import, before any switch in its API could be reached.
     os.environ["ORT_DISABLE_TELEMETRY"] = "1"
     import onnxruntime
 

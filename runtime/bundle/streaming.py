@@ -17,7 +17,7 @@ _MOST_HOPS = 48  # in one call of the encoder: more would take memory, and save 
 
 class StreamingDecoder:
     def __init__(self, graphs: Streaming, chain: Chain, classes: int) -> None:
-        self.rebuilds = 0  # windows that were computed from nothing
+        self.rebuilds = 0  # how many windows could reuse no rows
         self._hops = graphs.hops
         self._samples = np.zeros(chain.window_shape[::-1], np.float32)
         self._hop_bytes = chain.hop_samples * self._samples[0].nbytes
@@ -39,8 +39,11 @@ class StreamingDecoder:
         return self._probabilities.flatten()
 
     def follow(self, window: Floats) -> Floats:
-        """Bring the rows up to this window, and decide nothing. Calling it while a window refills
-        spreads the work of starting afresh over those ticks. It never changes a later result."""
+        """Update the cached rows for this window, without making a decision.
+
+        Calling it while a window refills spreads the cost of a restart over those ticks. It never
+        changes a later result.
+        """
         self._samples[:] = window.T  # time comes first, so that a shift is one run of bytes
         samples = self._samples.tobytes()
         moved = self._hops_moved(samples)

@@ -94,18 +94,18 @@ def resampling_ratio(source_rate_hz: int, rate_hz: float) -> tuple[int, int]:
 
 
 class Filters:
-    """A chain with its state."""
+    """Applies a chain to a stream, keeping the filters' state between ticks."""
 
     def __init__(self, chain: Chain, source_rate_hz: float) -> None:
         self._chain = chain
         self._order = 2 * sum(len(band.sections) for band in chain.bands)
-        # Made now, since each takes milliseconds. A resampler can give one more or fewer.
+        # Made in advance, since each takes milliseconds. With a resampler, other counts can occur.
         usual = math.floor(chain.rate_hz / TICKS_PER_S), math.ceil(chain.rate_hz / TICKS_PER_S)
         self._matrices = {n: _block_matrix(chain.bands, self._order, n) for n in set(usual)}
         self._resampler = next(
             (each for each in chain.resamplers if each.source_rate_hz == source_rate_hz), None
         )
-        # It outlives a restart: a scale taken afresh would hide the very change that is looked for.
+        # This survives a restart, since a fresh scale would hide the change that is looked for.
         self._running = None
         if chain.standardise_s:
             rows = len(chain.bands) * len(chain.channels)
@@ -176,8 +176,11 @@ class RunningScale:
 
 @functools.lru_cache(32)
 def _decays(keep: float, count: int) -> tuple[Floats, Floats, Floats]:
-    """What is left at each sample: of the past (1, count), of each sample (count, count), and of
-    all these samples together (count,)."""
+    """How much weight is left at each sample of a block.
+
+    Returns that of the past (1, count), of each sample in the block (count, count), and of the
+    block so far (count,).
+    """
     ages = np.arange(count) - np.arange(count)[:, None]
     summing = np.triu(keep ** np.abs(ages))
     return keep ** np.arange(1.0, count + 1)[None], summing, summing.sum(axis=0)

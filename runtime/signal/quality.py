@@ -1,9 +1,12 @@
-"""The check on raw samples. It comes before the filters, which would turn a dead electrode into a
-quiet rhythm, and a quiet rhythm is what an attempt looks like.
+"""The quality check on raw samples.
 
-It runs on every tick, so each test asks first whether any electrode fails, and only then which.
-Between ticks the caches go cold, and each kind of numpy call must be fetched anew. Hence `dot` for
-every product, and `_any` and `_all` in place of reductions.
+It comes before the filters, which would turn a dead electrode into a quiet rhythm, and a quiet
+rhythm is what an attempt looks like. A problem is either suspect, which holds back one tick, or
+sure, which also restarts the filters.
+
+It runs on every tick, so each test first asks whether any electrode fails, and only then which. The
+processor's caches go cold between ticks, so using few kinds of numpy call is faster. That is why
+every product uses `dot`, and why `_any` and `_all` replace numpy's reductions.
 """
 
 import math
@@ -20,9 +23,9 @@ FLAT_TAIL_S = 0.03  # flat for this long is suspect, and for a whole tick is sur
 SURE_MUSCLE = 1.5  # times the suspect level
 SURE_FADING = 0.8
 SURE_BRIDGED_TICKS = 5  # close neighbours can agree for one span by chance
-# Whatever was recorded, no usual level is taken to be under the first, nor muscle over the second.
+# Bounds on a baseline: the lowest usual level in any band, and the highest in the muscle band.
 LEAST_USUAL_UV, MOST_USUAL_MUSCLE_UV = 0.5, 12.0
-# An attempt lowers the rhythms, but a failing contact lowers every band. So they count for least.
+# An attempt lowers mu and beta, but a failing contact lowers every band, so mu weighs least.
 _FADING_WEIGHTS = np.array([0.2, 0.1, 0.3, 0.4])
 _FADING_KEEP = 0.8  # from one tick to the next
 _LOG_GAINS = (-1.5, 0.3)  # clipped, so that a blink cannot hide a loss, nor one loss another
@@ -31,7 +34,7 @@ _FOLLOW_TICKS = (2 * TICKS_PER_S, 60 * TICKS_PER_S)  # to learn the usual levels
 
 @dataclass(frozen=True)
 class QualityLimits:
-    """They travel in the bundle, so that a session replays with the limits it ran with."""
+    """The check's limits. They are in the bundle, so a session replays with those it ran with."""
 
     railed_uv: float = 180_000.0  # a Cyton's full scale is 187,500
     jump_uv: float = 1_500.0  # between two samples
@@ -43,7 +46,7 @@ class QualityLimits:
     fading_all: float = 0.64  # the whole cap's gain
     bridged_uv: float = 0.7  # a bridged pair differs by less than this,
     bridged_ratio: float = 0.04  # and by less than this share of its signal
-    # One person's own, from training. Without levels, the check follows those of the stream.
+    # The person's baseline, from training. Without one, the check learns levels from the stream.
     usual_uv: dict[str, tuple[float, ...]] = field(default_factory=dict)  # in each of BANDS_HZ
     bridged_pairs: tuple[tuple[str, ...], ...] = ()  # the model learned with these, so they pass
 
@@ -60,7 +63,7 @@ class QualityLimits:
 
 
 def for_timing(limits: QualityLimits, channels: tuple[str, ...]) -> QualityLimits:
-    """Limits that cost as much to check, and that simulated EEG passes whoever's they were."""
+    """Limits for benchmarks. They cost as much to check, but simulated EEG always passes them."""
     quietest = (LEAST_USUAL_UV,) * len(BANDS_HZ)
     return replace(
         limits, usual_uv=dict.fromkeys(channels, quietest), muscle_uv=1e3, bridged_uv=1e-3
@@ -76,7 +79,10 @@ def _all(mask: Bools) -> bool:
 
 
 def bridges(waves_uv: Floats, limits: QualityLimits, slack: float = 1.0) -> Bools:
-    """Which of (channels, channels) carry the same (WAVES, channels). The diagonal is included."""
+    """A (channels, channels) mask of pairs whose (WAVES, channels) signals are the same.
+
+    The diagonal is included.
+    """
     products = waves_uv.T.dot(waves_uv)
     own = products.diagonal()
     both = own + own[:, None]
@@ -118,7 +124,7 @@ class QualityCheck:
         recent_uv = self._recent_uv
         recent_uv[:-count] = recent_uv[count:]
         recent_uv[-count:] = raw_uv
-        # Of two findings on one electrode, the earlier is the more telling.
+        # If an electrode has two problems, the one found first is reported.
         self._check_samples(recent_uv, count, expect_jumps)
         if expect_jumps:
             self._spoil(slice(None))
@@ -189,7 +195,7 @@ class _Levels:
     """Each electrode's usual levels, and how far it has lately sunk under them."""
 
     def __init__(self, limits: QualityLimits, channels: tuple[str, ...]) -> None:
-        self.faded = False  # surely so; it lasts until no electrode is even suspect
+        self.faded = False  # fading is sure; this stays set until no electrode is even suspect
         self._limits = limits
         self._log_gains: Floats = np.zeros(len(channels))
         self._log_one = math.log(limits.fading_one)
@@ -224,8 +230,12 @@ class _Levels:
         return found if sound is None else found & sound
 
     def _follow(self, logs: Floats, sound: Bools | None) -> Bools:
-        """Gives the electrodes that are sound, and whose levels are known by now."""
-        # If a burst became the usual level, the calm after it would pass for fading.
+        """Update the usual levels from the stream.
+
+        Returns the electrodes that are sound, and whose levels are known by now.
+        """
+        # Skip bursts of muscle. If one became the usual level, the calm after it would look like
+        # fading.
         weights = logs[MUSCLE] < np.log(self.muscle_limit)
         if sound is not None:
             weights &= sound

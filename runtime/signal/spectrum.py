@@ -16,17 +16,17 @@ WAVES = sum((high - low) // 2 + 1 for low, high in BANDS_HZ)
 
 @functools.cache
 def analysis(rate_hz: float) -> tuple[Floats, Floats]:
-    """(rows, span) weights, and (bands + 1, rows) sums that turn squared rows into mean squares.
+    """Return (rows, span) weights, and (bands + 1, rows) sums from squared rows to mean squares.
 
-    The first WAVES rows are cosines 2 Hz apart, blind to offset, drift and mains. The rest, and
-    the last sum, are mains.
+    The first WAVES rows are cosines 2 Hz apart, which ignore offset, drift and mains. The other
+    rows, and the last sum, measure mains.
     """
     span = round(SPAN_S * rate_hz)
     place = (np.arange(span) + 0.5) / span
     phases = 2 * np.pi * np.outer(MAINS_HZ, np.arange(span) / rate_hz)
     hum = np.concatenate((np.cos(phases), np.sin(phases)))
     trend = _basis(np.array([np.ones(span), place]))
-    # A sinusoid times a ramp takes up a grid that is a little off its frequency.
+    # A sinusoid times a ramp absorbs mains that is a little off its nominal frequency.
     ignored = _basis(np.concatenate((trend, hum, hum * place)))
     mains = _basis(hum - hum @ trend.T @ trend)
 

@@ -45,7 +45,7 @@ class Window:
         """Take one tick's (samples, channels)."""
         used_uv = raw_uv if len(self._used) == raw_uv.shape[1] else raw_uv[:, self._used]
         self.problems = self.check.problems(used_uv, expect_jumps=gap or stimulated)
-        # A mere suspicion holds back this tick alone, so the limit for it can be a close one.
+        # A suspect tick is held back without a restart. That is cheap, so its limit can be tight.
         if self.check.sure or gap or stimulated:
             self.restart()
         else:
@@ -68,7 +68,7 @@ class Window:
             self.signal[..., -count:] = entering[..., -count:]
 
     def restart(self) -> None:
-        """Forget everything. What is spoiled never enters the filters, so it cannot ring on."""
+        """Start afresh. Bad samples never enter the filters, so they cannot make them ring."""
         self._filters.restart()
         self._clean_samples = 0
         self.newest = self._held = self.signal[..., :0]

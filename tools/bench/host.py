@@ -1,4 +1,4 @@
-"""The board, and how hot and how busy it was. What it does not tell is None."""
+"""Describes the board, and how hot and busy it was. A value that it does not report is None."""
 
 import os
 import platform
@@ -35,7 +35,7 @@ def describe(system: Path = Path("/")) -> dict[str, Any]:
 
 
 def temperature_c(system: Path = Path("/")) -> float | None:
-    """Of the hottest zone."""
+    """The temperature of the hottest zone."""
     readings = map(read_text, (system / "sys/class/thermal").glob("thermal_zone*/temp"))
     return max((int(each) / 1000 for each in readings if each.isdecimal()), default=None)
 
@@ -75,12 +75,12 @@ def file_system(folder: Path) -> str | None:
 
 
 def cpu_counts() -> list[int]:
-    """Of all cores together: user, nice, system, idle, iowait, irq, softirq and steal."""
+    """All cores' time in user, nice, system, idle, iowait, irq, softirq and steal."""
     return [int(word) for word in read_text(Path("/proc/stat")).split()[1:9]]
 
 
 def noise(since: list[int]) -> dict[str, float | None]:
-    """Steal is the time for which a hypervisor kept a core that had work."""
+    """How busy the machine was. Steal is time that a hypervisor took from a core that had work."""
     spent = [now - then for now, then in zip(cpu_counts(), since, strict=True)]
     total = sum(spent)
     return {

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-# One row of these for each tick, in ms. `tick` runs from samples in hand to the command written.
+# Each tick gives one row of these, in ms. `tick` runs from reading samples to writing the command.
 COLUMNS = ("wake_up", "tick", "checks", "filters", "decoder", "command", "after_work")
 
 

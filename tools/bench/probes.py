@@ -21,9 +21,10 @@ _ATTEMPT_TICKS = 5 * TICKS_PER_S  # an attempt that has not fired by then is giv
 
 
 class ScriptedAnswers:
-    """Rest, then an attempt until it fires, in place of the decoder's answers.
+    """Replaces the decoder's output with rest, and then with an attempt until that triggers.
 
-    Simulated EEG means nothing to a real person's model. This way every model gives trains."""
+    Simulated EEG means nothing to a real person's model, which might otherwise never stimulate.
+    """
 
     def __init__(self, detector: Detector, rest_ticks: int) -> None:
         classes = detector.classes
@@ -35,7 +36,7 @@ class ScriptedAnswers:
         self.answer: Floats = self._rest
 
     def advance(self, *, fired: bool) -> None:
-        """After each tick that was decoded."""
+        """Call this after each tick that was decoded."""
         over = fired or self._decoded >= self._rest_ticks + _ATTEMPT_TICKS
         self._decoded = 0 if over else self._decoded + 1
         self.answer = self._attempt if self._decoded >= self._rest_ticks else self._rest

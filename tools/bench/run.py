@@ -1,4 +1,4 @@
-"""Runs each model in a fresh process, with whatever is to go on around it."""
+"""Runs each model in a fresh process, with any load, screen and emulators that were asked for."""
 
 import asyncio
 import contextlib
@@ -170,7 +170,7 @@ def _other_cores(core: int | None) -> set[int] | None:
 
 @contextlib.contextmanager
 def _on_cores(cores: set[int] | None) -> Iterator[None]:
-    """For this thread, and for the threads and processes that it starts meanwhile."""
+    """Confine this thread, and the threads and processes that it starts, to these cores."""
     usual = os.sched_getaffinity(0)
     os.sched_setaffinity(0, cores or usual)
     try:

@@ -39,7 +39,7 @@ class LoopedTape:
 
 
 class DriftingTape(LoopedTape):
-    """Each round lies a little higher, since the Cyton's driver takes a repeat for a dead board."""
+    """Adds a small offset on each pass, since the Cyton's driver takes a repeat for a fault."""
 
     def take(self, count: int) -> tuple[Floats, tuple[Event, ...]]:
         self._at += count

@@ -1,4 +1,4 @@
-"""What a process has used, from /proc. One that has died has used nothing."""
+"""Reads a process's processor time and memory from /proc. For a dead process they are zero."""
 
 import os
 from pathlib import Path

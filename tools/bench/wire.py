@@ -83,7 +83,10 @@ class Wire:
         return found
 
     def _left_s(self, onset: Onset) -> float | None:
-        """The driver drops what came before it started, so a sample is known by its values."""
+        """When the onset's sample left the emulator.
+
+        It is found by its values, since the driver drops whatever came before it started.
+        """
         left_s = self._cyton.left_s
         span_s = (onset.in_hand_s - _LOOK_BACK_S, onset.in_hand_s)
         numbers = np.arange(*(bisect_left(left_s, each) for each in span_s))

@@ -37,7 +37,7 @@ def read_columns(path: Path, layout: Layout, wanted: Mapping[int, str]) -> Colum
     labels: dict[str, int] = {}
     damaged: list[tuple[int, int]] = []  # a line, and the row that follows it
     kept, filled, cut = 0, 0, False
-    # Where only its place tells a sample's time, a row of empty cells has to keep that place.
+    # With no time or counter column, a row of empty cells must be kept as a sample.
     by_place = {TIME, COUNT}.isdisjoint(wanted.values())
     numbered = islice(enumerate(lines(path), 1), layout.first_line - 1, None)
     while batch := list(islice(numbered, 1 + _BATCH_CELLS // layout.width)):
@@ -97,7 +97,10 @@ def read_columns(path: Path, layout: Layout, wanted: Mapping[int, str]) -> Colum
 def _clean_batch(
     batch: list[str], layout: Layout, wanted: Mapping[int, str], labels: dict[str, int]
 ) -> dict[int, NDArray[Any]] | None:
-    """Several times faster than cell by cell, for lines that need no judgement. Else None."""
+    """Parse a batch of undamaged lines at once, or return None if any needs a closer look.
+
+    This is several times faster than going cell by cell.
+    """
     separator, last = layout.separator, layout.width - 1
     numeric = [column for column, kind in wanted.items() if kind != LABEL]
     if (

@@ -72,21 +72,21 @@ def is_filled(row: Sequence[str]) -> bool:
 
 
 def is_samples(row: Sequence[str]) -> bool:
-    """Mostly numbers, and not those of the columns themselves."""
+    """Whether the row is mostly numbers, and is not a heading that numbers the columns."""
     filled = [cell for cell in row if cell]
     mostly = len(filled) > 1 and sum(map(is_value, filled)) >= len(filled) / 2
     return mostly and any(map(is_number, filled)) and not numbers_columns(row)
 
 
 def numbers_columns(row: Sequence[str]) -> bool:
-    """As in `time,1,2,3,label`."""
+    """Whether the row is a heading that numbers the columns, as in `time,1,2,3,label`."""
     numbers = [cell for cell in row if is_value(cell)]
     counts = ([str(first + n) for n in range(len(numbers))] for first in (0, 1))
     return len(numbers) > 1 and numbers in counts
 
 
 def number_in(cell: str) -> float:
-    """NaN for a cell that is empty, and infinity for one that cannot be read."""
+    """The cell's value: NaN if it is empty, and infinity if it cannot be read."""
     try:
         return float(cell.replace(",", "."))
     except ValueError:

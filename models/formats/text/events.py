@@ -1,4 +1,4 @@
-"""Events from a column that has a code or a label for every sample."""
+"""Events from a trigger channel, a column of labels, or what OpenViBE or Mind Monitor writes."""
 
 import re
 from collections.abc import Sequence
@@ -21,7 +21,7 @@ MIND_MONITOR = "elements"  # its last heading
 
 
 def trigger_events(signal: Signal, path: Path, notes: list[str]) -> list[Event]:
-    """One for each change to a code other than 0."""
+    """Make an event of each change to a code other than 0."""
     values = np.nan_to_num(signal.load(), nan=0.0, posinf=0.0, neginf=0.0)
     codes, rows = np.unique(values, return_inverse=True)
     if len(codes) < 2:
@@ -38,7 +38,7 @@ def trigger_events(signal: Signal, path: Path, notes: list[str]) -> list[Event]:
 def held_events(
     rows: Ints, labels: Sequence[str], rate_hz: float, path: Path, starts: Sequence[int] = ()
 ) -> list[Event]:
-    """One for each run of a label. `rows` holds an index into `labels` for every sample.
+    """Make an event of each run of a label. `rows` has an index into `labels` for every sample.
 
     A run also ends at each of `starts`, the samples at which a trial is known to begin.
     """
@@ -59,14 +59,17 @@ def code_label(code: float) -> str:
 
 
 def whole_label(label: str) -> str:
-    """Likewise for a code that is already text."""
+    """Like `code_label`, for a code that is already text."""
     return re.sub(r"^(-?\d+)\.0$", r"\1", label)
 
 
 def labelled_events(
     columns: Columns, column: int, starts: Sequence[int], rate_hz: float, path: Path
 ) -> list[Event]:
-    """0 is a class where labels are held for whole trials, and is nothing between pulses."""
+    """Events from a column of labels.
+
+    0 is a class if labels are held for whole trials, and means no event if they are brief pulses.
+    """
     labels, merged = np.unique([_label(cell) for cell in columns.labels], return_inverse=True)
     events = held_events(merged[columns.values[column]], labels.tolist(), rate_hz, path, starts)
     others = [event for event in events if event.label != "0"]
@@ -74,7 +77,7 @@ def labelled_events(
 
 
 def openvibe_events(columns: Columns, first: int, path: Path) -> list[Event]:
-    """On the file's clock. A row lists those of its whole block, each with its own time."""
+    """OpenViBE's events, on the file's clock. One row lists all those of its block."""
     events = []
     rows = np.stack([columns.values[first + at] for at in range(len(OPENVIBE))], axis=1)
     for row in rows[np.array([bool(label) for label in columns.labels])[rows[:, 0]]]:
@@ -87,7 +90,10 @@ def openvibe_events(columns: Columns, first: int, path: Path) -> list[Event]:
 
 
 def take_out_elements(columns: Columns, column: int) -> list[tuple[int, str]]:
-    """Each has a row of its own, which is no sample. Gives it with the sample that follows."""
+    """Remove Mind Monitor's event rows, which are not samples.
+
+    Returns each event's text, with the number of the sample that follows it.
+    """
     cells = columns.values[column]
     rows = np.flatnonzero(np.array([bool(label) for label in columns.labels])[cells])
     columns.values = {at: np.delete(values, rows) for at, values in columns.values.items()}

@@ -93,7 +93,7 @@ def read_gui(path: Path, layout: Layout, facts: Facts) -> Contents:
 
 
 def read_brainflow(path: Path, layout: Layout, facts: Facts) -> Contents:
-    """The file names no board, so one is taken only if both its columns and its pace fit."""
+    """The file names no board, so one is chosen only if both its columns and its rate fit."""
     first = int(layout.headings[:1] == [""])  # pandas numbers the rows too
     width = 1 + max(at for row in layout.sample for at, cell in enumerate(row) if cell) - first
     boards = [find_board(facts.board)] if facts.board else list(BOARDS.values())
@@ -128,7 +128,7 @@ def read_brainflow(path: Path, layout: Layout, facts: Facts) -> Contents:
 
 
 def find_board(name: str) -> Board:
-    """OpenBCI's boards need no library. BrainFlow describes the rest."""
+    """Look up a board's columns: OpenBCI's in the table above, and any other's in BrainFlow."""
     key = re.sub(r"[\s_+]+", "-", name.strip().casefold()).removesuffix("-board")
     if known := BOARDS.get(_ALSO_KNOWN_AS.get(key, key)):
         return known

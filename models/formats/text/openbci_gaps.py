@@ -31,7 +31,10 @@ def lost_before(counter: Floats) -> Ints:
 
 
 def measured_rate_hz(stamps_s: Floats, lost: Ints) -> float | None:
-    """None if the stamps are too few or too coarse to tell, as after a spreadsheet saved them."""
+    """The rate that the stamps show, or None if they are too few or too coarse.
+
+    A spreadsheet often rounds them.
+    """
     if len(np.unique(stamps_s[:5000])) < 8 or np.ptp(stamps_s) < 2:
         return None
     lag = max(1, min(len(stamps_s) // 3, 2000))
@@ -42,7 +45,11 @@ def measured_rate_hz(stamps_s: Floats, lost: Ints) -> float | None:
 
 
 def board_clock(lost: Ints, stamps_s: Floats | None, rate_hz: float, notes: list[str]) -> Clock:
-    """The counter shows short losses. Only the stamps show a pause, or a whole round lost."""
+    """Build the clock from lost samples and stamps.
+
+    The counter shows short losses, but only the stamps show a pause or a loss longer than the
+    counter's cycle.
+    """
     lost_s, ordered = lost / rate_hz, True
     if stamps_s is not None and stamped_period(stamps_s):
         paused = stamped_gaps(stamps_s - np.cumsum(lost_s), 1 / rate_hz, _SMALLEST_PAUSE_S)

@@ -110,7 +110,7 @@ def _counts(layout: Layout, column: int) -> bool:
 def _clock(
     columns: Columns, roles: Mapping[int, str], stamps_s: Floats | None, rate_hz: float
 ) -> Clock:
-    """From the times, or else from whatever counts the samples."""
+    """Build the clock from the time column, or else from whatever counts the samples."""
     if stamps_s is not None:
         clock = stamped_clock(stamps_s, rate_hz)
         if gaps := len(clock.gaps_s):
@@ -124,7 +124,10 @@ def _clock(
 
 
 def _headings(path: Path, layout: Layout, facts: Facts) -> tuple[Layout, list[str]]:
-    """With none, --electrodes names every column, and may call one `time` or `label`."""
+    """Each column's heading.
+
+    If the file has none, --electrodes must name every column, and may call one `time` or `label`.
+    """
     headings = layout.headings
     if not layout.unnamed:
         if len(headings) == layout.width - 1 and all(r[0].isdecimal() for r in layout.sample):
@@ -168,7 +171,10 @@ def _label_column(
 def _signals(
     layout: Layout, headings: Sequence[str], taken: Sequence[int | None]
 ) -> dict[int, Signal]:
-    """By column. Where some headings say that they are raw EEG, the rest are derived from it."""
+    """The signal in each column.
+
+    If some headings say that they are raw EEG, the other columns are taken to be derived from it.
+    """
     marked = {
         at: match[1]
         for at, heading in enumerate(headings)
@@ -185,7 +191,7 @@ def _signals(
 
 
 def _signal(heading: str, cells: Sequence[str]) -> Signal:
-    """As yet with no rate and no samples."""
+    """Describe a column. Its rate and samples are filled in later."""
     match = _UNIT.fullmatch(heading)
     label, unit = (match[1], match[2] or match[3]) if match else (heading, "")
     signal = Signal(label, 0.0, np.empty(0).view, unit_key(unit or ""))
@@ -198,7 +204,7 @@ def _signal(heading: str, cells: Sequence[str]) -> Signal:
 
 
 def _check_names(path: Path, labels: Sequence[str], facts: Facts) -> None:
-    """A column of unknown meaning could be the answer itself, which a decoder would learn."""
+    """Refuse columns of unknown meaning. One could hold the labels, which a decoder would learn."""
     if not facts.electrodes and 2 * sum(map(looks_like_eeg, labels)) < len(labels):
         raise InputError(
             f"{path}: its headings do not show which columns are EEG. Give --electrodes, with a "
@@ -207,7 +213,10 @@ def _check_names(path: Path, labels: Sequence[str], facts: Facts) -> None:
 
 
 def _seconds(path: Path, stamps: Floats, unit: str | None, facts: Facts) -> Floats | None:
-    """An unstated unit is the one that gives a rate for EEG. None if they only count samples."""
+    """Convert the time column to seconds, or return None if it only counts samples.
+
+    An unstated unit is taken to be the one that gives a plausible rate for EEG.
+    """
     if np.count_nonzero(np.diff(stamps) < 0) > 0.4 * len(stamps):
         raise InputError(f"{path}: its rows are not in order of time. Sort them by that column.")
     period = stamped_period(stamps)

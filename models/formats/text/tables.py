@@ -25,9 +25,9 @@ def heading_key(heading: str) -> str:
 def find_rows(
     path: Path, what: str, limit_bytes: int, wanted: Mapping[str, Sequence[str]], notes: list[str]
 ) -> list[Row]:
-    """From the headings on, which are given as keys. `wanted` lists each column's spellings.
+    """Return a table's rows from its headings on, with the headings normalised as keys.
 
-    The separator is the one that yields those headings.
+    `wanted` lists each column's spellings. The separator is the one that yields those headings.
     """
     data = read_limited(path, limit_bytes, what)
     if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
