@@ -1,4 +1,7 @@
-"""The angle of a joint, from a motion sensor on each side of it or one against gravity."""
+"""The angle of a joint, from a motion sensor on each side of it or one against gravity.
+
+`Tilt` turns one sensor's accelerations into an angle, and `Hinge` combines two such angles.
+"""
 
 import contextlib
 import math
@@ -19,6 +22,11 @@ from .ticks import TICKS_PER_S
 SIM_RANGE_DEG = 20.0
 _SIM_MOVE_S = 1.0
 _FIRST_MOVE_DEG = 8.0  # the first movement this wide is the positive direction
+POSE_S = 0.5  # the starting pose is the mean over this long, held still
+SMOOTH_S = 0.25
+STALE_S = 0.25
+_MOVED_DEG = 4.0  # less than this may be noise, and says nothing about the axis
+_JOLT = 0.5  # a reading this far from gravity's own size does not show where down is
 
 
 @dataclass(frozen=True)
@@ -32,103 +40,6 @@ class JointSensor(Protocol):
         """Call once a tick. It never blocks or fails: None means there is no fresh reading."""
 
     def close(self) -> None: ...
-
-
-class _BoardSegment:
-    def __init__(self) -> None:
-        self.tilt = Tilt()
-
-    def motion(self, chunk: Chunk) -> tuple[float, float] | None:
-        if chunk.acceleration_g is not None:
-            self.tilt.add(chunk.arrived_s, np.array(chunk.acceleration_g))
-        return self.tilt.motion(chunk.arrived_s)
-
-    def close(self) -> None:
-        """The board belongs to the EEG source."""
-
-
-class _LslSegment:
-    def __init__(self, name: str) -> None:
-        self.tilt = Tilt()
-        self._inlet = Inlet(name, recover=True)
-        self._columns = acceleration_columns(self._inlet.channels, self._inlet.where)
-
-    def motion(self, chunk: Chunk) -> tuple[float, float] | None:
-        try:
-            samples, stamps_s = self._inlet.pull()
-        except FaultError:
-            return None
-        if len(stamps_s) and np.isfinite(stamps_s).all():
-            newest = stamps_s >= stamps_s[-1] - 1 / TICKS_PER_S
-            taken_s = self._inlet.to_monotonic(stamps_s[newest].mean())
-            self.tilt.add(taken_s, samples[newest][:, self._columns].mean(axis=0))
-        return self.tilt.motion(time.monotonic())
-
-    def close(self) -> None:
-        self._inlet.close()
-
-
-class Hinge:
-    """Joins the turns of two segments, each of which has a positive direction of its own."""
-
-    def __init__(self) -> None:
-        self._agreement = 0.0
-        self._direction = 0.0
-
-    def __call__(
-        self, moving: tuple[float, float], base: tuple[float, float], *, both_turned: bool
-    ) -> Joint:
-        """Each segment is (degrees, degrees a second)."""
-        # Gravity cannot tell whether they turn the same way. When both turn, they mostly do.
-        if both_turned:
-            self._agreement += moving[1] * base[1]
-        same = math.copysign(1, self._agreement)
-        angle_deg, velocity_deg_s = moving[0] - same * base[0], moving[1] - same * base[1]
-        direction = self._direction or math.copysign(1, angle_deg)
-        if abs(angle_deg) > _FIRST_MOVE_DEG:
-            self._direction = direction
-        return Joint(direction * angle_deg, direction * velocity_deg_s)
-
-
-class _Limb:
-    def __init__(self, segments: Sequence[_BoardSegment | _LslSegment]) -> None:
-        self._segments = segments
-        self._hinge = Hinge()
-
-    def read(self, chunk: Chunk) -> Joint | None:
-        motions = [motion for segment in self._segments if (motion := segment.motion(chunk))]
-        if len(motions) < len(self._segments):
-            return None
-        base = motions[0] if len(motions) == 2 else (0.0, 0.0)
-        turned = all(segment.tilt.has_turned for segment in self._segments)
-        return self._hinge(motions[-1], base, both_turned=turned)
-
-    def close(self) -> None:
-        for segment in self._segments:
-            segment.close()
-
-
-class _SimLimb:
-    """Lifts during each attempt and sinks after it. It counts ticks, so it needs no pacing."""
-
-    def __init__(self) -> None:
-        self._attempt_ticks = 0
-        self._progress = 0.0  # 0 at rest, 1 lifted
-
-    def read(self, chunk: Chunk) -> Joint | None:
-        for event in chunk.events:
-            self._attempt_ticks = round(event.duration_s * TICKS_PER_S) * (event.label != "rest")
-        step = (1 if self._attempt_ticks > 0 else -1) / (_SIM_MOVE_S * TICKS_PER_S)
-        self._attempt_ticks -= 1
-        before_deg = self._angle_deg()
-        self._progress = min(1.0, max(0.0, self._progress + step))
-        return Joint(self._angle_deg(), (self._angle_deg() - before_deg) * TICKS_PER_S)
-
-    def _angle_deg(self) -> float:
-        return SIM_RANGE_DEG * (1 - math.cos(math.pi * self._progress)) / 2
-
-    def close(self) -> None:
-        """Nothing is held."""
 
 
 def open_joint(spec: str) -> JointSensor:
@@ -151,25 +62,11 @@ def open_joint(spec: str) -> JointSensor:
     return _Limb(segments)
 
 
-def acceleration_columns(channels: Sequence[Channel], where: str) -> list[int]:
-    columns = [i for i, c in enumerate(channels) if "acc" in f"{c.label} {c.kind}".casefold()]
-    if len(columns or channels) != 3:
-        raise InputError(
-            f"{where}: cannot tell which of its {len(channels)} channels are acceleration. "
-            "Send only x, y and z, or put 'acc' in the label or type of those three."
-        )
-    return columns or [0, 1, 2]
-
-
-POSE_S = 0.5  # the starting pose is the mean over this long, held still
-SMOOTH_S = 0.25
-STALE_S = 0.25
-_MOVED_DEG = 4.0  # less than this may be noise, and says nothing about the axis
-_JOLT = 0.5  # a reading this far from gravity's own size does not show where down is
-
-
 class Tilt:
-    """Learns the axis from the movement, so neither the mounting nor the unit matters."""
+    """How far one sensor has turned from its starting pose, by the direction of gravity.
+
+    It learns the axis from the movement, so neither the mounting nor the unit matters.
+    """
 
     def __init__(self) -> None:
         self._still: list[Floats] = []
@@ -183,7 +80,7 @@ class Tilt:
         return bool(self._axis.any())
 
     def add(self, time_s: float, acceleration: Floats) -> None:
-        """Take one (3,) reading. One that cannot be gravity is passed over."""
+        """Take one (3,) reading. One that cannot be gravity is ignored."""
         size = math.hypot(*acceleration)
         if not 1e-6 < size < 1e12:
             return
@@ -226,3 +123,116 @@ class Tilt:
 
 def _between_deg(a: Floats, b: Floats) -> float:
     return math.degrees(math.atan2(math.hypot(*np.cross(a, b)), a @ b))
+
+
+class Hinge:
+    """The angle between two segments, each of which has its own positive direction."""
+
+    def __init__(self) -> None:
+        self._agreement = 0.0
+        self._direction = 0.0
+
+    def __call__(
+        self, moving: tuple[float, float], base: tuple[float, float], *, both_turned: bool
+    ) -> Joint:
+        """Each segment is (degrees, degrees a second)."""
+        # Gravity cannot tell whether they turn the same way. When both turn, they mostly do.
+        if both_turned:
+            self._agreement += moving[1] * base[1]
+        same = math.copysign(1, self._agreement)
+        angle_deg, velocity_deg_s = moving[0] - same * base[0], moving[1] - same * base[1]
+        direction = self._direction or math.copysign(1, angle_deg)
+        if abs(angle_deg) > _FIRST_MOVE_DEG:
+            self._direction = direction
+        return Joint(direction * angle_deg, direction * velocity_deg_s)
+
+
+class _BoardSegment:
+    """The part of the limb that carries the EEG board, by the board's accelerometer."""
+
+    def __init__(self) -> None:
+        self.tilt = Tilt()
+
+    def motion(self, chunk: Chunk) -> tuple[float, float] | None:
+        if chunk.acceleration_g is not None:
+            self.tilt.add(chunk.arrived_s, np.array(chunk.acceleration_g))
+        return self.tilt.motion(chunk.arrived_s)
+
+    def close(self) -> None:
+        """The board belongs to the EEG source."""
+
+
+class _LslSegment:
+    """A part of the limb with a motion sensor that streams over LSL."""
+
+    def __init__(self, name: str) -> None:
+        self.tilt = Tilt()
+        self._inlet = Inlet(name, recover=True)
+        self._columns = acceleration_columns(self._inlet.channels, self._inlet.where)
+
+    def motion(self, chunk: Chunk) -> tuple[float, float] | None:
+        try:
+            samples, stamps_s = self._inlet.pull()
+        except FaultError:
+            return None
+        if len(stamps_s) and np.isfinite(stamps_s).all():
+            newest = stamps_s >= stamps_s[-1] - 1 / TICKS_PER_S
+            taken_s = self._inlet.to_monotonic(stamps_s[newest].mean())
+            self.tilt.add(taken_s, samples[newest][:, self._columns].mean(axis=0))
+        return self.tilt.motion(time.monotonic())
+
+    def close(self) -> None:
+        self._inlet.close()
+
+
+def acceleration_columns(channels: Sequence[Channel], where: str) -> list[int]:
+    columns = [i for i, c in enumerate(channels) if "acc" in f"{c.label} {c.kind}".casefold()]
+    if len(columns or channels) != 3:
+        raise InputError(
+            f"{where}: cannot tell which of its {len(channels)} channels are acceleration. "
+            "Send only x, y and z, or put 'acc' in the label or type of those three."
+        )
+    return columns or [0, 1, 2]
+
+
+class _Limb:
+    """One segment, or the fixed one and then the moving one."""
+
+    def __init__(self, segments: Sequence[_BoardSegment | _LslSegment]) -> None:
+        self._segments = segments
+        self._hinge = Hinge()
+
+    def read(self, chunk: Chunk) -> Joint | None:
+        motions = [motion for segment in self._segments if (motion := segment.motion(chunk))]
+        if len(motions) < len(self._segments):
+            return None
+        base = motions[0] if len(motions) == 2 else (0.0, 0.0)
+        turned = all(segment.tilt.has_turned for segment in self._segments)
+        return self._hinge(motions[-1], base, both_turned=turned)
+
+    def close(self) -> None:
+        for segment in self._segments:
+            segment.close()
+
+
+class _SimLimb:
+    """Lifts during each attempt and sinks after it. It counts ticks, so it needs no pacing."""
+
+    def __init__(self) -> None:
+        self._attempt_ticks = 0
+        self._progress = 0.0  # 0 at rest, 1 lifted
+
+    def read(self, chunk: Chunk) -> Joint | None:
+        for event in chunk.events:
+            self._attempt_ticks = round(event.duration_s * TICKS_PER_S) * (event.label != "rest")
+        step = (1 if self._attempt_ticks > 0 else -1) / (_SIM_MOVE_S * TICKS_PER_S)
+        self._attempt_ticks -= 1
+        before_deg = self._angle_deg()
+        self._progress = min(1.0, max(0.0, self._progress + step))
+        return Joint(self._angle_deg(), (self._angle_deg() - before_deg) * TICKS_PER_S)
+
+    def _angle_deg(self) -> float:
+        return SIM_RANGE_DEG * (1 - math.cos(math.pi * self._progress)) / 2
+
+    def close(self) -> None:
+        """Nothing is held."""

@@ -14,7 +14,7 @@ PORT_FAULTS = {
 
 
 class Emulator(Protocol):
-    """A device's side of its serial protocol, with no I/O and no clock. Times are monotonic."""
+    """A device's side of its serial protocol. It does no I/O, and is told the time."""
 
     @property
     def faults(self) -> dict[str, str]:

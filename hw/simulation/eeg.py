@@ -1,4 +1,7 @@
-"""Endless Gaussian noise of a chosen spectrum, the same function of time at any sample rate."""
+"""The parts of simulated EEG: noise of a chosen spectrum, and the two marks of stimulation on it.
+
+Those are the spike of each pulse, and the drop in the motor rhythms while a muscle contracts.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,6 +16,13 @@ Doubles = NDArray[np.float64]
 FREQUENCIES_HZ: Doubles = np.arange(0.0, 100.0, 0.5)
 BLOCKS_PER_S = 8
 
+LARGEST_SPIKE_UV = 2000.0
+SPIKE_KNEE_MA = 30.0  # spikes grow with the current, and level off past this
+BUILD_S = 0.3  # the drop in the rhythms takes this long to reach its depth
+LINGER_S = 0.4  # the drop outlasts the train by this much, then fades
+FADE_S = 0.4
+_TAPS = 3
+
 
 def spectrum(shape: Doubles, rms: float) -> Doubles:
     """Amplitudes at FREQUENCIES_HZ in proportion to `shape`, for noise of size `rms`."""
@@ -25,7 +35,9 @@ def peak(centre_hz: float, width_hz: float, rms: float) -> Doubles:
 
 
 class Noise:
-    """Each second, a column fades from one random sum of sinusoids into the next.
+    """Endless Gaussian noise, which is the same function of time at any sample rate.
+
+    Each second, a column fades from one random sum of sinusoids into the next.
 
     A column has its own generator, so it does not depend on which others are there. Sinusoids
     that the rate cannot carry are left out, as an amplifier's filter would leave them out.
@@ -68,14 +80,6 @@ class Noise:
         return np.array(weights, np.float32)[:, : 2 * len(self._frequencies_hz)].T
 
 
-LARGEST_SPIKE_UV = 2000.0
-SPIKE_KNEE_MA = 30.0  # spikes grow with the current, and level off past this
-BUILD_S = 0.3
-LINGER_S = 0.4  # the drop outlasts the train by this much, then fades
-FADE_S = 0.4
-_TAPS = 3
-
-
 class Spikes:
     """One spike a pulse, through the third-order sinc filter of a sigma-delta amplifier.
 
@@ -114,13 +118,13 @@ class Spikes:
 
 
 class DrivenDrop:
-    """How far, from 0 to 1, the feel of a contraction holds down one area's rhythms."""
+    """How far, from 0 to 1, a stimulated contraction suppresses one motor area's rhythms."""
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
         self._driven = False
         self._since = 0  # samples since the drive changed
-        self._from = 0.0  # the level then
+        self._from = 0.0  # the level when it changed
 
     def take(self, count: int, driven: bool) -> Doubles:
         """(count,) levels."""

@@ -1,4 +1,4 @@
-"""Which electrode is on which of a board's inputs."""
+"""What the board drivers share: which electrode is on which input, and finding lost packets."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from ...errors import InputError
 from ..electrodes import electrode_name
 
-UNUSED = "-"
+UNUSED = "-"  # in place of an electrode's name
+_LOST_S = 0.5  # half a turn of the counter; a whole turn is the shortest loss that it cannot show
+CLOCK_DRIFT = 0.02  # a board may run this much slower than it says
 
 
 def naming_remedy(sizes: Sequence[int]) -> str:
@@ -27,10 +29,6 @@ def name_inputs(electrodes: Sequence[str], sizes: Sequence[int], where: str) -> 
         if wrong:
             raise InputError(f"{where}: {problem} ({','.join(electrodes)}). {naming_remedy(sizes)}")
     return {name: index for index, name in enumerate(names) if name != UNUSED}
-
-
-_LOST_S = 0.5  # half of the shortest loss that a counter can hide
-CLOCK_DRIFT = 0.02  # a board may run this much slower than it says
 
 
 @dataclass(frozen=True)
@@ -55,13 +53,13 @@ class LossDetector:
         self._rate_hz = rate_hz
         self._recent: list[float] = []
         self._last_s: float | None = None
-        self._owed_s = 0.0  # time that has passed with no samples to show for it
+        self._behind_s = 0.0  # how far the samples have fallen behind the clock
 
     def lost(self, counts: Sequence[float], now_s: float) -> bool:
         """Whether samples went missing before or among those with these counter values."""
         skipped, overdue = self._skipped(counts), self._overdue(len(counts), now_s)
         if skipped or overdue:
-            self._owed_s = 0.0
+            self._behind_s = 0.0
         return skipped or overdue
 
     def _skipped(self, counts: Sequence[float]) -> bool:
@@ -74,6 +72,6 @@ class LossDetector:
     def _overdue(self, count: int, now_s: float) -> bool:
         if self._last_s is not None:
             due_s = (now_s - self._last_s) * (1 - CLOCK_DRIFT)
-            self._owed_s = max(0.0, self._owed_s + due_s - count / self._rate_hz)
+            self._behind_s = max(0.0, self._behind_s + due_s - count / self._rate_hz)
         self._last_s = now_s
-        return self._owed_s > _LOST_S
+        return self._behind_s > _LOST_S

@@ -81,7 +81,7 @@ class _Board:
         )
 
     def _begin(self) -> None:
-        """A file starts now. A board has been streaming since it was opened, and that is stale."""
+        """Starts a file, or drops the stale samples that a board has sent since it was opened."""
         if self._samples_left is None:
             self._shim.get_board_data()
         else:

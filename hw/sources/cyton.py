@@ -38,7 +38,7 @@ class Cyton:
     async def read(self) -> Chunk | None:
         if self._looked_s is None:
             self._looked_s = time.monotonic()
-            self._link.drain()  # it has been streaming since it was opened, and that is stale
+            self._link.drain()  # drop the stale samples that have come since it was opened
         while True:
             await self._wait()
             if (arrived_s := self._collect()) is not None:
@@ -86,7 +86,7 @@ class Cyton:
             return None
         while tick_end(self._tick + 1, self.rate_hz) <= self._received:
             self._tick += 1
-        # A port does not stamp its bytes, so take the earliest that they can have come: at the
+        # Bytes carry no arrival time, so take the earliest that they can have come: at the
         # board's steady pace, but not before the port was last found empty.
         beyond_s = (self._received - tick_end(self._tick, self.rate_hz)) / self.rate_hz
         return max(emptied_s, expected_s - beyond_s)

@@ -17,7 +17,7 @@ from .cyton_packets import INPUTS
 INPUT_KEYS = "12345678QWERTYUI"
 _SIZES = (INPUTS, 2 * INPUTS)
 _PATIENCE_S = 3.0
-_READ_BYTES, _MOST_READS = 4096, 64  # more than the kernel can hold, yet a flood cannot trap us
+_READ_BYTES, _MOST_READS = 4096, 64  # more than the kernel can hold, yet bounded in a flood
 _CHECK_BOARD = "Check that the board is charged and switched to PC, and its dongle to GPIO 6."
 
 
@@ -89,7 +89,7 @@ class CytonLink:
                 )
 
     def ask(self, command: str, opening: bytes) -> bytes:
-        """The reply is known by its opening, since samples may hold the closing `$$$` too."""
+        """Gives the reply. It is found by its `opening`, since samples may contain `$$$` too."""
         self.send(command)
         pattern = re.compile(b"(%b|Failure).{0,500}?[$]{3}" % opening, re.DOTALL)
         heard, pieces = b"", self.listen()

@@ -15,9 +15,10 @@ UV_PER_COUNT = 4.5e6 / 24 / (2**23 - 1)  # at the gain of 24 that a reset sets
 G_PER_COUNT = 0.000125
 
 _START, _END_WITH_MOTION, _LAST_END = 0xA0, 0xC0, 0xC6
-_LOCK_PACKETS = 3  # there is no checksum, and start and end bytes also occur in the data
+_LOCK_PACKETS = 3  # in a row, to synchronise: start and end bytes also occur in the data
 _REMEMBERED_S = 30
-_TELLING_INPUTS, _TELLING_RUN = 6, 8
+# A sample is as good as unique if this many of its inputs change, and so is a run of this length.
+_UNIQUE_INPUTS, _UNIQUE_RUN = 6, 8
 
 
 def microvolts(rows: Sequence[bytes], inputs: int) -> Floats:
@@ -61,11 +62,11 @@ class Framer:
 
 
 class Repeats:
-    """Knows a sample that has come before, whatever its counter says."""
+    """Detects a sample that has come before, as from a hung board, whatever its counter says."""
 
     def __init__(self, rate_hz: float) -> None:
         self._most = round(_REMEMBERED_S * rate_hz)
-        self._run: deque[bytes] = deque(maxlen=_TELLING_RUN)
+        self._run: deque[bytes] = deque(maxlen=_UNIQUE_RUN)
         self._order: deque[int] = deque()
         self._seen: set[int] = set()
 
@@ -73,10 +74,10 @@ class Repeats:
         before = self._run[-1] if self._run else row
         self._run.append(row)
         if row == before:
-            return False  # flat or railed, which is for the quality check to name
+            return False  # flat or railed, which the quality check reports
         # With few live inputs, one sample can come twice by chance, but a run of them cannot.
         moving = sum(a != b for a, b in zip(row[2::3], before[2::3], strict=True))
-        key = hash(row if moving >= _TELLING_INPUTS else tuple(self._run))
+        key = hash(row if moving >= _UNIQUE_INPUTS else tuple(self._run))
         if key in self._seen or hash(row) in self._seen:
             return True
         self._seen.add(key)

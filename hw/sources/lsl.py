@@ -12,10 +12,10 @@ from ...arrays import Floats
 from ...errors import FaultError, FaultKind, InputError
 from ..electrodes import electrode_name
 from .base import Chunk, Source
+from .boards import UNUSED
 from .lsl_inlet import Channel, Inlet
 
 POLL_S = 0.002  # liblsl has no callback
-UNUSED = "-"
 JITTER_S = 0.05  # how far a stamp may slip before that counts as lost samples
 TRANSIT_S = 0.1  # how old a sample may be when it gets here
 _AHEAD_S = 0.25  # some senders stamp a block from its start
@@ -36,7 +36,7 @@ _MICROVOLTS = {
 
 
 class GapFinder:
-    """Finds lost samples where stamps pull ahead of the count, further than they lately have."""
+    """Finds lost samples: the time stamps jump ahead of the sample count, beyond their jitter."""
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
@@ -90,7 +90,7 @@ class _Stream:
         return Chunk((samples[:, self._columns] * self._scales).astype(np.float32), arrived_s, gap)
 
     def _arrival(self, stamps_s: Floats, polled_s: float) -> float:
-        """The earliest that the newest sample can have come; or, if it is old, its own time."""
+        """The earliest that the newest sample can have arrived or, if it is stale, its stamp."""
         taken_s, now_s = self._inlet.to_monotonic(stamps_s[-1]), time.monotonic()
         if not np.isfinite(stamps_s).all() or taken_s > now_s + _AHEAD_S:
             raise FaultError(

@@ -117,7 +117,9 @@ class Inlet:
         return np.array(rows, float).reshape(-1, len(self.channels)), np.array(stamps_s)
 
     def to_monotonic(self, stamp_s: float) -> float:
-        with contextlib.suppress(RuntimeError):  # while liblsl measures anew, the last one serves
+        with contextlib.suppress(
+            RuntimeError
+        ):  # while liblsl measures anew, the last correction is used
             self._correction_s = self._inlet.time_correction(0.0)
         # In this order, a pause between the two clocks makes a sample look older, never newer.
         offset_s: float = time.monotonic() - self._pylsl.local_clock()

@@ -1,4 +1,7 @@
-"""A trigger line to a stimulator's gate input, and a heartbeat for a gate that outlasts a hang."""
+"""A trigger line to a stimulator's gate input.
+
+An optional heartbeat line lets external hardware close the gate if the guard hangs or dies.
+"""
 
 import contextlib
 
@@ -20,7 +23,7 @@ class Gpio:
             raise FaultError(
                 f"a GPIO trigger has no channel {channel}. Prescribe channel 1.", FaultKind.SETUP
             )
-        if self._heartbeat:  # from here alone, so that the edges end when the guard does
+        if self._heartbeat:  # toggled only here, so that the edges stop if the guard does
             self._beat = not self._beat
             self._heartbeat.set(high=self._beat)
         self._trigger.set(high=True)
@@ -34,7 +37,7 @@ class Gpio:
                 self._heartbeat.set(high=False)
 
     def poll(self, *, leased: bool) -> None:
-        """A pin has nothing to say."""
+        """A pin sends no replies."""
 
     def close(self) -> None:
         with contextlib.ExitStack() as pins:
@@ -64,10 +67,10 @@ def connect(wiring: Wiring) -> Gpio:
 
 
 def force_off(wiring: Wiring) -> None:
-    """A slip in the other pins' settings must not keep the trigger high."""
+    """A mistake in the other pins' settings must not keep the trigger high."""
     _open(wiring, _safe(wiring.address)).close()
     if wiring.heartbeat_pin in SAFE_PINS:
-        with contextlib.suppress(FaultError):  # a heartbeat at rest is off, at either level
+        with contextlib.suppress(FaultError):  # a heartbeat with no edges is off, high or low
             _open(wiring, wiring.heartbeat_pin).close()
 
 

@@ -1,4 +1,7 @@
-"""What every stimulator takes from the loop, and the simulated one."""
+"""The lease: 150 ms of permission to stimulate, which the loop must keep renewing.
+
+`Stimulator` is what the loop gives leases to, and `SimStimulator` is the simulated one.
+"""
 
 import time
 from collections.abc import Callable
@@ -10,7 +13,7 @@ LEASE_S = 0.15
 
 @dataclass(frozen=True)
 class Pulses:
-    """Leave to stimulate for one lease. A train is a run of these with the same number."""
+    """What to deliver during one lease. A train is a run of leases with the same number."""
 
     train: int
     channel: int
@@ -29,7 +32,7 @@ class Stimulator(Protocol):
 
 
 class SimStimulator:
-    """Drives nothing, but keeps the lease, so a simulated patient feels what a real one would."""
+    """Drives nothing, but obeys the lease, so a simulated patient feels what a real one would."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock

@@ -94,7 +94,7 @@ class RehaMove3:
                 return None
 
     def _answers(self, packet: Packet) -> bool:
-        """If so, its command is no longer awaited."""
+        """Whether this answers an awaited command, which is then no longer awaited."""
         asked = self._awaited.get(packet.command - 1)
         if asked is None or asked[0] != packet.number:
             return False

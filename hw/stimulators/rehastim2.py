@@ -12,7 +12,7 @@ from .sciencemode import Packet, Parser, stepped_ma
 ACK_S = 0.25  # the device promises 0.1
 HANDSHAKE_S = 6.0
 _KEEP_ALIVE_S = 0.4
-_UNSURE_S = sm.WATCHDOG_S - 0.2  # after this much silence of ours, it may be resetting
+_UNSURE_S = sm.WATCHDOG_S - 0.2  # after this long with no packet from us, it may be resetting
 _RESULTS = {
     sm.TRANSFER: "it arrived damaged",
     sm.PARAMETER: "a value is out of range",
@@ -32,7 +32,7 @@ class RehaStim2:
         self._channel: int | None = None  # of the last pulse: an electrode error names none
 
     def shake_hands(self) -> None:
-        """A device that another host has just left answers Stop. Any other sends Init."""
+        """A device that is still connected from before answers Stop. Any other sends Init."""
         ends_s = time.monotonic() + HANDSHAKE_S
         self._ask(sm.STOP)
         while self._awaited:

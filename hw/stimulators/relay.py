@@ -64,7 +64,7 @@ def force_off(wiring: Wiring) -> None:
 
 
 def _release(link: StimulatorLink, relays: Sequence[int]) -> None:
-    """All at once, for speed. Then singly, since nothing says whether the board kept up."""
+    """All at once, for speed. Then singly, since the board never says whether it kept up."""
     commands = [command(relay, closed=False) for relay in relays]
     link.discard()
     link.write(b"".join(commands))

@@ -1,4 +1,4 @@
-"""An output that drives nothing, so that the guard can run with no stimulator."""
+"""A driver that drives nothing, so that the guard can run with no stimulator."""
 
 from . import Wiring
 

@@ -1,4 +1,7 @@
-"""What may flow, and when. It does no I/O and reads no clock, and shares no check with the loop."""
+"""What may flow, and when: a second check of the dose, which shares no code with the loop's.
+
+It does no I/O and reads no clock.
+"""
 
 import math
 from collections.abc import Sequence

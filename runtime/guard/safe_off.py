@@ -16,9 +16,9 @@ from .client import MODULE
 
 
 def safe_off(root: Path | None, stimulator: str | None) -> dict[str, str | None]:
-    """Each stimulator that was found, with None or with why it could not be told.
+    """Gives each stimulator that was found, with None or with why it could not be told to stop.
 
-    With neither argument, those of every guard that is running.
+    With neither argument, it switches off the stimulator of every running guard.
     """
     wirings = {each.stimulator: each for each in _from_settings(root)}
     if stimulator:
@@ -42,7 +42,7 @@ def _try_off(wiring: Wiring) -> str | None:
 
 
 def _from_settings(root: Path | None) -> Iterator[Wiring]:
-    """Read line by line, since a slip elsewhere in the file must not matter."""
+    """Read line by line, since a mistake elsewhere in the file must not matter."""
     if root is None:
         return
     with contextlib.suppress(OSError), (root / "settings.toml").open("rb") as file:
@@ -60,7 +60,11 @@ def _from_settings(root: Path | None) -> Iterator[Wiring]:
 
 
 def _guards() -> Iterator[tuple[int, Wiring, str]]:
-    """This user's only: another's arguments must not choose which port gets written to."""
+    """Each running guard's process id, wiring and device folder, from its command line.
+
+    A guard of an earlier release must be found too, so that command line may not change. Other
+    users' processes are skipped, or they could choose which port gets written to.
+    """
     for process in Path("/proc").glob("[0-9]*"):
         with contextlib.suppress(OSError, ValueError, TypeError):
             _, _, _, module, wiring, root, _ = os.fsdecode(

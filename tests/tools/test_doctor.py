@@ -19,7 +19,7 @@ from volition.tools.doctor import eeg
 from volition.tools.doctor import run as doctor
 from volition.tools.doctor.finding import Finding
 from volition.tools.doctor.host import check_library, check_port, check_strict_gpiod, check_timer
-from volition.tools.doctor.run import Visit, examine
+from volition.tools.doctor.run import Checkup, examine
 from volition.tools.emulate import MONTAGE_8, cyton_tape
 
 
@@ -36,7 +36,7 @@ def findings(monkeypatch):
     """Without the slow checks, which have tests of their own."""
     monkeypatch.setattr(doctor, "check_library", lambda name: Finding(name, "ok", "loads"))
     monkeypatch.setattr(eeg, "measure_impedance", lambda *_: {})
-    return lambda **given: {each.check: each for each in examine(Visit(seconds=1, **given))}
+    return lambda **given: {each.check: each for each in examine(Checkup(seconds=1, **given))}
 
 
 def write(path, text):
@@ -82,7 +82,7 @@ def test_field_fault_7_a_library_that_will_not_load_or_crashes_gets_a_remedy(tmp
     write(tmp_path / "brainflow.py", "raise OSError('wrong ELF class')")
     write(tmp_path / "onnxruntime.py", "import signal; signal.raise_signal(signal.SIGILL)")
     monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
-    found = {each.check: each for each in examine(Visit(source="brainflow:synthetic"))}
+    found = {each.check: each for each in examine(Checkup(source="brainflow:synthetic"))}
     assert found["brainflow"].verdict == found["onnxruntime"].verdict == "failed"
     assert "wrong ELF class" in found["brainflow"].found
     assert "cyton:PORT" in found["brainflow"].remedy

@@ -1,4 +1,4 @@
-"""Checks of the computer itself: its libraries, ports, pins and clock."""
+"""Checks of the computer itself: its libraries, ports and pins."""
 
 import errno
 import os
@@ -53,7 +53,7 @@ def check_library(name: str) -> Finding:
 
 
 def check_port(check: str, port: str) -> Finding:
-    """Nothing is written to it."""
+    """Whether it can be opened and is free. Nothing is written to it."""
     if os.name != "posix":
         return Finding(check, "ok", f"{port} is left to its driver")
     import fcntl
@@ -80,7 +80,7 @@ def check_port(check: str, port: str) -> Finding:
 
 
 def check_timer(check: str, port: str, system: Path) -> list[Finding]:
-    """Nothing for a port that is no FTDI chip. `system` is the root that holds /sys."""
+    """An FTDI chip's latency timer, if the port has one. `system` is the root that holds /sys."""
     name = os.path.basename(os.path.realpath(port))
     path = system / "sys/bus/usb-serial/devices" / name / "latency_timer"
     if not (timer_ms := _read(path)).isdecimal():

@@ -10,7 +10,6 @@ from ...errors import VolitionError
 from ...hw.stimulators import Wiring
 from ...runtime.device.folder import Device
 from ...runtime.guard.client import Guarded
-from ..cli.options.common import names
 from .device import active_chain, check_clock, check_folder
 from .eeg import check_source
 from .finding import Finding, judge
@@ -20,7 +19,7 @@ _SOURCE_LIBRARIES = {"cyton": None, "brainflow": "brainflow", "lsl": "pylsl"}
 
 
 @dataclass(frozen=True)
-class Visit:
+class Checkup:
     """What to check. The device's settings fill in whatever is None."""
 
     device: Device | None = None
@@ -31,15 +30,17 @@ class Visit:
     system: Path = Path("/")  # the root that holds /sys
 
 
-def examine(visit: Visit) -> Iterator[Finding]:
-    device, wiring = visit.device, Wiring(visit.stimulator) if visit.stimulator else None
+def examine(checkup: Checkup) -> Iterator[Finding]:
+    device, wiring = checkup.device, Wiring(checkup.stimulator) if checkup.stimulator else None
     if device:
         settings = device.settings()
-        if visit.stimulator or settings.stimulator:
-            wiring = settings.wiring(visit.stimulator)
-        usual = names(settings.electrodes) if settings.electrodes.strip(", ") else None
-        visit = replace(
-            visit, source=visit.source or settings.source, electrodes=visit.electrodes or usual
+        if checkup.stimulator or settings.stimulator:
+            wiring = settings.wiring(checkup.stimulator)
+        usual = [name.strip() for name in settings.electrodes.split(",") if name.strip()] or None
+        checkup = replace(
+            checkup,
+            source=checkup.source or settings.source,
+            electrodes=checkup.electrodes or usual,
         )
     _ = wiring and wiring.traits  # a misspelt stimulator is bad usage, and is refused at once
 
@@ -51,18 +52,18 @@ def examine(visit: Visit) -> Iterator[Finding]:
         yield Finding("state", "failed", str(error))
     with contextlib.ExitStack() as held:
         if device:
-            with device.lock("state", wait=True):  # under which sessions begin
+            with device.lock("state", wait=True):  # no session can begin while this is held
                 free = held.enter_context(device.lock("session"))
             if not free:
                 found = "a session is running, so the source and stimulator were left alone"
                 yield Finding("ports", "warning", found, "Run this again once it has ended.")
                 return
-        yield from _source(visit)
-        yield from _stimulator(wiring, visit)
+        yield from _source(checkup)
+        yield from _stimulator(wiring, checkup)
 
 
-def _unnamed(check: str, option: str, visit: Visit) -> Finding:
-    if visit.device:
+def _unnamed(check: str, option: str, checkup: Checkup) -> Finding:
+    if checkup.device:
         return Finding(check, "failed", "none is set", f"Set one with `volition setup {option}`.")
     return Finding(check, "warning", "not checked", f"Name one with {option}, or give --root.")
 
@@ -72,11 +73,11 @@ def _passes(finding: Finding) -> Generator[Finding, None, bool]:
     return finding.verdict != "failed"
 
 
-def _source(visit: Visit) -> Iterator[Finding]:
-    spec = visit.source or ""
+def _source(checkup: Checkup) -> Iterator[Finding]:
+    spec = checkup.source or ""
     kind, _, detail = spec.partition(":")
     if not spec:
-        yield _unnamed("source", "--source S", visit)
+        yield _unnamed("source", "--source S", checkup)
     elif kind == "sim" or (kind == "file" and os.path.isfile(os.path.expanduser(detail))):
         yield Finding("source", "warning", f"{spec} is no live EEG", "For therapy, name a board.")
     elif kind not in _SOURCE_LIBRARIES or not detail:
@@ -92,14 +93,14 @@ def _source(visit: Visit) -> Iterator[Finding]:
         if port and not (yield from _passes(check_port("source port", port))):
             return
         # First, since the Cyton's driver shortens the timer where it can.
-        yield from check_timer("source timer", port, visit.system) if port else ()
-        chain = active_chain(visit.device) if visit.device else None
-        yield from check_source(spec, visit.electrodes, visit.seconds, chain)
+        yield from check_timer("source timer", port, checkup.system) if port else ()
+        chain = active_chain(checkup.device) if checkup.device else None
+        yield from check_source(spec, checkup.electrodes, checkup.seconds, chain)
 
 
-def _stimulator(wiring: Wiring | None, visit: Visit) -> Iterator[Finding]:
+def _stimulator(wiring: Wiring | None, checkup: Checkup) -> Iterator[Finding]:
     if wiring is None:
-        yield _unnamed("stimulator", "--stim T", visit)
+        yield _unnamed("stimulator", "--stim T", checkup)
         return
     if wiring.kind == "sim":
         yield Finding(
@@ -111,9 +112,9 @@ def _stimulator(wiring: Wiring | None, visit: Visit) -> Iterator[Finding]:
         remedy = "Wire one to GPIO, and name it with `volition setup --stop-switch PIN`."
         yield Finding("stop switch", "failed", f"{wiring.kind} reports none of its own", remedy)
     if wiring.kind == "gpio":
-        yield check_strict_gpiod(wiring.gpio_library, visit.system)
+        yield check_strict_gpiod(wiring.gpio_library, checkup.system)
     elif (yield from _passes(check_port("stimulator port", wiring.address))):
-        yield from check_timer("stimulator timer", wiring.address, visit.system)
+        yield from check_timer("stimulator timer", wiring.address, checkup.system)
     else:
         return  # if another program has the port, our handshake would stop its stimulator
     uses_pins = wiring.kind == "gpio" or pin is not None

@@ -8,9 +8,10 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
 
+from ....hw.stimulators import STIMULATORS
 from ...wording import table
 from ..console import Reply
-from ..options.common import SOURCES, STIMULATORS, names, number
+from ..options.common import SOURCES, names, number
 
 EXAMPLE = "volition doctor --source cyton:/dev/ttyUSB0 --electrodes FC3,FC4,C3,Cz,C4,CP3,CPz,CP4"
 
@@ -37,13 +38,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Reply:
     from ....runtime.device.folder import open_device
-    from ...doctor.run import Visit, examine
+    from ...doctor.run import Checkup, examine
 
     device = open_device(arguments.root) if arguments.root else None
-    visit = Visit(
+    checkup = Checkup(
         device, arguments.source, arguments.electrodes, arguments.stim, arguments.duration
     )
-    findings = list(examine(visit))
+    findings = list(examine(checkup))
     rows: list[tuple[str, str, str]] = []
     for each in findings:
         rows.append((each.verdict, each.check, each.found))

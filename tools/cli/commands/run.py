@@ -6,9 +6,10 @@ It starts at once. Ctrl-C stops it and keeps the session.
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
+from ....hw.stimulators import STIMULATORS
 from ....runtime.core.protocols import PROTOCOLS
 from ..console import Reply
-from ..options.common import STIMULATORS, add_engine
+from ..options.common import add_engine
 from ..options.session import add_session_options, session_plan, session_result
 
 EXAMPLE = "volition run m.vol --source file:S042R11.edf -o a.session"

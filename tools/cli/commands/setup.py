@@ -6,8 +6,9 @@ Run again, it changes only what is named. The current limit is zero until set.
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 
+from ....hw.stimulators import STIMULATORS
 from ..console import Reply
-from ..options.common import SOURCES, STIMULATORS, add_root, names, number
+from ..options.common import SOURCES, add_root, names, number
 
 EXAMPLE = "volition setup --root device --patient p-017 --trust clinic.key.pub --max-current-ma 25"
 _SETTINGS = (

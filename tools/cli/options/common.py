@@ -15,7 +15,6 @@ CLASSES_HELP = (
 )
 
 SOURCES = "file:PATH, sim, cyton:PORT, brainflow:BOARD[:PORT] or lsl:NAME"
-STIMULATORS = "sim, gpio:PIN, relay:PORT, rehastim2:PORT or rehamove3:PORT"
 
 
 def add_root(parser: argparse.ArgumentParser) -> None:
