@@ -6,13 +6,17 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 EXTRAS_demo := train
 EXTRAS_test := brainflow,cluster,gpio,lsl,tflite-export,dev
 
-.PHONY: demo test lint types arm
+.PHONY: demo test lint types arm mutate
 
 demo: .venv/demo.stamp
 	$(BIN)/volition demo
 
 test: lint types arm
 	$(ONE_THREAD) $(BIN)/pytest -n 2 --dist loadgroup
+
+# Not part of `test`, since it takes minutes. For one file: make mutate FILES=runtime/core/dose.py
+mutate: .venv/test.stamp
+	$(ONE_THREAD) $(BIN)/python tests/mutation/run.py $(FILES)
 
 lint: .venv/test.stamp
 	$(BIN)/ruff check .

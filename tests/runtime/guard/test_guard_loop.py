@@ -4,6 +4,8 @@ import contextlib
 import json
 import os
 import signal
+import subprocess
+import sys
 import time
 from dataclasses import astuple
 from itertools import pairwise
@@ -16,7 +18,7 @@ from rigs.fault_rig import wait_for
 from volition.errors import FaultError
 from volition.hw.emulators.port import Port
 from volition.hw.emulators.relay import RelayEmulator
-from volition.hw.stimulators import Wiring
+from volition.hw.stimulators import TRAITS, Wiring
 from volition.hw.stimulators.lease import LEASE_S, Pulses
 from volition.runtime.guard import __main__ as process
 from volition.runtime.guard.client import Guarded
@@ -169,3 +171,13 @@ def test_a_pressed_stop_switch_does_not_arm(tmp_path, monkeypatch):
         pytest.raises(FaultError, match="not plugged in"),
     ):
         guarded.wait_until_ready()
+
+
+def test_the_guard_and_safe_off_load_no_numpy():
+    modules = ["runtime.guard.__main__", "runtime.guard.safe_off", "tools.cli.commands.safe_off"]
+    modules += ["hw.stop_switch", *(f"hw.stimulators.{name}" for name in TRAITS)]
+    imports = "".join(f"import volition.{name};" for name in modules)
+    code = f"{imports}import sys;print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "serial" in loaded
+    assert "numpy" not in loaded

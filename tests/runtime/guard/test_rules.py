@@ -1,15 +1,14 @@
 """The guard's rules, against a loop that asks for anything at all."""
 
 import math
-import subprocess
-import sys
+from dataclasses import replace
 from itertools import groupby, pairwise
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from volition.errors import FaultError
+from volition.errors import FaultError, FaultKind
 from volition.hw.stimulators.lease import LEASE_S, Pulses
 from volition.runtime.guard.rules import Limit, Rules
 
@@ -145,13 +144,92 @@ def test_a_train_that_lapsed_while_the_guard_stalled_is_not_renewed():
     assert rules.allowed(0.3) is None
 
 
-def test_the_guard_and_safe_off_load_no_numpy():
-    drivers = ("gpio", "rehamove3", "rehastim2", "relay", "stop_switch")
-    modules = ["runtime.guard.__main__", "runtime.guard.safe_off", "tools.commands.safe_off"]
-    modules += ["tools.cli", *(f"hw.outputs.{name}" for name in drivers)]
-    code = (
-        "".join(f"import volition.{name};" for name in modules) + "import sys;print(*sys.modules)"
-    )
-    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "serial" in loaded
-    assert "numpy" not in loaded
+# The edges. These times are exact in binary, so that "at" and "just after" can be told apart.
+TINY_S = 2**-20
+WIDE = replace(LIMIT, duration_s=0.125, ramp_s=0.0)
+
+
+def begun(limit=WIDE, at_s=0.0):
+    rules = Rules([limit], 3)
+    rules.ask(good(), at_s, at_s)
+    return rules
+
+
+def test_nothing_is_leased_or_allowed_before_the_first_lease():
+    rules = Rules([LIMIT], 3)
+    assert (rules.leased(0.0), rules.allowed(1e6), rules.trains) == (False, None, 0)
+
+
+def test_a_lease_and_a_train_are_over_at_their_last_instant():
+    assert begun(LIMIT).allowed(LEASE_S - TINY_S)
+    assert not begun(LIMIT).allowed(LEASE_S)
+    assert begun().allowed(0.125 - TINY_S)
+    assert not begun().allowed(0.125)
+
+
+def test_a_lease_for_nothing_ends_a_train_at_once_and_for_good():
+    rules = begun()
+    rules.ask(None, 0.0, 0.0)
+    assert rules.leased(0.1)
+    assert rules.allowed(0.0) is None
+    rules.ask(good(), 0.01, 0.01)
+    assert rules.allowed(0.01) is None
+
+
+@pytest.mark.parametrize("sent_s", [math.nan, math.inf])
+def test_an_undated_lease_has_already_run_out(sent_s):
+    rules = Rules([LIMIT], 3)
+    rules.ask(good(), sent_s, 0.5)
+    assert rules.allowed(0.5) is None
+
+
+def test_silence_is_a_fault_only_past_a_second_and_blames_no_device():
+    assert begun().allowed(LEASE_S + 1) is None
+    with pytest.raises(FaultError) as raised:
+        begun().allowed(LEASE_S + 1 + TINY_S)
+    assert raised.value.fault.kind is FaultKind.OTHER
+
+
+def test_a_train_may_be_asked_for_a_quarter_second_early_and_no_more():
+    def second_train(at_s):
+        rules = begun()
+        rules.ask(None, 0.0, 0.0)
+        rules.ask(good(2), at_s, at_s)
+        return rules
+
+    assert second_train(0.75).allowed(0.75) is None
+    assert second_train(1.0).allowed(1.0) == good(2)
+    with pytest.raises(FaultError, match="rested"):
+        second_train(0.75 - TINY_S)
+
+
+def test_a_new_train_cannot_follow_straight_on_from_the_last():
+    with pytest.raises(FaultError, match="rested"):
+        begun().ask(good(2), 0.05, 0.05)
+
+
+def test_a_train_withdrawn_while_it_waits_does_not_shorten_the_rest():
+    rules = Rules([replace(WIDE, min_rest_s=5.0), replace(WIDE, channel=3, min_rest_s=0.0)], 3)
+    rules.ask(good(), 0.0, 0.0)
+    rules.ask(None, 0.0, 0.0)
+    for train in (2, 3):
+        rules.ask(good(train, channel=3), 4.875, 4.875)
+        assert rules.allowed(4.875) is None
+    assert rules.allowed(5.0) == good(3, channel=3)
+
+
+def test_a_renewal_may_weaken_a_train_but_not_move_it_to_another_channel():
+    rules = Rules([WIDE, replace(WIDE, channel=3)], 3)
+    rules.ask(good(), 0.0, 0.0)
+    least = good(current_ma=0.0, pulse_width_us=1, frequency_hz=0.5)
+    rules.ask(least, 0.05, 0.05)
+    assert rules.allowed(0.05) == least
+    with pytest.raises(FaultError, match="channel 3"):
+        rules.ask(good(channel=3), 0.1, 0.1)
+
+
+def test_a_lease_for_an_earlier_train_does_not_change_the_present_one():
+    rules = Rules([WIDE], 3)
+    rules.ask(gentle := good(2, current_ma=5.0), 0.0, 0.0)
+    rules.ask(good(1), 0.05, 0.05)
+    assert (rules.allowed(0.05), rules.trains) == (gentle, 1)
