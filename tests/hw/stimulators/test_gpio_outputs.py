@@ -47,7 +47,7 @@ def test_the_heartbeat_moves_only_with_drive_and_closing_leaves_both_low(header,
 @BOTH
 def test_force_off_lowers_what_a_dead_process_left_high(header, library):
     wiring = Wiring("gpio:17", heartbeat_pin=27, gpio_library=library)
-    code = f"from volition.hw.outputs import *; connect({wiring}).drive(1, 0, 0)"
+    code = f"from volition.hw.stimulators import *; connect({wiring}).drive(1, 0, 0)"
     subprocess.run([sys.executable, "-c", code], env=os.environ | header.environment, check=True)
     assert (header.level(17), header.level(27)) == (True, True)
     force_off(wiring)

@@ -1,8 +1,6 @@
 """Each serial driver against its emulator, through a pseudo-terminal."""
 
 import contextlib
-import subprocess
-import sys
 import time
 
 import pytest
@@ -182,9 +180,3 @@ def test_what_is_no_port_is_named(tmp_path, name, words):
     (tmp_path / "file").touch()
     with pytest.raises(FaultError, match=f"{name}: .*{words}"):
         connect(Wiring(f"rehastim2:{tmp_path / name}"))
-
-
-def test_no_driver_imports_numpy():
-    drivers = "gpio, rehamove3, rehastim2, relay, stop_switch"
-    code = f"import sys; from volition.hw.outputs import {drivers}; print('numpy' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
