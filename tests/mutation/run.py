@@ -122,11 +122,11 @@ def check(path, tests, equivalent):
     timeout_s = round(10 + 5 * (time.monotonic() - started_s))
     if not sound["passed"]:
         run_tests(path, source, tests, quiet=False)
-        print(f"{path}: its tests fail with no mutant.")
+        print(f"{path.name}: its tests fail with no mutant.")
         return False
     preload(sound["modules"], path)
     if run_tests(path, "raise ImportError", tests)["passed"]:
-        print(f"{path}: its tests do not import this copy of it.")
+        print(f"{path.name}: its tests do not import this copy of it.")
         return False
 
     every, killers, survivors = list(mutants(source)), [], set()
@@ -137,11 +137,13 @@ def check(path, tests, equivalent):
         if outcome["passed"]:
             survivors.add(mutant.name)
             if mutant.name not in equivalent:
-                print(f"{path}:{mutant.line}: survived {json.dumps(mutant.name)}\n{mutant.diff}\n")
+                print(
+                    f"{path.name}:{mutant.line}: survived {json.dumps(mutant.name)}\n{mutant.diff}\n"
+                )
     for name in sorted(equivalent.keys() - survivors):
-        print(f"{path}: listed as equivalent, but it is killed or gone: {json.dumps(name)}")
+        print(f"{path.name}: listed as equivalent, but it is killed or gone: {json.dumps(name)}")
     print(
-        f"{path}: {len(every)} mutants, {len(every) - len(survivors)} killed, "
+        f"{path.name}: {len(every)} mutants, {len(every) - len(survivors)} killed, "
         f"{len(survivors & equivalent.keys())} equivalent, "
         f"{len(survivors - equivalent.keys())} survived"
     )

@@ -67,6 +67,7 @@ def test_the_practice_dose_gives_each_attempt_a_channel():
 @pytest.mark.parametrize("dose", [None, Dose(1, {"left": LEFT})])
 def test_what_is_not_prescribed_never_starts(dose):
     trains = Trains(dose)
+    trains.end(0)
     assert (trains.ready(0), trains.start("right", 0)) == (True, False)
     assert (trains.started, trains.used_up, trains.pulses(0)) == (0, False, None)
     assert not any(trains.on(tick) or trains.spoil(tick) for tick in range(-1, 20))

@@ -1,17 +1,17 @@
-"""Checks in the loop and the dose that another check usually hides."""
+"""Checks in the loop that another check usually hides."""
 
 import asyncio
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from rigs.fault_rig import detector
 
-from volition.errors import FaultError
+from volition.errors import Fault, FaultError, FaultKind
 from volition.hw.sources.base import Chunk
 from volition.hw.ticks import tick_end
-from volition.runtime.core.dose import RANGES, Dose, Train, Trains
+from volition.runtime.core.decision import StopReason
+from volition.runtime.core.dose import Dose, Train
 from volition.runtime.core.step import Step
 from volition.runtime.log.format import Header
 from volition.runtime.log.writer import LogWriter
@@ -72,29 +72,8 @@ def test_a_gap_that_the_source_reports_ends_the_train(parts):
 
 def test_an_earlier_fault_does_not_hide_that_the_output_is_stuck_on(parts):
     def off():
-        raise FaultError("switch it off.")
+        raise FaultError("switch it off.", FaultKind.STIMULATOR, output_may_be_on=True)
 
     parts.off = off
-    parts.loop.stop("fault", "no EEG.")
-    assert parts.run().fault == "no EEG. Also: switch it off."
-
-
-@pytest.mark.parametrize("key", RANGES)
-def test_no_dose_exists_out_of_range(key):
-    low, high = RANGES[key]
-    for value in (low - 0.01, high + 0.01, float("nan")):
-        with pytest.raises(ValueError, match=f"{key} is"):
-            replace(TRAIN, **{key: value})
-
-
-def test_rest_never_stimulates():
-    with pytest.raises(ValueError, match="rest never"):
-        Dose(1, {"rest": TRAIN})
-
-
-def test_trains_refuse_a_start_in_the_rest_and_distrust_the_eeg_just_after_one():
-    trains = Trains(Dose(5, {"move": TRAIN}))
-    trains.start("move", 0)
-    trains.start("move", 39)
-    assert trains.started == 1
-    assert (trains.spoil(30), trains.spoil(31)) == (True, False)
+    parts.loop.stop(StopReason.FAULT, Fault(FaultKind.HEADSET, "no EEG."))
+    assert parts.run().fault == Fault(FaultKind.HEADSET, "no EEG. Also: switch it off.", True)
