@@ -75,6 +75,8 @@ def fault_of(error: BaseException) -> Fault:
         return error.fault
     if isinstance(error, InputError):
         return Fault(FaultKind.SETUP, str(error))
+    if isinstance(error, OSError) and error.filename:
+        return Fault(disk_fault_kind(error), f"{error.filename}: {error.strerror}.")
     return Fault(FaultKind.OTHER, f"internal error: {error!r}")
 
 

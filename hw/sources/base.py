@@ -5,6 +5,8 @@ from typing import Protocol
 
 from ...arrays import Floats
 
+BOARDS = ("cyton", "brainflow", "lsl")  # the kinds of source that keep their own pace
+
 
 @dataclass(frozen=True)
 class Event:
@@ -40,3 +42,10 @@ class Source(Protocol):
         """
 
     def close(self) -> None: ...
+
+
+def is_live(spec: str) -> bool:
+    """Whether this source can be a person's own EEG, as it happens."""
+    kind, _, detail = spec.lower().partition(":")
+    made_up = kind == "brainflow" and detail.strip().startswith(("synthetic", "playback", "-"))
+    return kind in BOARDS and not made_up

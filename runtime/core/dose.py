@@ -22,7 +22,7 @@ RANGES = {
 MOST_TRIALS_PER_SESSION = 500
 # The last pulses reach the EEG late, and the rhythms that they suppressed are slow to return.
 AFTER_EFFECT_TICKS = 10
-_WEAKER_BY = 0.1  # of the prescribed current
+WEAKER_BY = 0.1  # of the prescribed current
 
 
 @dataclass(frozen=True)
@@ -68,12 +68,19 @@ def practice_dose(classes: Sequence[str]) -> Dose:
     )
 
 
+def weaker(strength: float) -> float:
+    """One step down."""
+    return max(WEAKER_BY, round(strength - WEAKER_BY, 6))
+
+
 class Trains:
     """Keeps each train within its length, its rest and the session's count. Time is in ticks."""
 
-    def __init__(self, dose: Dose | None) -> None:
+    def __init__(self, dose: Dose | None, strength: float = 1.0) -> None:
         self.started = 0
-        self.strength = self._share = 1.0  # the patient's choice; the present train's own
+        self.strength = strength  # the share of the current that the patient has left in force
+        self._share = 1.0  # a further share, for the present train alone
+        self.name: str | None = None  # the class that started the latest train
         self._dose = dose
         self._train: Train | None = None
         self._start_tick = self._end_tick = 0  # pulses flow from the first until the second
@@ -81,7 +88,7 @@ class Trains:
     def on(self, tick: int) -> bool:
         return self._train is not None and tick < self._end_tick
 
-    def spoil(self, tick: int) -> bool:
+    def taints(self, tick: int) -> bool:
         """Whether this tick's samples may bear the mark of a train."""
         return self._train is not None and tick <= self._end_tick + AFTER_EFFECT_TICKS
 
@@ -89,11 +96,15 @@ class Trains:
     def used_up(self) -> bool:
         return self._dose is not None and self.started >= self._dose.trials_per_session
 
-    def ready(self, tick: int) -> bool:
+    @property
+    def rested_tick(self) -> int:
+        """The first at which another train may start."""
         if self._train is None:
-            return True
-        rest_ticks = math.ceil(round(self._train.min_rest_s * TICKS_PER_S, 6))
-        return not self.used_up and tick >= self._end_tick + rest_ticks
+            return 0
+        return self._end_tick + math.ceil(round(self._train.min_rest_s * TICKS_PER_S, 6))
+
+    def ready(self, tick: int) -> bool:
+        return not self.used_up and tick >= self.rested_tick
 
     def start(self, name: str, tick: int, share: float = 1.0, longest_s: float = math.inf) -> bool:
         """Whether it did. `share` and `longest_s` can only make the train gentler."""
@@ -101,14 +112,14 @@ class Trains:
             return False
         self._train, self._share = self._dose.trains[name], min(1.0, share)
         duration_s = min(self._train.duration_s, longest_s)
-        self._start_tick = tick
+        self.name, self._start_tick = name, tick
         self._end_tick = tick + math.floor(round(duration_s * TICKS_PER_S, 6))
         self.started += 1
         return True
 
     def weaken(self) -> None:
         """At once, and for the rest of the session. There is no way back up."""
-        self.strength = max(_WEAKER_BY, round(self.strength - _WEAKER_BY, 6))
+        self.strength = weaker(self.strength)
 
     def end(self, tick: int) -> None:
         self._end_tick = min(self._end_tick, tick)

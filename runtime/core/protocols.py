@@ -62,6 +62,13 @@ class Protocol:
             return -self.prepare_s, self.act_s
         return -self.timed_s - 1, self.timed_s
 
+    @property
+    def usual_s(self) -> float:
+        """About how long a cued session lasts, if every trial runs to its end."""
+        trial_s = self.relax_s + self.jitter_s / 2 + self.prepare_s + self.act_s + self.feedback_s
+        breaks = (self.attempts - 1) // self.block_attempts
+        return self.attempts * (1 + self.rests_per_attempt) * trial_s + breaks * self.break_s
+
     def class_spec(self, attempts: Sequence[str]) -> str | None:
         """How its cues become classes. A rest trial counts for as long as it was armed."""
         if not self.cued:

@@ -12,13 +12,14 @@ import numpy as np
 from ...arrays import Floats
 from ...hw.stimulators.lease import LEASE_S, Pulses
 from ...hw.ticks import TICKS_PER_S, tick_end
+from ..schema import added, require
 from ..signal.window import Window
 from .decision import Decision, Notice, State, StopReason
 from .decoder import Decoder, IncrementalDecoder
 from .detector import Detector
 from .dose import Dose, Trains
 from .neurofeedback import Feedback
-from .protocols import PROTOCOLS, Protocol
+from .protocols import PROTOCOLS, Mode, Protocol
 from .sham import Blind, Sham
 from .trials import Phase, Result, TrialEnd, Trials
 from .trigger import Trigger
@@ -29,6 +30,7 @@ LONGEST_WAIT_S = 1800  # for a person or a clean signal; then the session ends b
 _TEST_SHARE, _TEST_S = 0.5, 1.0
 _STIMULATED = (Result.HIT, Result.EARLY, Result.HELPED)
 _IDLE = (Phase.FITTING, Phase.PAUSED, Phase.DONE)
+_IN_TRIAL = (Phase.PREPARE, Phase.ACT, Phase.FEEDBACK)
 _LEAST_GRADE = 0.5  # of the prescribed current, where strength follows confidence
 
 
@@ -39,6 +41,14 @@ class Therapy:
     protocol: Protocol = PROTOCOLS["self-paced"]
     seed: int = 0  # of the order of trials
     waits: bool = False  # for Notice.START, while the cap and the pads are fitted
+    strength: float = added(1.0)  # what Weaker has left of the current, earlier that day
+    most_tests: int = added(MOST_TESTS)
+    # Only what is really given counts: a spoiled trial is given again, and a test train takes the
+    # place of an attempt.
+    counts_given: bool = added(False)
+
+    def __post_init__(self) -> None:
+        require(0 < self.strength <= 1, "strength must be over 0 and at most 1")
 
 
 class Step:
@@ -62,18 +72,25 @@ class Step:
         # A streaming decoder keeps up while the window refills, or its first tick would be long.
         self._follow = decoder.follow if isinstance(decoder, IncrementalDecoder) else None
         self._rate_hz = rate_hz
-        self._protocol = therapy.protocol
+        self._therapy, self._protocol = therapy, therapy.protocol
+        self.mode = Mode.of(self._protocol, decodes=decoder is not None, dosed=dose is not None)
         self.window = Window(detector.chain, detector.quality, rate_hz)
         self._trigger = Trigger(detector.trigger, detector.classes)
         fed_back = self._protocol.connectivity
         self._feedback = fed_back and Feedback(fed_back, detector.chain.channels, rate_hz)
-        self._trains = Trains(None if fed_back else dose)
+        self._trains = Trains(dose if self.mode is Mode.THERAPY else None, therapy.strength)
         # Only a side that would be stimulated is asked for.
-        self._sides = [name for name in detector.attempts if not dose or name in dose.trains]
-        self._trials = Trials(self._protocol, self._sides, therapy.seed, decoding=bool(decoder))
+        self.sides = [name for name in detector.attempts if not dose or name in dose.trains]
+        self._trials = Trials(
+            self._protocol,
+            self.sides,
+            therapy.seed,
+            decoding=bool(decoder),
+            repeats=therapy.counts_given,
+        )
         self._control = bool(blind and blind.control)
         self._sham = blind and Sham(
-            blind.script, detector.trigger, detector.classes, self._sides, therapy.seed
+            blind.script, detector.trigger, detector.classes, self.sides, therapy.seed
         )
         if not therapy.waits:
             self._trials.start(0)
@@ -89,21 +106,48 @@ class Step:
         return self._trains.strength
 
     @property
+    def stimulated(self) -> str | None:
+        """The class of the latest train."""
+        return self._trains.name
+
+    @property
+    def attempts(self) -> int:
+        """How many this session asks for, if it is cued."""
+        return self._trials.attempts
+
+    @property
+    def tests_left(self) -> int:
+        fitting = self.mode is Mode.THERAPY and self._trials.phase is Phase.FITTING
+        return self._therapy.most_tests - self.tests if fitting and self.sides else 0
+
+    @property
+    def next_test(self) -> str:
+        """Test trains take the stimulated classes in turn."""
+        return self.sides[self.tests % len(self.sides)]
+
+    @property
+    def rest_left_s(self) -> float:
+        """Until the muscle has rested from the last train."""
+        return max(0, self._trains.rested_tick - self.tick) / TICKS_PER_S
+
+    @property
     def dose_reached(self) -> bool:
         return self._trains.used_up and not self._trains.on(self.tick)
 
     @property
     def finished(self) -> StopReason | None:
-        """Why the session should end now, if it should."""
+        """Why the session should end now, if it should. A trial is always shown to its end."""
+        trials = self._trials
+        if trials.phase in _IN_TRIAL:
+            return None
         if self.dose_reached:
             return StopReason.DOSE_REACHED
-        if self._trials.phase is Phase.DONE:
-            return (
-                StopReason.DOSE_REACHED
-                if self.decoder and self._protocol.cued
-                else StopReason.COMPLETED
-            )
-        return StopReason.ABANDONED if self._trials.waited_s(self.tick) > LONGEST_WAIT_S else None
+        if trials.phase is Phase.DONE:
+            dosed = self.mode is Mode.THERAPY
+            return StopReason.DOSE_REACHED if dosed else StopReason.COMPLETED
+        if trials.too_often_spoiled:
+            return StopReason.POOR_SIGNAL
+        return StopReason.ABANDONED if trials.waited_s(self.tick) > LONGEST_WAIT_S else None
 
     def __call__(self, samples_uv: Floats, notices: Collection[Notice] = ()) -> list[Decision]:
         """Take (samples, channels) in the chain's order, and decide each tick that they end."""
@@ -160,7 +204,7 @@ class Step:
         if self._stopped:
             return self._decided(State.STOPPED)
 
-        window.advance(raw_uv, gap=gap, stimulated=trains.spoil(tick))
+        window.advance(raw_uv, gap=gap, stimulated=trains.taints(tick))
         # Cues keep their times whatever the signal does, since they become labels.
         ready = window.clean and not stale and trains.ready(tick)
         trials.advance(tick, ready=ready, stimulating=trains.on(tick))
@@ -177,22 +221,23 @@ class Step:
         if stale:
             return self._decided(State.SKIPPED)
 
-        if test_asked and self._may_test():
-            side = self._sides[self.tests % len(self._sides)]
-            self.tests += trains.start(side, tick, _TEST_SHARE, _TEST_S)
+        if test_asked and self.tests_left > 0:
+            self._test()
         if trains.on(tick):
             return self._decided(State.STIMULATING, pulses=trains.pulses(tick))
         if not window.clean:
-            state = State.WASHING_OUT if trains.spoil(tick) else State.WARMING_UP
+            state = State.WASHING_OUT if trains.taints(tick) else State.WARMING_UP
             return self._decided(state, ended=trials.judge(tick, None, spoiled=True))
         if self.decoder is None or trials.phase in _IDLE:
             self._trigger.reset()
             return self._decided(State.WATCHING, ended=trials.judge(tick, None, spoiled=False))
         return self._decode(self.decoder)
 
-    def _may_test(self) -> bool:
-        stimulates = bool(self._sides) and self._protocol.lasts_s is None
-        return stimulates and self._trials.phase is Phase.FITTING and self.tests < MOST_TESTS
+    def _test(self) -> None:
+        if self._trains.start(self.next_test, self.tick, _TEST_SHARE, _TEST_S):
+            self.tests += 1
+            if self._therapy.counts_given:
+                self._trials.drop_attempt()
 
     def _decode(self, decoder: Decoder) -> Decision:
         tick, trains, trigger, trials = self.tick, self._trains, self._trigger, self._trials
@@ -201,7 +246,7 @@ class Step:
             self.window.restart()
             return self._hold({"decoder": "not a number"})
 
-        free = trials.phase is Phase.FREE and self._protocol.lasts_s is None
+        free = trials.phase is Phase.FREE and self.mode in (Mode.THERAPY, Mode.DETECT)
         armed = trains.ready(tick) and (free or trials.armed_for(tick) is not None)
         if sham := self._sham:
             played = sham.probabilities(tick, trigger, trials.coming(tick), free=free, armed=armed)

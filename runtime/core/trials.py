@@ -4,12 +4,13 @@ import enum
 import hashlib
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...hw.ticks import TICKS_PER_S
 from .protocols import Protocol
 from .trigger import REST
 
+MOST_SPOILED_IN_A_ROW = 5
 _LATEST_HELP_S = 0.25  # after a trial's time is up
 
 
@@ -64,8 +65,11 @@ class Trials:
     """Each tick: `advance`, then `armed_for` and `judge`, then `cue`."""
 
     def __init__(
-        self, protocol: Protocol, sides: Sequence[str], seed: int, *, decoding: bool
+        self, protocol: Protocol, sides: Sequence[str], seed: int, *, decoding: bool, repeats: bool
     ) -> None:
+        """With `repeats`, a trial that bad signal spoiled is given again."""
+        self._sides, self._repeats = sides, repeats
+        self._spoiled = self._spoiled_in_a_row = 0
         self._protocol, self._seed, self._decoding = protocol, seed, decoding
         self._blocks = _deal(protocol, sides, seed) if protocol.cued else []
         self._phase, self._since = Phase.FITTING, 0
@@ -81,6 +85,21 @@ class Trials:
     @property
     def phase(self) -> Phase:
         return self._phase
+
+    @property
+    def attempts(self) -> int:
+        return self._protocol.attempts
+
+    @property
+    def too_often_spoiled(self) -> bool:
+        in_all = self._spoiled >= max(2 * MOST_SPOILED_IN_A_ROW, self._protocol.attempts)
+        return in_all or self._spoiled_in_a_row >= MOST_SPOILED_IN_A_ROW
+
+    def drop_attempt(self) -> None:
+        """Only before the start."""
+        if self._protocol.cued and self.attempts > 1:
+            self._protocol = replace(self._protocol, attempts=self.attempts - 1)
+            self._blocks, self._cue = _deal(self._protocol, self._sides, self._seed), None
 
     def cue(self) -> Cue:
         if self._cue is None:
@@ -160,7 +179,12 @@ class Trials:
             result = Result.HELPED if protocol.help and label != REST else Result.MISS
 
         self._open, self._cue = False, None
-        self._blocks[0].pop(0)
+        if result is Result.BAD_SIGNAL and self._repeats:
+            self._spoiled += 1
+            self._spoiled_in_a_row += 1
+        else:
+            self._spoiled_in_a_row = 0
+            self._blocks[0].pop(0)
         if not self._blocks[0]:
             self._blocks.pop(0)
             self._break_due = True

@@ -1,6 +1,8 @@
 """Why a signed order may not stimulate on this device. Each reason has its own words."""
 
-from ...errors import FaultError, InputError
+import enum
+
+from ...errors import FaultError, FaultKind, InputError
 from ..orders.limits import beyond, check_graded
 from ..orders.signing import Signed
 from .clock import local, synchronised
@@ -12,8 +14,27 @@ from .settings import Settings
 _AHEAD_SYNCHRONISED_S, _AHEAD_OFFLINE_S = 3600, 366 * 86400
 
 
+class Blocked(enum.StrEnum):
+    """Why the device says no. The home screen has words for each."""
+
+    NO_PRESCRIPTION = "no_prescription"
+    SUSPENDED = "suspended"
+    EXPIRED = "expired"
+    REPLACED = "replaced"  # by an order for less, which waits for this session to end
+    NOT_SET_UP = "not_set_up"
+    BUSY = "busy"
+    DOSE_DONE = "dose_done"
+    RESTING = "resting"
+    OTHER = "other"
+
+
 class RefusedError(FaultError):
     """The device says no."""
+
+    def __init__(self, message: str, blocked: Blocked = Blocked.OTHER, wait_s: float = 0.0) -> None:
+        """`wait_s` is how long the muscle must still rest."""
+        super().__init__(message, FaultKind.WITHDRAWN)
+        self.blocked, self.wait_s = blocked, wait_s
 
 
 def check_origin(signed: Signed, settings: Settings, state: DeviceState) -> None:
@@ -49,7 +70,9 @@ def check_dates(signed: Signed, state: DeviceState) -> None:
     if order.signed_s > now_s + (_AHEAD_SYNCHRONISED_S if synchronised() else _AHEAD_OFFLINE_S):
         raise RefusedError(f"dated {local(order.signed_s)}, but {clocks}. Check both clocks.")
     if now_s >= order.lapses_s:
-        raise RefusedError(f"expired {local(order.lapses_s)}; {clocks}. Prescribe again.")
+        raise RefusedError(
+            f"expired {local(order.lapses_s)}; {clocks}. Prescribe again.", Blocked.EXPIRED
+        )
 
 
 def check_limits(signed: Signed, settings: Settings) -> None:
@@ -70,10 +93,7 @@ def check_limits(signed: Signed, settings: Settings) -> None:
 
 def check_use(signed: Signed, device: Device, state: DeviceState) -> None:
     """All that must hold for this order to stimulate now, apart from the day's dose."""
-    if state.suspended:
-        raise RefusedError(
-            f"stimulation is suspended: {state.suspended}. It needs a new prescription."
-        )
+    check_not_suspended(state)
     settings = device.settings()
     try:
         check_origin(signed, settings, state)
@@ -82,11 +102,21 @@ def check_use(signed: Signed, device: Device, state: DeviceState) -> None:
         check_dates(signed, state)
         check_limits(signed, settings)
     except RefusedError as refusal:
-        raise RefusedError(f"the prescription is {refusal}") from None
+        raise RefusedError(f"the prescription is {refusal}", refusal.blocked) from None
     if state.clock.wall_s >= (state.not_after_s or signed.order.lapses_s):
-        raise RefusedError("the prescription that was rolled back has expired. Prescribe again.")
+        raise RefusedError(
+            "the prescription that was rolled back has expired. Prescribe again.", Blocked.EXPIRED
+        )
     if state.pending and lowers(device.order(state.pending), signed):
-        raise RefusedError("a prescription for less stimulation has come.")
+        raise RefusedError("a prescription for less stimulation has come.", Blocked.REPLACED)
+
+
+def check_not_suspended(state: DeviceState) -> None:
+    if state.suspended or state.reports:
+        why = state.suspended or "the patient has made a report"
+        raise RefusedError(
+            f"stimulation is suspended: {why}. It needs a new prescription.", Blocked.SUSPENDED
+        )
 
 
 def lowers(new: Signed, old: Signed) -> bool:
@@ -97,7 +127,10 @@ def lowers(new: Signed, old: Signed) -> bool:
 
 def active_order(device: Device, state: DeviceState) -> Signed:
     if state.active is None:
-        raise RefusedError("there is no prescription. Push one with `volition push`.")
+        check_not_suspended(state)
+        raise RefusedError(
+            "there is no prescription. Push one with `volition push`.", Blocked.NO_PRESCRIPTION
+        )
     try:
         return device.order(state.active)
     except InputError as error:

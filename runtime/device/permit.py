@@ -1,4 +1,4 @@
-"""Leave to stimulate for one session, counted against the day's dose before it is given."""
+"""One session's share of the day's dose, which is counted on the disk before it is given."""
 
 import contextlib
 import math
@@ -9,40 +9,85 @@ from ...errors import VolitionError
 from ..core.dose import Dose
 from ..orders.prescription import Prescription
 from ..orders.signing import Signed
-from .clock import same_day
-from .folder import Device, DeviceState, Spent
+from .clock import Moment, same_day
+from .folder import Device, DeviceState, Spent, Weaker
 from .install import settled
-from .order_checks import RefusedError, active_order, check_use
+from .order_checks import Blocked, RefusedError, active_order, check_use
 
 _KEPT_SESSIONS = 30
 
 
+@dataclass(frozen=True)
+class Allowance:
+    trains: int  # that the next session may give
+    resumes: bool  # it finishes a session that ended early
+
+
 @dataclass
 class Permit:
-    """On the disk all of it counts as given until it is handed back: after a crash nobody knows."""
+    """What is reserved counts as given until the permit is handed back, so also after a crash."""
 
     device: Device
     signed: Signed
     dose: Dose
-    trains_given: int = 0
-    cut_short: bool = False
+    strength: float
+    _others: tuple[Spent, ...]
+    _earlier: Spent  # the part of this session that came before, if any
+    reserved: int = 0
+    trains_given: int | None = 0  # None while it is unknown
+    misses: int = 0
+    finished: bool = False
+
+    def reserve(self, trains: int) -> None:
+        """Blocks. Until this returns, so many trains may not be given."""
+        trains = min(trains, self.dose.trials_per_session)
+        if self.dose.trains and trains > self.reserved:
+            with self.device.locked() as state:
+                self.device.save(self._counted(state, trains, None))
+            self.reserved = trains
+
+    def _counted(self, state: DeviceState, trains: int, ended: Moment | None) -> DeviceState:
+        earlier = self._earlier
+        spent = Spent(
+            state.clock,
+            earlier.trains + trains,
+            resumable=not self.finished,
+            ended=ended,
+            misses=earlier.misses + self.misses,
+        )
+        return replace(state, spent=(*self._others, spent))
 
 
 def spent_today(state: DeviceState) -> list[Spent]:
     return [each for each in state.spent if same_day(each.at, state.clock)]
 
 
-def next_session(prescription: Prescription, state: DeviceState) -> tuple[int, bool]:
-    """The trains that the next session may give, and whether it finishes one that was cut short."""
+def strength_today(state: DeviceState) -> float:
+    weaker = state.weaker
+    return weaker.strength if weaker and same_day(weaker.at, state.clock) else 1.0
+
+
+def keep_strength(device: Device, strength: float) -> None:
+    """The patient's Weaker. Nothing but the next day raises it."""
+    with device.locked() as state:
+        weaker = Weaker(state.clock, min(strength, strength_today(state)))
+        device.save_urgently(replace(state, weaker=weaker))
+
+
+def allowance(prescription: Prescription, state: DeviceState) -> Allowance:
+    """Raises RefusedError once the day's sessions, or the day's trains, are used up."""
     today, each_session = spent_today(state), prescription.dose.trials_per_session
     if not prescription.dose.trains:  # there is no dose to use up
-        return each_session, False
+        return Allowance(each_session, resumes=False)
     left_today = prescription.sessions_per_day * each_session - sum(each.trains for each in today)
     last = state.spent[-1] if state.spent else None
-    resumes = last is not None and last in today and last.resumable and last.trains < each_session
+    remainder = each_session - last.trains - last.misses if last in today and last else 0
+    resumes = last is not None and last.resumable and remainder > 0
     if left_today <= 0 or len(today) - resumes >= prescription.sessions_per_day:
-        raise RefusedError(f"today's dose has been given, in {len(today)} session(s).")
-    return min(left_today, each_session - (today[-1].trains if resumes else 0)), resumes
+        raise RefusedError(
+            f"today's dose has been given, in {len(today)} session(s).", Blocked.DOSE_DONE
+        )
+    return Allowance(min(left_today, remainder if resumes else each_session), resumes)
 
 
 @contextlib.contextmanager
@@ -56,26 +101,32 @@ def permit(device: Device, signed: Signed | None = None) -> Iterator[Permit]:
             if (prescription := signed.order.prescription) is None:
                 raise RefusedError("this is a suspension, not a prescription.")
             if not held.enter_context(device.lock("session")):
-                raise RefusedError("a session is running already.")
-            trains, resumes = next_session(prescription, state)
+                raise RefusedError("a session is running already.", Blocked.BUSY)
+            allowed = allowance(prescription, state)
             state = _with_crash_noted(device, state)
-            before, earlier = state.spent, state.spent[-1].trains if resumes else 0
-            others = before[-_KEPT_SESSIONS : -1 if resumes else None]
-            if prescription.dose.trains:  # or else not even a crash may touch the count
-                _check_rested(prescription.dose, state)
-                device.save(replace(state, spent=(*others, Spent(state.clock, earlier + trains))))
+            check_rested(prescription.dose, state)
 
-        given = Permit(device, signed, replace(prescription.dose, trials_per_session=trains))
+        before = state.spent
+        given = Permit(
+            device,
+            signed,
+            replace(prescription.dose, trials_per_session=allowed.trains),
+            strength_today(state),
+            before[-_KEPT_SESSIONS : -1 if allowed.resumes else None],
+            before[-1] if allowed.resumes else Spent(state.clock, 0),
+        )
         try:
             yield given
         finally:
-            # On a full disk this cannot be written, and the whole session stays counted.
+            # On a full disk this cannot be written, and all that was reserved stays counted.
             with contextlib.suppress(VolitionError), device.locked() as state:
                 held.close()
-                spent = Spent(
-                    state.clock, earlier + given.trains_given, given.cut_short, state.clock
-                )
-                state = replace(state, spent=(*others, spent) if given.trains_given else before)
+                trains = given.reserved if given.trains_given is None else given.trains_given
+                # A session that gave no train is not counted, however many attempts it took.
+                if trains or (allowed.resumes and given.misses):
+                    state = given._counted(state, trains, state.clock)
+                else:
+                    state = replace(state, spent=before)
                 device.save(settled(device, state))
 
 
@@ -87,10 +138,11 @@ def _with_crash_noted(device: Device, state: DeviceState) -> DeviceState:
     return state
 
 
-def _check_rested(dose: Dose, state: DeviceState) -> None:
+def check_rested(dose: Dose, state: DeviceState) -> None:
     """Stopping and starting must not shorten the rest between two trains."""
-    if state.spent:
+    if state.spent and dose.trains:
         rest_s = max(train.min_rest_s for train in dose.trains.values())
         last = state.spent[-1]
         if (wait_s := rest_s - state.clock.since(last.ended or last.at)) > 0:
-            raise RefusedError(f"the muscle is still resting. Start in {math.ceil(wait_s)} s.")
+            message = f"the muscle is still resting. Start in {math.ceil(wait_s)} s."
+            raise RefusedError(message, Blocked.RESTING, wait_s)

@@ -9,12 +9,15 @@ from typing import Any
 from ... import __version__
 from ...errors import VolitionError
 from ...files import MIB
+from .admission import read_offer
 from .clock import local
 from .folder import Device
 from .history import read_history
 from .install import settled
-from .order_checks import active_order, check_use
-from .permit import next_session, spent_today
+from .order_checks import Blocked, active_order
+from .permit import spent_today
+
+_PASSING = (Blocked.BUSY, Blocked.RESTING)  # these need nothing from the therapist
 
 
 def status(device: Device) -> dict[str, Any]:
@@ -24,18 +27,19 @@ def status(device: Device) -> dict[str, Any]:
         state = settled(device, state)
         with contextlib.suppress(VolitionError):  # a full disk must not hide the status
             device.save(state)  # so that an expiry, once seen, is kept
-    lapses_s = hindrance = None
-    history, calibration_due, feedback_only = read_history(device), False, False
-    try:
-        signed = active_order(device, state)
-        lapses_s = min(signed.order.lapses_s, state.not_after_s or signed.order.lapses_s)
-        calibration_due = history.calibration_due(signed.order, state.clock.wall_s)
-        feedback_only = bool(signed.order.prescription and signed.order.prescription.connectivity)
-        check_use(signed, device, state)
-        if signed.order.prescription and not running:
-            next_session(signed.order.prescription, state)
-    except VolitionError as refusal:
-        hindrance = str(refusal)
+    offer, lapses_s, calibration_due = read_offer(device), None, False
+    history, prescription = read_history(device), offer.prescription
+    with contextlib.suppress(VolitionError):
+        order = active_order(device, state).order
+        lapses_s = min(order.lapses_s, state.not_after_s or order.lapses_s)
+        calibration_due = history.calibration_due(order, state.clock.wall_s)
+    feedback_only = bool(prescription and prescription.connectivity)
+    calibration_only = bool(prescription and prescription.calibration_only)
+    why_not = None
+    if offer.refusal and offer.refusal.blocked not in _PASSING:
+        why_not = str(offer.refusal)
+    elif calibration_only:
+        why_not = "the order in force only records calibrations."
     # Feedback spends no dose, so only the history counts its sessions.
     today = history.day(state.clock.wall_s).sessions if feedback_only else len(spent_today(state))
     receipts = sorted(device.receipts.glob("*.json"))
@@ -46,8 +50,13 @@ def status(device: Device) -> dict[str, Any]:
         "previous_sha256": next(iter(state.history), None),
         "lapses_at": lapses_s and local(lapses_s),
         "suspended": state.suspended,
-        "can_stimulate": hindrance is None,
-        "why_not": hindrance,
+        "can_stimulate": why_not is None,
+        "why_not": why_not,
+        "blocked": offer.blocked,
+        "remaining": offer.remaining,
+        "strength": offer.strength,
+        "last_fault": history.last_fault and asdict(history.last_fault),
+        "calibration_only": calibration_only,
         "feedback_only": feedback_only,
         "in_session": running,
         "sessions_today": today,

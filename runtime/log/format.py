@@ -1,11 +1,14 @@
 """The session log's records, and reading them back. See docs/reference/session-format.md."""
 
+import os
 import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import BinaryIO
+
+import numpy as np
 
 from ... import __version__
 from ...arrays import Floats
@@ -142,12 +145,12 @@ class SessionLog:
                 raise InputError(
                     f"{path}: the session's header is damaged ({error}). Copy the file again."
                 ) from None
-            self._entries_at = file.tell()
+            self.entries_at = file.tell()
 
     def entries(self) -> Iterator[Entry]:
         """Every entry up to the end of the file, a torn last write, or damage."""
         with open_input(self.path) as file:
-            at = file.seek(self._entries_at)
+            at = file.seek(self.entries_at)
             try:
                 while (body := _read_frame(file)) is not None:
                     entry = unpack(Entry, body)
@@ -178,3 +181,22 @@ def _read_frame(file: BinaryIO) -> bytes | None:
     ):
         return None
     raise ValueError("a checksum does not match")
+
+
+def append(path: Path, entry: Callable[[Floats], Entry]) -> None:
+    """Add an entry to a closed log, in place of any half record that a crash left at its end.
+
+    `entry` is given an empty array of samples with the log's channels.
+    """
+    log = SessionLog(path)
+    with path.open("r+b") as file:
+        end = file.seek(log.entries_at)
+        try:
+            while _read_frame(file) is not None:
+                end = file.tell()
+        except ValueError as error:  # what follows the damage may still be saved by hand
+            raise InputError(f"{path}: damaged at byte {end:,} ({error}).") from None
+        file.truncate(file.seek(end))
+        file.write(frame(entry(np.empty((0, len(log.header.channels)), np.float32))))
+        file.flush()
+        os.fsync(file.fileno())

@@ -1,4 +1,4 @@
-"""Counts the results of trials, and says whether the hits mean anything."""
+"""A session's running totals, the same whether it is live or read from its log."""
 
 import math
 from collections import Counter
@@ -46,13 +46,6 @@ class Scoreboard:
         )
         rest_fired = sum(self.rests[each] for each in _FIRED)
         p_value = luck(self.score, attempts, rest_fired, rests) if attempts and rests else None
-        above_chance = None if p_value is None else p_value < 0.05
-        if (
-            not above_chance
-            and 0 < rests < _FEW
-            and self.score > attempts * (rest_fired / rests + 0.5)
-        ):
-            above_chance = None  # it looks good, but there were too few rest trials to tell
         both = self.attempts + self.rests
         return {
             "attempts": attempts,
@@ -62,8 +55,18 @@ class Scoreboard:
             "rest_trials": rests,
             "rest_fired": rest_fired,
             "p_value": p_value,
-            "above_chance": above_chance,
+            "above_chance": above_chance(self.score, attempts, rest_fired, rests),
         }
+
+
+def above_chance(hits: int, attempts: int, rest_fired: int, rests: int) -> bool | None:
+    """None if there were too few trials to tell."""
+    if not (attempts and rests):
+        return None
+    if luck(hits, attempts, rest_fired, rests) < 0.05:
+        return True
+    looks_good = hits > attempts * (rest_fired / rests + 0.5)
+    return None if looks_good and rests < _FEW else False
 
 
 def luck(hits: int, attempts: int, rest_fired: int, rests: int) -> float:

@@ -63,7 +63,7 @@ async def serving(
     await runner.setup()
     await asyncio.to_thread(mimetypes.init)  # or the first request would, between two ticks
     assert runner.server
-    await screen.refresh()
+    await screen.service.refresh()
     handler, admitted = runner.server, dict[asyncio.BaseTransport, str]()
     server = await asyncio.get_running_loop().create_server(
         lambda: _Door(handler, admitted), sock=listener
@@ -223,7 +223,7 @@ class _Site:
             while True:
                 page.news.clear()
                 if not transport.get_write_buffer_size():  # or else it misses this one
-                    await line.send_json(self._screen.view() | {"pairing_code": code})
+                    await line.send_json(self._screen.view(page) | {"pairing_code": code})
                 await asyncio.sleep(0.02)
                 with contextlib.suppress(TimeoutError):
                     async with asyncio.timeout(_IDLE_S):

@@ -1,158 +1,275 @@
-"""The parts of a view, as plain JSON. docs/reference/screen.md lists the keys."""
+"""What the screen shows, as plain JSON. docs/reference/screen.md lists the keys."""
 
 import math
-import re
-from dataclasses import asdict
+import time
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ...hw.electrodes import position
+from ...hw.sources.base import is_live
+from ...hw.sources.cyton_impedance import MOST_OHM
 from ...hw.ticks import TICKS_PER_S
 from ..core.decision import Decision
+from ..core.dose import Dose
+from ..core.protocols import Mode
 from ..core.tracing_task import path_points
 from ..core.trials import Result
+from ..device.admission import Offer
+from ..device.order_checks import Blocked
+from ..log.tally import above_chance
 from ..orders.prescription import Prescription
-from ..service.sitting import Sitting
+from ..service.live import LiveSession
+from ..service.service import Service
+from ..service.visit import Stage, Task
 from ..session.session import Session
 
 View = dict[str, Any]
 
-_CLEAN_TICKS = 2 * TICKS_PER_S
 _MARKED_TICKS = TICKS_PER_S  # a problem stays on the map for this long, or it would flicker
 _TARGET_SHARE = 0.8
 _SHOWN_DAYS = 14
-# A fault reaches us as a sentence, some from another process. The first match wins.
-_FAULTS = {
-    "stop_switch": "stop switch (is|was) pressed",
-    "pads": "electrode error",
-    "disk": "the disk|cannot be written",
-    "withdrawn": "prescription|suspended",
-    "headset": "EEG|dongle|Cyton|[Bb]oard|sender|stream",
-    "stimulator": "RehaStim|RehaMove|stimulator|guard|relay|GPIO",
-}
-_ENDINGS = {"low_battery": "battery", "withdrawn": "withdrawn"}
+_DAY_KEYS = ("date", "sessions", "attempts", "hits", "stimulations")
 
 
-def fault_kind(fault: str, stimulator: str = "", source: str = "") -> str:
-    # A port may have any name, such as relay-board, which must not be read as a cause.
-    said = fault.replace(f"{stimulator.partition(':')[2]}: ", " ")
-    for kind, words in _FAULTS.items():
-        if re.search(words, said):
-            return kind
-    for kind, spec in (("stimulator", stimulator), ("headset", source)):
-        if (port := spec.partition(":")[2]) and port in fault:
-            return kind
-    return "other"
+@dataclass
+class Progress:
+    """How far the page has come in a visit, kept here so that a reload loses nothing."""
+
+    fitting_step: str = "cap"
+    traces_refused: int = 0
+    last_live: View = field(default_factory=dict)  # shown while the session is opened anew
 
 
-def ending_fault(sitting: Sitting) -> str | None:
-    header, reason = sitting.session.header, sitting.session.loop.tally.stop_reason
-    if reason in _ENDINGS:
-        return _ENDINGS[reason]
-    if reason == "abandoned" and not _signal_ok(sitting):
-        return "signal"
-    return fault_kind(sitting.fault, header.stimulator, header.source) if sitting.fault else None
+def view(service: Service, progress: Progress) -> View:
+    visit, live = service.shown, service.live
+    stage = visit.stage
+    common = _about(service) | {"once": service.once, "strength": service.strength}
+    if stage is Stage.HOME:
+        return common | _home(service)
+    if stage.idle:
+        return common | _ending(service, progress)
+    if live and live.decision and stage not in (Stage.MEASURING, Stage.SWITCH_DOWN):
+        progress.last_live = _live(service, live, live.decision, progress)
+        return common | progress.last_live
+    if stage is Stage.SWITCH_DOWN or progress.last_live:
+        held: View = {
+            "stimulating": False,
+            "stimulated": None,
+            "fitting_step": progress.fitting_step,
+        }
+        held["measuring"] = stage is Stage.MEASURING
+        if stage is Stage.SWITCH_DOWN:
+            held |= {"stage": "fitting", "stop_switch": "pressed", "tests_left": 0}
+        return common | progress.last_live | held
+    opening = {"stage": "opening", "wait_s": _wait_s(service), "measuring": service.measuring}
+    return common | _home(service) | opening
 
 
-def can_weaken(session: Session) -> bool:
-    return session.header.dose is not None and session.wiring.traits.pulsed
+def high_impedances(service: Service, progress: Progress) -> dict[str, float | None]:
+    """Ohms at each electrode that needs mending, for as long as the cap is being fitted."""
+    fitting = service.shown.stage is Stage.FITTING and progress.fitting_step == "cap"
+    if not (fitting and service.live and service.impedances_ohm):
+        return {}
+    used = service.live.session.detector.chain.channels
+    measured = service.impedances_ohm[-1].items()
+    return {k: ohm for k, ohm in measured if k in used and (ohm is None or ohm >= MOST_OHM)}
 
 
-def prescribed(prescription: Prescription | None) -> View:
+def _about(service: Service) -> View:
+    """The session that is open or has just ended, or else the one on offer."""
+    offer = service.offer
+    mode: Mode | None
+    if service.shown.stage is not Stage.HOME and (session := service.last_session):
+        header, mode = session.header, session.mode
+        about = _prescribed(session.prescription, header.dose) | {"protocol": header.protocol}
+        source, stimulator = header.source, header.stimulator
+    else:
+        mode, prescription = _offered_mode(offer), offer.prescription
+        about = _prescribed(prescription, prescription.dose if prescription else None)
+        source = offer.settings.source if offer.settings else ""
+        stimulator = offer.settings.stimulator if offer.settings else ""
+    if service.shown.stage.idle and service.shown.mode:
+        mode = service.shown.mode
+    return about | {
+        "mode": mode,
+        "channels": about["channels"] if mode is Mode.THERAPY else [],
+        "calibration": mode is Mode.CALIBRATION or (mode is Mode.REST and not about["channels"]),
+        "simulated": bool(source) and (stimulator == "sim" or not is_live(source)),
+    }
+
+
+def _offered_mode(offer: Offer) -> Mode | None:
+    if (prescription := offer.prescription) is None:
+        return None
+    decodes = not (offer.calibration or prescription.calibration_only)
+    return Mode.of(prescription.adjusted_protocol(), decodes=decodes, dosed=True)
+
+
+def _prescribed(prescription: Prescription | None, dose: Dose | None) -> View:
+    trains = dose.trains if dose else {}
     return {
         "look": prescription.look if prescription else "calm",
         "protocol": prescription and prescription.protocol,
         "muscle": prescription and prescription.muscle,
         "side": prescription and prescription.affected_side,
+        "channels": [{"label": name, "channel": each.channel} for name, each in trains.items()],
     }
 
 
-def live(sitting: Sitting, decision: Decision) -> View:
-    session, cue = sitting.session, decision.cue
-    assert cue
-    step, board, protocol = (
-        session.loop.step,
-        session.loop.tally.board,
-        session.header.therapy.protocol,
-    )
-    if protocol.cued:
-        score, done = board.score, board.attempts.total()
-        total = protocol.attempts
-    else:
-        score = done = sitting.trains - step.tests
-        dose = session.header.dose
-        total = dose.trials_per_session - step.tests if dose else 0
+def _home(service: Service) -> View:
+    offer, blocker = service.offer, service.blocker
+    blocked = blocker.kind if blocker else offer.blocked
     return {
-        "electrodes": [
-            _electrode(sitting, name, decision) for name in session.detector.chain.channels
-        ],
-        "signal_ok": _signal_ok(sitting),
-        "tested": step.tests > 0,
+        "stage": "home",
+        "blocked": Blocked.OTHER if service.once else blocked,
+        "reports": offer.complaints,
+        "wait_s": max(1, _wait_s(service) or 0) if blocked is Blocked.RESTING else None,
+        "minutes": offer.calibration and math.ceil(offer.calibration.usual_s / 60),
+        "remaining": offer.remaining,
+        "calendar": _calendar(service),
+    }
+
+
+def _wait_s(service: Service) -> int | None:
+    return max(0, math.ceil(service.rested_s - time.monotonic())) or None
+
+
+def _calendar(service: Service) -> list[View]:
+    offer = service.offer
+    return [
+        {
+            "date": day.date,
+            "movements": day.stimulations - day.tests,
+            "calibrations": day.calibrations,
+            "feedback": day.feedback,
+        }
+        for day in (offer.history.calendar(offer.now_s, _SHOWN_DAYS) if offer.now_s else [])
+    ]
+
+
+def _ending(service: Service, progress: Progress) -> View:
+    visit, offer = service.shown, service.offer
+    counts, fault = visit.earlier, visit.fault
+    days = [asdict(each) for each in offer.history.days if each.sessions][-_SHOWN_DAYS:]
+    tracing = {"path": path_points(), "refused": progress.traces_refused}
+    allowed = service.once or offer.blocked in (None, Blocked.RESTING)
+    summary = {
+        "attempts": counts.attempts + counts.recorded,
+        "hits": counts.hits,
+        "rest_trials": counts.rest_trials,
+        "rest_fired": counts.rest_fired,
+        "above_chance": above_chance(
+            counts.hits, counts.attempts, counts.rest_fired, counts.rest_trials
+        ),
+        "stimulations": counts.trains,
+        "tests": counts.tests,
+        "movements": counts.trains - counts.tests,
+        "started": counts.sessions > 0,
+        "minutes": counts.lasted_s / 60,
+        "stop_reason": visit.stop_reason,
+        "remaining": offer.remaining if visit.mode is Mode.THERAPY else None,
+        "asked": visit.asks,
+        "answered": visit.answers.keys() >= {"pain", "tired"},
+        "answers": visit.answers,
+        "reports": visit.complaints,
+        "suspended": bool(visit.complaints and service.device),
+        "tracing": tracing if visit.offers_tracing else None,
+        "traced": visit.tracing is Task.DONE,
+        "days": [{key: day[key] for key in _DAY_KEYS} for day in days],
+    }
+    return {
+        "stage": visit.stage,
+        "fault": fault and fault.kind,
+        "output_may_be_on": visit.output_may_be_on,
+        "retry": visit.may_retry and allowed,
+        "summary": summary,
+        "best_streak": counts.best_streak,
+        "calendar": _calendar(service),
+    }
+
+
+def _live(service: Service, live: LiveSession, decision: Decision, progress: Progress) -> View:
+    session, cue = live.session, decision.cue
+    assert cue
+    step, board, dose = session.loop.step, session.loop.tally.board, session.header.dose
+    if session.header.therapy.protocol.cued:
+        done, total = board.attempts.total() - board.attempts[Result.BAD_SIGNAL], step.attempts
+        score = board.attempts[Result.DONE] if session.mode is Mode.CALIBRATION else board.score
+    else:
+        score = done = live.trains - step.tests
+        total = dose.trials_per_session - step.tests if dose else 0
+    pulses = decision.pulses if session.loop.stop_reason is None else None
+    high = high_impedances(service, progress)
+    names = session.detector.chain.channels
+    return {
+        "stage": "fitting" if live.started_tick is None else "running",
+        "electrodes": [_electrode(live, name, high) for name in names],
+        "signal_ok": live.signal_ok and not high,
+        "radio_ok": live.radio_ok,
         "tick": decision.tick,
         "phase": cue.phase,
         "label": cue.label,
         "since_tick": cue.since_tick,
         "until_tick": cue.until_tick,
         "evidence": _evidence(session, decision),
-        "stimulating": decision.pulses is not None
-        and session.loop.tally.stop_reason == "unfinished",
+        "stimulating": pulses is not None,
+        "stimulated": step.stimulated if pulses else None,
         "strength": step.strength,
-        "can_weaken": can_weaken(session),
-        "result": sitting.result,
-        "score": board.attempts[Result.DONE] if sitting.calibration else score,
+        "can_weaken": session.can_weaken,
+        "result": live.result,
+        "score": score,
         "streak": board.streak,
         "best_streak": board.best_streak,
         "done": done,
         "total": total,
-        "joint": _joint(sitting),
-        "feedback": _feedback(sitting),
-    }
+        "joint": _joint(live),
+        "feedback": _feedback(live),
+    } | _fitting(service, live, progress)
 
 
-def summary(sitting: Sitting) -> View:
-    tally = sitting.session.loop.tally
-    figures = tally.board.figures()
-    days = [asdict(each) for each in sitting.days if each.sessions][-_SHOWN_DAYS:]
+def _fitting(service: Service, live: LiveSession, progress: Progress) -> View:
+    session, step = live.session, live.session.loop.step
+    dose = session.header.dose if session.mode is Mode.THERAPY else None
+    blocked = None
+    if step.rest_left_s:
+        blocked = "resting"
+    elif not live.signal_ok:
+        blocked = "signal" if live.radio_ok else "radio"
     return {
-        **{key: figures[key] for key in ("rest_trials", "rest_fired", "above_chance")},
-        "attempts": figures["attempts"] + tally.board.attempts[Result.DONE],
-        "hits": tally.board.score,
-        "stimulations": sitting.trains,
-        "minutes": sitting.lasted_s / 60,
-        "stop_reason": tally.stop_reason,
-        "asked": sitting.awaits_answers,
-        "answered": tally.answers.keys() >= {"pain", "tired"},
-        "suspended": sitting.suspended,
-        "tracing": _tracing(sitting),
-        "traced": tally.tracing is not None,
-        "days": [{key: day[key] for key in day if key != "tests"} for day in days],
+        "fitting_step": progress.fitting_step,
+        "measuring": False,
+        "measurements": len(service.impedances_ohm),
+        "stop_switch": service.shown.switch,
+        "tested": step.tests > 0,
+        "tests_left": step.tests_left,
+        "test_next": step.next_test if dose else None,
+        "test_blocked": blocked,
+        "test_wait_s": math.ceil(step.rest_left_s) or None,
+        "channels": [
+            {"label": name, "channel": dose.trains[name].channel, "tested": number < step.tests}
+            for number, name in enumerate(step.sides)
+            if dose
+        ],
     }
 
 
-def _tracing(sitting: Sitting) -> View | None:
-    if not sitting.awaits_tracing:
-        return None
-    return {"path": path_points(), "refused": sitting.traces_refused}
-
-
-def _feedback(sitting: Sitting) -> View | None:
-    if (settings := sitting.session.header.therapy.protocol.connectivity) is None:
+def _feedback(live: LiveSession) -> View | None:
+    if (settings := live.session.header.therapy.protocol.connectivity) is None:
         return None
     return {
-        "baseline_share": sitting.session.loop.tally.readings.baseline_s / settings.baseline_s,
-        "volume": sitting.volume and round(sitting.volume, 3),
+        "baseline_share": live.session.loop.tally.readings.baseline_s / settings.baseline_s,
+        "volume": live.volume and round(live.volume, 3),
     }
 
 
-def _signal_ok(sitting: Sitting) -> bool:
-    last = max((tick for _, tick in sitting.problem_ticks.values()), default=0)
-    return sitting.decision is not None and sitting.decision.tick - last >= _CLEAN_TICKS
-
-
-def _electrode(sitting: Sitting, name: str, decision: Decision) -> View:
+def _electrode(live: LiveSession, name: str, high_ohm: dict[str, float | None]) -> View:
     x, y = position(name) or (None, None)
-    problem, tick = sitting.problem_ticks.get(name, (None, 0))
-    fresh = decision.tick - tick < _MARKED_TICKS
-    return {"name": name, "x": x, "y": y, "problem": problem if fresh else None}
+    problem, tick = live.problem_ticks.get(name, (None, 0))
+    problem = problem if live.tick - tick < _MARKED_TICKS else None
+    if name in high_ohm and problem in (None, "bridged"):
+        problem = "impedance"
+    ohm = high_ohm.get(name)
+    return {"name": name, "x": x, "y": y, "problem": problem, "kohm": ohm and round(ohm / 1000)}
 
 
 def _evidence(session: Session, decision: Decision) -> float | None:
@@ -164,8 +281,8 @@ def _evidence(session: Session, decision: Decision) -> float | None:
     return round(min(1.0, max(levels[name] for name in names) / detector.trigger.threshold), 3)
 
 
-def _joint(sitting: Sitting) -> View | None:
-    joint, prescription = sitting.newest and sitting.newest.joint, sitting.session.prescription
+def _joint(live: LiveSession) -> View | None:
+    joint, prescription = live.newest and live.newest.joint, live.session.prescription
     if not joint or not math.isfinite(joint.angle_deg + joint.velocity_deg_s):
         return None
     range_deg = prescription and prescription.joint_range_deg

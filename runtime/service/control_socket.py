@@ -6,26 +6,24 @@ import json
 import os
 import socket
 from collections.abc import AsyncIterator, Iterator
-from typing import TYPE_CHECKING
 
 from ...errors import FaultError, VolitionError
+from ..device.admission import Origin
 from ..device.folder import Device
-
-if TYPE_CHECKING:
-    from .service import Service
+from .service import Service
 
 _NAME = "control.socket"
 _PATIENCE_S = 60
 
 
 @contextlib.asynccontextmanager
-async def listening(service: "Service") -> AsyncIterator[None]:
+async def listening(service: Service) -> AsyncIterator[None]:
     async def answer(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         with contextlib.closing(writer), contextlib.suppress(OSError):
             word = await asyncio.wait_for(reader.read(16), _PATIENCE_S)
             try:
                 if word == b"start":
-                    reply = {"session": await service.start()}
+                    reply = {"session": await service.start(Origin.COMMAND)}
                 else:  # whatever is not a start is safest taken as a stop
                     await service.stop()
                     reply = {}
@@ -34,6 +32,7 @@ async def listening(service: "Service") -> AsyncIterator[None]:
             writer.write(json.dumps(reply).encode())
             await writer.drain()
 
+    assert service.device
     with _address(service.device) as address:
         server = await asyncio.start_unix_server(answer, address)
         with contextlib.closing(server):

@@ -7,15 +7,13 @@ import math
 import time
 from collections.abc import AsyncIterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
-from ...errors import VolitionError
+from ...errors import Fault, FaultKind, VolitionError
 from ...hw.pins import Pin, open_pin
-from ..device.folder import Device
-from ..device.order_checks import RefusedError, active_order
-
-if TYPE_CHECKING:
-    from .service import Service
+from ..core.decision import StopReason
+from ..device.admission import Origin
+from .service import Service
+from .visit import Stage
 
 HOLD_TO_START_S = 1.0  # so that a knock starts nothing; any press stops
 LOW_FOR_S = 2.0  # a train may pull a good battery down for a moment
@@ -43,7 +41,7 @@ class Button:
 
 
 @contextlib.asynccontextmanager
-async def panel(service: "Service") -> AsyncIterator[None]:
+async def panel(service: Service) -> AsyncIterator[None]:
     task = asyncio.create_task(_tend(service))
     try:
         yield
@@ -52,7 +50,8 @@ async def panel(service: "Service") -> AsyncIterator[None]:
         await asyncio.wait([task])
 
 
-async def _tend(service: "Service") -> None:
+async def _tend(service: Service) -> None:
+    assert service.device
     try:
         settings = service.device.settings()
     except VolitionError:  # no session can start either, and it will say why
@@ -74,58 +73,49 @@ async def _tend(service: "Service") -> None:
                 await _watch(service, *pins)
     except VolitionError as error:  # the person may be counting on that button to stop
         log.error(error)
-        service.hindrance = str(error)
-        await service.stop("fault")
+        service.hindrance = Fault(FaultKind.PANEL, str(error))
+        await service.stop(StopReason.FAULT, service.hindrance)
 
 
 async def _watch(
-    service: "Service", button: Pin | None, light: Pin | None, battery: Pin | None
+    service: Service, button: Pin | None, light: Pin | None, battery: Pin | None
 ) -> None:
     """Both inputs are pulled up, and count while they stay low from one look to the next."""
     presses, low_s, lit = Button(), math.inf, False
     starting: asyncio.Task[bool] | None = None
     while True:
         now_s = time.monotonic()
-        running = service.session is not None or (starting is not None and not starting.done())
+        running = not service.visit.stage.idle
         low_s = min(low_s, now_s) if battery and not battery.rose() else math.inf
         if now_s - low_s >= LOW_FOR_S:
-            service.hindrance = "the battery is low. Charge it."
-            await service.stop("low_battery")
+            service.hindrance = Fault(FaultKind.BATTERY, "the battery is low. Charge it.")
+            await service.stop(StopReason.LOW_BATTERY)
         elif battery and low_s == math.inf:
             service.hindrance = None
 
         asked = button and presses.asks(not button.rose(), now_s, running=running)
         if asked == "stop":
-            if starting:
-                starting.cancel()
             starting = None
             await service.stop()
         elif asked == "start":
             starting = asyncio.create_task(_start(service))
 
         refused = starting is not None and starting.done() and not starting.result()
-        if service.session is not None:
+        if service.live:
             state, starting = "running", None
         else:
-            state = "fault" if refused or service.hindrance or service.last_fault else "ready"
+            faulty = service.blocker or service.visit.stage is Stage.FAULT
+            state = "fault" if refused or faulty else "ready"
         on_s, period_s = _BLINKS_S[state]
         if light and lit != (lit := now_s % period_s < on_s):
             light.set(high=lit)
         await asyncio.sleep(_LOOK_EVERY_S)
 
 
-async def _start(service: "Service") -> bool:
+async def _start(service: Service) -> bool:
     try:
-        await asyncio.to_thread(_check_needs_no_cues, service.device)
-        await service.start()
+        await service.start(Origin.BUTTON)
     except VolitionError as refusal:
         log.warning(refusal)
         return False
     return True
-
-
-def _check_needs_no_cues(device: Device) -> None:
-    state = device.state()
-    order = (device.order(state.pending) if state.pending else active_order(device, state)).order
-    if order.prescription and order.prescription.protocol != "self-paced":
-        raise RefusedError(f"{order.prescription.protocol} needs the screen, for its cues.")

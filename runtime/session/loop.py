@@ -47,7 +47,7 @@ class Loop:
         self._takes_all = list(columns) == list(range(len(source.channels)))
         self._stimulator = stimulator
         self._writer = writer
-        self._stop_reason: StopReason | None = None
+        self.stop_reason: StopReason | None = None
         self._fault: Fault | None = None
         self._late = False
         self._wishes: list[Notice] = []
@@ -60,7 +60,7 @@ class Loop:
 
     def notify(self, notice: Notice) -> None:
         """A person's wish, for the next tick. A pause does not wait for that to switch off."""
-        if len(self._wishes) < _MOST_WISHES or notice is Notice.PAUSE:
+        if len(self._wishes) < _MOST_WISHES or notice in (Notice.PAUSE, Notice.WEAKER):
             self._wishes.append(notice)
         if notice is Notice.PAUSE:
             try:
@@ -73,8 +73,8 @@ class Loop:
 
     def stop(self, reason: StopReason, fault: Fault | None = None) -> None:
         """Switch off now, and for good. The first reason is the one that is kept."""
-        if self._stop_reason is None:
-            self._stop_reason, self._fault = reason, fault
+        if self.stop_reason is None:
+            self.stop_reason, self._fault = reason, fault
         try:
             self._stimulator.off()
         except FaultError as error:
@@ -117,7 +117,7 @@ class Loop:
             async with asyncio.timeout(None) as patience:
                 listener = asyncio.create_task(self._end_on_silence(patience))
                 try:
-                    while self._stop_reason is None:
+                    while self.stop_reason is None:
                         await self._next(last_sample)
                 finally:
                     listener.cancel()
@@ -126,7 +126,7 @@ class Loop:
 
     async def _next(self, last_sample: int) -> None:
         chunk = await self._source.read()
-        if chunk is None or self._stop_reason is not None:
+        if chunk is None or self.stop_reason is not None:
             return self.stop(StopReason.END_OF_RECORDING)
         self._writer.check()
         entry = self._tick(chunk, self._check_stream(chunk), last_sample - self._received)
@@ -240,7 +240,7 @@ class Loop:
         )  # whatever the way out, the output is off before the log closes
         nothing = np.empty((0, len(self._source.channels)), np.float32)
         self.step(nothing[:, self._columns], (Notice.STOP,))
-        self._log(ending(nothing, self._stop_reason, self._fault, (Notice.STOP,)))
+        self._log(ending(nothing, self.stop_reason, self._fault, (Notice.STOP,)))
         try:
             self._writer.close()
         except FaultError as error:

@@ -6,33 +6,34 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from ...errors import InputError
+from ...errors import FaultError, FaultKind, InputError
 from ...hw.electrodes import pick
+from ...hw.sources import cyton_impedance
+from ...hw.sources.base import is_live
 from ...hw.stimulators import Wiring
 from ...hw.stimulators.lease import SimStimulator
 from ...hw.ticks import TICKS_PER_S
-from ...tools.cli.console import warn
 from ..bundle.engine import load_decoder
 from ..bundle.format import Bundle, parse_bundle, read_bundle_bytes
 from ..core.decoder import Decoder
 from ..core.detector import without_model
 from ..core.dose import Dose, practice_dose
 from ..core.protocols import PROTOCOLS, Protocol, calibration, feeding_back
-from ..core.step import Step, Therapy
-from ..device.order_checks import active_order
+from ..core.step import MOST_TESTS, Step, Therapy
+from ..device.order_checks import active_order, check_use
 from ..device.permit import Permit, permit
 from ..device.study import for_therapy
 from ..guard.client import Guarded
 from ..log.format import Header
 from ..log.writer import LogWriter
 from ..orders import signing
-from ..orders.limits import check_graded
+from ..orders.limits import caveats, check_graded
 from ..orders.prescription import Prescription
-from .arming import open_stimulator
+from .arming import check_pairing, open_stimulator
 from .loop import Loop
-from .request import SessionRequest, check_pairing, with_settings
+from .request import SessionRequest, with_settings
 from .session import Session
-from .sources import is_live, open_source
+from .sources import open_source
 
 
 @dataclass(frozen=True)
@@ -51,26 +52,22 @@ class _Content:
 
 
 @contextlib.contextmanager
-def open_session(plan: SessionRequest) -> Iterator[Session]:
-    plan, wiring = with_settings(replace(plan, stimulator="sim") if plan.calibration else plan)
-    check_pairing(plan, wiring)
+def open_session(request: SessionRequest) -> Iterator[Session]:
+    request, wiring = with_settings(
+        replace(request, stimulator="sim") if request.calibration else request
+    )
+    check_pairing(request, wiring)
     with contextlib.ExitStack() as held:
-        content = _calibration(plan, held) if plan.calibration else _therapy(plan, wiring, held)
+        content = (
+            _without_model(request, held)
+            if request.calibration
+            else _with_model(request, wiring, held)
+        )
         protocol, bundle = content.protocol, content.bundle
         blind, allocation = None, b""
-        if plan.device and content.dose:
-            blind, allocation = for_therapy(plan.device, protocol.name)
-        opened = open_source(
-            plan.source,
-            bundle,
-            lambda: stimulator.output(),
-            protocol=protocol,
-            sides=content.sides,
-            calibration=plan.calibration,
-            fast=plan.fast,
-            electrodes=plan.electrodes,
-            facts=plan.facts,
-        )
+        if request.device and content.dose:
+            blind, allocation = for_therapy(request.device, protocol.name)
+        opened = open_source(request, bundle, lambda: stimulator.output(), protocol, content.sides)
         source = held.enter_context(contextlib.closing(opened.source))
         if bundle and content.decoder:
             detector = bundle.detector
@@ -87,33 +84,31 @@ def open_session(plan: SessionRequest) -> Iterator[Session]:
         detector.chain.check_rate(source.rate_hz, opened.name)
 
         read_joint, watchers = None, [opened.watch] if opened.watch else []
-        if plan.joint:
+        if request.joint:
             from ...hw.joint import open_joint
 
-            read_joint = held.enter_context(contextlib.closing(open_joint(plan.joint))).read
-        if plan.lsl_out:
+            read_joint = held.enter_context(contextlib.closing(open_joint(request.joint))).read
+        if request.lsl_out:
             from .lsl_out import Outlets
 
-            outlets = Outlets(plan.lsl_out, detector.classes)
+            outlets = Outlets(request.lsl_out, detector.classes)
             watchers.append(held.enter_context(contextlib.closing(outlets)).send)
         stimulator: Guarded | SimStimulator = SimStimulator()
         if content.dose:
             # Without pacing, a lease must run out in samples, as everything else does.
-            clock = (lambda: step.tick / TICKS_PER_S) if plan.fast else None
+            clock = (lambda: step.tick / TICKS_PER_S) if request.fast else None
             stimulator = held.enter_context(
-                open_stimulator(wiring, content.dose, plan.device, clock)
+                open_stimulator(wiring, content.dose, request.device, clock)
             )
 
-        # A person must not be able to learn the order of the trials.
-        seed = secrets.randbits(32) if is_live(plan.source) or plan.waits else 0
-        therapy = Therapy(protocol, seed if plan.seed is None else plan.seed, plan.waits)
+        therapy = _therapy_of(request, content)
         step: Step = Step(detector, content.decoder, source.rate_hz, content.dose, therapy, blind)
         header = Header(
             started_at=datetime.now().astimezone().isoformat(timespec="seconds"),
-            source=plan.source,
+            source=request.source,
             channels=source.channels,
             rate_hz=source.rate_hz,
-            stimulator=plan.stimulator if content.dose else "none",
+            stimulator=request.stimulator if content.dose else "none",
             protocol=protocol.name,
             dose=content.dose,
             bundle=content.file,
@@ -124,39 +119,93 @@ def open_session(plan: SessionRequest) -> Iterator[Session]:
             quality=None if content.decoder else detector.quality,
             allocation=allocation,
         )
-        loop = Loop(step, source, columns, stimulator, LogWriter(plan.output, header), read_joint)
+        if content.permit and not request.waits:  # one that waits is counted at its Start
+            content.permit.reserve(content.permit.dose.trials_per_session)
+        loop = Loop(
+            step, source, columns, stimulator, LogWriter(request.output, header), read_joint
+        )
         loop.watchers += watchers
         prescription = content.prescription
-        tracing = plan.tracing or bool(
-            prescription and prescription.tracing and not plan.calibration
+        tracing = request.tracing or bool(
+            prescription and prescription.tracing and not request.calibration
         )
+        warnings = caveats(wiring, content.dose) if content.dose else []
+        if bundle and content.decoder and not bundle.fit_for_therapy:
+            warnings.append(
+                f"{request.bundle} is not fit for therapy; its triggers may mean nothing"
+            )
         yield Session(
-            loop, header, detector, wiring, prescription, content.permit, not plan.fast, tracing
+            loop,
+            header,
+            detector,
+            wiring,
+            prescription,
+            content.permit,
+            paced=not request.fast,
+            tracing=tracing,
+            warnings=tuple(warnings),
         )
 
 
-def _therapy(plan: SessionRequest, wiring: Wiring, held: contextlib.ExitStack) -> _Content:
-    where, signed, leave = str(plan.bundle or "the active bundle"), None, None
-    if plan.bundle is None:
-        assert plan.device
-        leave = held.enter_context(permit(plan.device))
-        signed, file = leave.signed, read_bundle_bytes(plan.device.bundle_path(leave.signed.sha256))
+def measure_impedance(request: SessionRequest) -> dict[str, float | None]:
+    """Ohms at each electrode; empty where the board cannot tell. It blocks for a few seconds."""
+    kind, _, port = request.source.partition(":")
+    if kind != "cyton":
+        return {}
+    request, _ = with_settings(replace(request, stimulator="sim"))
+    try:
+        return cyton_impedance.measure_impedance(port, request.electrodes)
+    except FaultError as error:
+        if error.fault.kind is not FaultKind.RADIO:  # of which fitting will tell
+            raise
+        return {}
+
+
+def _therapy_of(request: SessionRequest, content: _Content) -> Therapy:
+    # A person must not be able to learn the order of the trials.
+    seed = secrets.randbits(32) if is_live(request.source) or request.waits else 0
+    # Each stimulated side can be tested, and the tests leave at least one train for therapy.
+    trains = content.dose.trials_per_session if content.dose else 1
+    most_tests = min(request.most_tests, max(MOST_TESTS, len(content.sides)), trains - 1)
+    return Therapy(
+        content.protocol,
+        seed if request.seed is None else request.seed,
+        request.waits,
+        content.permit.strength if content.permit else 1.0,
+        most_tests if request.waits else MOST_TESTS,
+        counts_given=content.dose is not None,
+    )
+
+
+def _with_model(request: SessionRequest, wiring: Wiring, held: contextlib.ExitStack) -> _Content:
+    where, signed, given = str(request.bundle or "the active bundle"), None, None
+    if request.bundle is None:
+        assert request.device
+        given = held.enter_context(permit(request.device))
+        signed, file = (
+            given.signed,
+            read_bundle_bytes(request.device.bundle_path(given.signed.sha256)),
+        )
     else:
-        file = read_bundle_bytes(plan.bundle)
-        if plan.device or file.startswith(signing.MAGIC):
+        file = read_bundle_bytes(request.bundle)
+        if request.device or file.startswith(signing.MAGIC):
             signed = signing.verify(file, where)
-        if plan.device:
-            leave = held.enter_context(permit(plan.device, signed))
+        if request.device:
+            given = held.enter_context(permit(request.device, signed))
     bundle = parse_bundle(file, where)
     prescription = signed.order.prescription if signed else None
     if prescription is None:
         protocol, dose = (
-            PROTOCOLS[plan.protocol or "self-paced"],
+            PROTOCOLS[request.protocol or "self-paced"],
             practice_dose(bundle.detector.classes),
         )
-        protocol = feeding_back(plan.connectivity) if plan.connectivity else protocol
-        dose = replace(dose, trials_per_session=plan.attempts or dose.trials_per_session)
-    elif plan.protocol not in (None, prescription.protocol) or plan.attempts or plan.connectivity:
+        protocol = feeding_back(request.connectivity) if request.connectivity else protocol
+        dose = replace(dose, trials_per_session=request.attempts or dose.trials_per_session)
+    elif (
+        request.protocol not in (None, prescription.protocol)
+        or request.attempts
+        or request.connectivity
+    ):
         raise InputError(
             f"the prescription fixes the protocol ({prescription.protocol}) and the dose. "
             "Leave out --protocol, its options and --attempts."
@@ -164,15 +213,13 @@ def _therapy(plan: SessionRequest, wiring: Wiring, held: contextlib.ExitStack) -
     else:
         protocol, dose = (
             prescription.adjusted_protocol(),
-            leave.dose if leave else prescription.dose,
+            given.dose if given else prescription.dose,
         )
     patient = signed.order.patient if signed else None
     if protocol.connectivity:  # with no dose, no stimulator is opened
         kept = file if prescription else b""  # so that a report knows what was prescribed
-        return _Content(protocol, protocol.sides, None, prescription, patient, kept, permit=leave)
-    decoder = load_decoder(bundle, where, plan.engine)
-    if not bundle.fit_for_therapy:
-        warn([f"{where} is not fit for therapy; its triggers may mean nothing"])
+        return _Content(protocol, protocol.sides, None, prescription, patient, kept, permit=given)
+    decoder = load_decoder(bundle, where, request.engine)
     if problem := check_graded(wiring, protocol):
         raise InputError(f"{problem}.")
     return _Content(
@@ -184,24 +231,29 @@ def _therapy(plan: SessionRequest, wiring: Wiring, held: contextlib.ExitStack) -
         file,
         decoder,
         dose,
-        leave,
+        given,
     )
 
 
-def _calibration(plan: SessionRequest, held: contextlib.ExitStack) -> _Content:
+def _without_model(request: SessionRequest, held: contextlib.ExitStack) -> _Content:
     """With no protocol named, it is the one that the device's prescription schedules."""
     patient = None
-    if plan.device:
-        if not held.enter_context(plan.device.lock("session")):
-            raise InputError(f"{plan.device.root}: a session is running already.")
-        patient = plan.device.settings().patient
-    if plan.protocol:
-        protocol = calibration(plan.protocol, plan.attempts)
-        protocol = feeding_back(plan.connectivity) if plan.connectivity else protocol
+    if request.device:
+        if not held.enter_context(request.device.lock("session")):
+            raise InputError(f"{request.device.root}: a session is running already.")
+        patient = request.device.settings().patient
+    if request.protocol:
+        protocol = calibration(request.protocol, request.attempts)
+        protocol = feeding_back(request.connectivity) if request.connectivity else protocol
         return _Content(protocol, protocol.sides, patient=patient)
-    assert plan.device
-    order = active_order(plan.device, plan.device.state()).order
-    assert order.prescription
-    bundle = parse_bundle(order.bundle, "the active bundle")
-    protocol = calibration(order.prescription.protocol, plan.attempts)
-    return _Content(protocol, bundle.detector.attempts, bundle, order.prescription, patient)
+    assert request.device
+    state = request.device.state()
+    check_use(signed := active_order(request.device, state), request.device, state)
+    prescription = signed.order.prescription
+    assert prescription
+    if prescription.calibration_only:
+        protocol = prescription.adjusted_protocol()
+        return _Content(protocol, protocol.sides, None, prescription, patient)
+    bundle = parse_bundle(signed.order.bundle, "the active bundle")
+    protocol = calibration(prescription.protocol, request.attempts)
+    return _Content(protocol, bundle.detector.attempts, bundle, prescription, patient)

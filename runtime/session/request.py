@@ -1,16 +1,25 @@
-"""What a session is to be, and the pairings of source and stimulator that are refused outright."""
+"""What a session is asked to be."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from ...errors import InputError
+from ...hw.sources.base import BOARDS
+from ...hw.sources.player import Tape
 from ...hw.stimulators import Wiring
-from ...models.formats.file_hints import Facts
 from ..core.neurofeedback import Connectivity
+from ..core.step import MOST_TESTS
 from ..device.folder import Device
-from .arming import check_arming
-from .sources import is_live
+
+
+@dataclass(frozen=True)
+class Playback:
+    """A recording that stands in for a board."""
+
+    tape: Tape
+    name: str
+    gaps_s: Sequence[float]
+    classes: str | None  # which of its events are which class
 
 
 @dataclass(frozen=True)
@@ -21,7 +30,7 @@ class SessionRequest:
     stimulator: str = "sim"
     protocol: str | None = None
     electrodes: Sequence[str] | None = None
-    facts: Facts = field(default_factory=Facts)  # about a file source
+    open_file: Callable[[Path], Playback] | None = None  # the readers are not part of the runtime
     fast: bool = False
     duration_s: float | None = None
     engine: str = "onnx"
@@ -33,34 +42,17 @@ class SessionRequest:
     attempts: int | None = None  # without a prescription
     seed: int | None = None  # of the order of trials; by default, random for a person
     waits: bool = False  # for the patient's Start
+    most_tests: int = MOST_TESTS  # test trains, while it waits
     connectivity: Connectivity | None = None  # for that protocol, without a prescription
     tracing: bool = False  # offer that task, whatever the prescription says
 
 
-def with_settings(plan: SessionRequest) -> tuple[SessionRequest, Wiring]:
-    """The device's settings fill in what the plan leaves open."""
-    if plan.device is None:
-        return plan, Wiring(plan.stimulator)
-    settings = plan.device.settings()
-    if settings.electrodes and plan.source.startswith(("cyton:", "brainflow:", "lsl:")):
-        plan = replace(plan, electrodes=plan.electrodes or settings.electrodes.split(","))
-    plan = replace(
-        plan, joint=plan.joint or settings.joint, lsl_out=plan.lsl_out or settings.lsl_out
-    )
-    return plan, settings.wiring(plan.stimulator)
-
-
-def check_pairing(plan: SessionRequest, wiring: Wiring) -> None:
-    if wiring.traits and wiring.kind == "sim":
-        return
-    real = f"{wiring.stimulator} is a real stimulator, so"
-    if plan.device is None:
-        raise InputError(f"{real} it needs a signed bundle, and --root for the device's limits.")
-    if plan.fast:
-        raise InputError(f"{real} it never goes with --fast.")
-    if not is_live(plan.source) and not plan.no_patient:
-        raise InputError(
-            f"{real} a recording or a simulation may drive it only with nobody connected. "
-            "If that is so, use `run` with --no-patient."
-        )
-    check_arming(wiring, person=is_live(plan.source))
+def with_settings(request: SessionRequest) -> tuple[SessionRequest, Wiring]:
+    """The device's settings fill in what the request leaves open."""
+    if request.device is None:
+        return request, Wiring(request.stimulator)
+    settings = request.device.settings()
+    if settings.electrodes and request.source.partition(":")[0] in BOARDS:
+        request = replace(request, electrodes=request.electrodes or settings.electrodes.split(","))
+    joint, lsl_out = request.joint or settings.joint, request.lsl_out or settings.lsl_out
+    return replace(request, joint=joint, lsl_out=lsl_out), settings.wiring(request.stimulator)

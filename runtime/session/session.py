@@ -1,4 +1,4 @@
-"""Runs a loop for only as long as its permit holds."""
+"""A session whose parts are all open. It runs for only as long as its permit holds."""
 
 import asyncio
 import contextlib
@@ -9,8 +9,9 @@ from ...errors import Fault, FaultKind
 from ...hw.stimulators import Wiring
 from ..core.decision import StopReason
 from ..core.detector import Detector
-from ..core.trials import Phase
-from ..device.order_checks import RefusedError, check_use
+from ..core.protocols import Mode
+from ..core.trials import Result
+from ..device.order_checks import Blocked, RefusedError, check_use
 from ..device.permit import Permit
 from ..log.format import Entry, Header
 from ..log.tally import Tally
@@ -19,66 +20,61 @@ from ..orders.prescription import Prescription
 from .loop import Loop
 from .realtime import realtime
 
-_EVERY_S = 0.5
+_CHECK_EVERY_S = 0.5
 
 
 @dataclass(frozen=True)
 class Session:
-    """A session whose parts are all open, and which has not yet begun."""
-
     loop: Loop
     header: Header
     detector: Detector
     wiring: Wiring
     prescription: Prescription | None
-    permit: Permit | None  # None only with the simulated stimulator
+    permit: Permit | None  # None only with the simulated stimulator, or with none
     paced: bool = True  # one that is not would starve the computer at real-time priority
     tracing: bool = False  # the screen offers that task afterwards
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def mode(self) -> Mode:
+        return self.loop.step.mode
+
+    @property
+    def can_weaken(self) -> bool:
+        """A gate cannot set a current."""
+        return self.mode is Mode.THERAPY and self.wiring.traits.pulsed
 
     async def run(
         self, duration_s: float | None = None, watch: Callable[[Entry], None] | None = None
     ) -> Tally:
         with realtime() if self.paced else contextlib.nullcontext():
-            return await self._run(duration_s, watch)
-
-    async def _run(self, duration_s: float | None, watch: Callable[[Entry], None] | None) -> Tally:
-        if self.permit is None:
-            return await self.loop.run(duration_s, watch)
-        if self.permit.dose.trains:
-            self.permit.trains_given = self.permit.dose.trials_per_session  # unless we learn better
-        started = False
-
-        def note_start(entry: Entry) -> None:
-            nonlocal started
-            started |= any(d.cue and d.cue.phase is not Phase.FITTING for d in entry.decisions)
-
-        self.loop.watchers.append(note_start)
-        supervisor = asyncio.create_task(self._supervise(self.permit))
-        try:
-            tally = await self.loop.run(duration_s, watch)
-        finally:
-            supervisor.cancel()
+            if self.permit is None:
+                return await self.loop.run(duration_s, watch)
+            self.permit.trains_given = None  # unknown, unless the loop ends in good order
+            supervisor = asyncio.create_task(self._supervise(self.permit))
+            try:
+                tally = await self.loop.run(duration_s, watch)
+            finally:
+                supervisor.cancel()
         self.permit.trains_given = tally.stimulations
-        # Test trains count against the dose, but the session that they preceded is still to come.
-        self.permit.cut_short = (
-            bool(tally.fault) or not started or tally.stop_reason == "low_battery"
-        )
+        self.permit.misses = tally.board.attempts[Result.MISS]
+        self.permit.finished = tally.stop_reason is StopReason.DOSE_REACHED
         return tally
 
     async def _supervise(self, permit: Permit) -> None:
-        """The order may be suspended, expire or lose its key while the session runs."""
+        """The order may be suspended or replaced, expire or lose its key while the session runs."""
         device = permit.device
         try:
             while True:
-                await asyncio.sleep(_EVERY_S)
+                await asyncio.sleep(_CHECK_EVERY_S)
                 async with asyncio.timeout(LONGEST_STALL_S):
                     await asyncio.to_thread(
                         lambda: check_use(permit.signed, device, device.state())
                     )
         except RefusedError as refusal:
-            self.loop.stop(StopReason.WITHDRAWN, Fault(FaultKind.WITHDRAWN, str(refusal)))
+            replaced = refusal.blocked is Blocked.REPLACED  # the ordinary course of therapy
+            self.loop.stop(StopReason.WITHDRAWN, None if replaced else refusal.fault)
         except Exception as error:  # what cannot be checked is not allowed
-            self.loop.stop(
-                StopReason.FAULT,
-                Fault(FaultKind.UNCHECKED, f"the prescription cannot be checked: {error!r}"),
-            )
+            why = "the disk does not answer" if isinstance(error, TimeoutError) else error
+            fault = Fault(FaultKind.UNCHECKED, f"the prescription cannot be checked: {why}")
+            self.loop.stop(StopReason.FAULT, fault)

@@ -1,7 +1,7 @@
 """Opens a source from its name on the command line."""
 
 import importlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -9,19 +9,16 @@ from pathlib import Path
 from ...errors import InputError
 from ...hw.simulation.behaviour import Timeline
 from ...hw.simulation.patient import MONTAGE_16, Patient, PatientTape, parse_patient
-from ...hw.sources.base import Source
-from ...hw.sources.player import Player, RecordedTape
+from ...hw.sources.base import BOARDS, Source
+from ...hw.sources.player import Player
 from ...hw.stimulators.lease import Pulses
-from ...models.formats.file_hints import Facts
-from ...tools.cli.console import warn
-from ...tools.cli.options.common import SOURCES
 from ..bundle.format import Bundle
+from ..choices import SOURCES
 from ..core.protocols import Protocol
 from ..core.trials import Phase
 from ..core.trigger import REST
 from ..log.format import Entry
-
-_BOARDS = ("cyton", "brainflow", "lsl")
+from .request import SessionRequest
 
 
 @dataclass(frozen=True)
@@ -32,52 +29,26 @@ class OpenSource:
     watch: Callable[[Entry], None] | None = None  # how a simulated patient sees the cues
 
 
-def is_live(spec: str) -> bool:
-    """Whether this source can be a person's own EEG, as it happens."""
-    kind, _, detail = spec.lower().partition(":")
-    made_up = kind == "brainflow" and detail.strip().startswith(("synthetic", "playback", "-"))
-    return kind in _BOARDS and not made_up
-
-
 def open_source(
-    spec: str,
+    request: SessionRequest,
     bundle: Bundle | None,
     felt: Callable[[], Pulses | None],
-    *,
     protocol: Protocol,
     sides: tuple[str, ...],
-    calibration: bool,
-    fast: bool,
-    electrodes: Sequence[str] | None,
-    facts: Facts,
 ) -> OpenSource:
+    """`felt` gives what is being stimulated, which a simulated patient's EEG shows."""
+    spec, electrodes, fast = request.source, request.electrodes, request.fast
     kind, _, detail = spec.partition(":")
-    if kind != "file" and facts != Facts(electrodes=facts.electrodes):
-        raise InputError(f"--rate, --unit, --events and the like describe a file, not {spec}.")
     if kind == "sim" and electrodes:
         raise InputError(f"--electrodes names a board's inputs, and {spec} has its own names.")
-    if kind == "file" and detail:
-        from ...tools.operations.recordings import (
-            open_recording,  # a device at home never loads the readers
-        )
-
-        recording = open_recording(Path(detail).expanduser(), facts)
-        if recording.stimulated_s:
-            warn(
-                [
-                    f"{recording.name}: its trains play as ordinary EEG, so their artefact may "
-                    "trigger. Train on this file, not on the new session"
-                ]
-            )
-        tape = RecordedTape(
-            recording.samples_uv, recording.channels, recording.rate_hz, recording.events
-        )
-        player = Player(tape, fast=fast, gaps_s=recording.gaps_s)
+    if kind == "file" and detail and request.open_file:
+        played = request.open_file(Path(detail).expanduser())
+        player = Player(played.tape, fast=fast, gaps_s=played.gaps_s)
         usual = bundle.class_spec if bundle else None
-        return OpenSource(player, recording.name, recording.classes or usual)
+        return OpenSource(player, played.name, played.classes or usual)
     if kind == "sim":
         # Day 0 is for calibration, so a model is never run on the EEG that it was trained on.
-        patient = parse_patient(detail, Patient(day=int(not calibration), attempts=sides))
+        patient = parse_patient(detail, Patient(day=int(not request.calibration), attempts=sides))
         chain = bundle.detector.chain if bundle else None
         montage = (chain.channels, chain.rate_hz) if chain else (MONTAGE_16, 250.0)
         told = protocol.cued or protocol.lasts_s is not None
@@ -85,7 +56,7 @@ def open_source(
         classes = None if told else ",".join((REST, *patient.attempts))
         watch = partial(_follow_cues, brain.timeline, protocol) if protocol.cued else None
         return OpenSource(Player(brain, fast=fast), spec, classes, watch)
-    if kind in _BOARDS and detail:
+    if kind in BOARDS and detail:
         if fast:
             raise InputError(f"--fast needs a file or sim source: {spec} keeps its own pace.")
         # Imported only now, since each but the Cyton needs an extra.

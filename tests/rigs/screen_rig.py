@@ -13,10 +13,10 @@ from volition.runtime.device.settings import settings_text
 from volition.runtime.log.format import SessionLog
 from volition.runtime.screen.controller import Screen
 from volition.runtime.screen.server import listen, serving
+from volition.runtime.service import daemon
+from volition.runtime.service.logs import DeviceLogs
 from volition.runtime.service.service import Service
-from volition.runtime.session.open import open_session
 from volition.runtime.session.request import SessionRequest
-from volition.runtime.session.sources import is_live
 
 PATIENCE_S = 40
 
@@ -125,15 +125,13 @@ class Rig:
 
 @contextlib.asynccontextmanager
 async def served(device, pairing=None, **plan):
-    def opener(path, **options):
-        source = device.settings().source
-        return open_session(SessionRequest(None, source, path, device=device, **options, **plan))
-
-    service = Service(device, opener)
-    screen = Screen(service, is_live)
+    logs = DeviceLogs(device)
+    request = SessionRequest(None, "", device.running, device=device, **plan)
+    screen = Screen(service := Service(request, logs, once=False))
+    await daemon.recover(service, logs)
     with listen("127.0.0.1", 0) as listener:
         async with serving(screen, listener, pairing):
-            running = asyncio.create_task(service.run())
+            running = asyncio.create_task(daemon.run(service, logs))
             try:
                 yield Rig(service, screen, listener.getsockname()[1])
             finally:

@@ -10,24 +10,20 @@ import aiohttp
 
 from ...errors import FaultError
 from ...hw.ticks import TICKS_PER_S
+from ...runtime.core.decision import StopReason
+from ...runtime.device.admission import Origin
 from ...runtime.log.format import Entry
 from ...runtime.screen.access import LOCAL
 from ...runtime.screen.controller import Screen
 from ...runtime.screen.server import listen, serving
-from ...runtime.service.sittings import Sittings
+from ...runtime.service.events import Stop
+from ...runtime.service.logs import NamedLogs
+from ...runtime.service.service import Service
+from ...runtime.session.request import SessionRequest
 from ...runtime.session.session import Session
 
 _CONNECT_S = 30
 _ALIVE_EVERY_VIEWS = 10  # about twice a second, as the page does
-
-
-class _Opened(Sittings):
-    def __init__(self, session: Session, path: Path) -> None:
-        super().__init__(None, lambda path, /, **_: contextlib.nullcontext(session))
-        self._path = path
-
-    def _new_path(self) -> Path:
-        return self._path
 
 
 @dataclass(frozen=True)
@@ -43,20 +39,22 @@ class Served:
         raise FaultError(f"nothing reached the screen on {LOCAL}. Check that loopback is up.")
 
     async def run(self, duration_s: float) -> None:
-        sittings, last_tick = self.screen.sittings, round(duration_s * TICKS_PER_S)
+        service, last_tick = self.screen.service, round(duration_s * TICKS_PER_S)
 
         def keep_time(entry: Entry) -> None:
             if entry.decisions and entry.decisions[-1].tick >= last_tick:
-                sittings.halt("duration")
+                service.handle(Stop(StopReason.DURATION))
 
-        sittings.watchers.append(keep_time)
-        await sittings.start()
-        await sittings.ended()
+        service.watchers.append(keep_time)
+        await service.start(Origin.COMMAND)
+        await service.ended()
 
 
 @contextlib.asynccontextmanager
 async def serve_screen(session: Session, log_path: Path) -> AsyncIterator[Served]:
-    screen = Screen(_Opened(session, log_path), lambda _: False, once=True)
+    request, logs = SessionRequest(None, "sim", log_path), NamedLogs(log_path)
+    opened = contextlib.nullcontext(session)
+    screen = Screen(Service(request, logs, once=True, opener=lambda _: opened))
     with listen(LOCAL, 0) as listener:
         async with serving(screen, listener):
             yield Served(screen, listener.getsockname()[1])

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ...hw.sources.base import is_live
 from ...models.evaluation.session_review import Review, TrialRow
 from ...runtime.core.trials import Result
 from ...runtime.log.tally import luck
-from ...runtime.session.sources import is_live
 from .load import Digest
 from .trends import trends
 

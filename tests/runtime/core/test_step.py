@@ -88,7 +88,7 @@ def test_stimulation_does_not_trigger_itself(new_step):
 
 
 def test_control_it_would_without_the_hold_off_and_the_return_to_rest(new_step, monkeypatch):
-    monkeypatch.setattr(Trains, "spoil", lambda *_: False)
+    monkeypatch.setattr(Trains, "taints", lambda *_: False)
     monkeypatch.setattr(Trains, "ready", lambda self, tick: not self.on(tick))
     monkeypatch.setattr(Trigger, "rested", True)
     # Spikes that nobody expects would be held back as muscle.

@@ -5,7 +5,9 @@ import pytest
 from volition.errors import InputError
 from volition.hw.emulators.port import Port
 from volition.hw.emulators.rehastim2 import RehaStim2Emulator
-from volition.runtime.device.history import Day, note_therapy
+from volition.runtime.core.decision import StopReason
+from volition.runtime.core.protocols import Mode
+from volition.runtime.device.history import Counts, note_session
 from volition.runtime.device.install import install, rollback
 from volition.runtime.device.order_checks import RefusedError
 from volition.runtime.device.permit import permit
@@ -23,8 +25,8 @@ pytestmark = pytest.mark.usefixtures("no_probe")
 
 def test_it_neither_spends_nor_restores_the_dose_or_the_rest(device, prescribe, listen_to, put):
     put(prescribe(min_rest_s=600).read_bytes())
-    with permit(device) as leave:
-        leave.trains_given, leave.cut_short = 40, True
+    with permit(device) as given:
+        given.trains_given = 40
     spent = device.state().spent
     put(listen_to().read_bytes())
     for _ in range(3):
@@ -38,7 +40,7 @@ def test_it_neither_spends_nor_restores_the_dose_or_the_rest(device, prescribe, 
 
 def test_the_status_says_that_nothing_stimulates_and_counts_the_session(device, listen_to, put):
     put(listen_to().read_bytes())
-    note_therapy(device, Day("", sessions=1))
+    note_session(device, Mode.NEUROFEEDBACK, Counts(sessions=1), StopReason.COMPLETED)
     words = status_text(status(device))
     assert "only connectivity feedback" in words
     assert "1 today" in words

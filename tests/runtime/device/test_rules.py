@@ -19,10 +19,10 @@ def why_not(device):
     return status(device)["why_not"] or ""
 
 
-def give(device, trains=100, cut_short=False):
-    with permit(device) as leave:
-        leave.trains_given, leave.cut_short = trains, cut_short
-    return leave.dose.trials_per_session
+def give(device, trains=100, misses=0):
+    with permit(device) as given:
+        given.trains_given, given.misses = trains, misses
+    return given.dose.trials_per_session
 
 
 @pytest.mark.parametrize(
@@ -137,13 +137,13 @@ def test_rollback_does_not_prolong_therapy(device, order, put, clock):
 def test_nothing_becomes_active_in_a_session(device, order, put):
     put(order())
     active = put(order())
-    with permit(device) as leave:
+    with permit(device) as given:
         assert "session is running" in rollback(device).message
         assert install(device, order(current_ma=20.0)).outcome == "pending"
-        check_use(leave.signed, device, device.state())
+        check_use(given.signed, device, device.state())
         lower = put(order(current_ma=10.0))
         with pytest.raises(RefusedError, match="less stimulation"):
-            check_use(leave.signed, device, device.state())
+            check_use(given.signed, device, device.state())
         assert status(device)["active_sha256"] == active
     assert status(device)["active_sha256"] == lower
 
@@ -156,7 +156,8 @@ def test_a_lowered_limit_applies_to_the_active_bundle(device, order, put):
 
 def test_a_crash_does_not_shorten_the_rest(device, order, put, clock):
     put(order(min_rest_s=60.0))
-    with permit(device):
+    with permit(device) as given:
+        given.reserve(100)
         as_a_crash_leaves_it = device.state()
     device.save(as_a_crash_leaves_it)
     clock.wait(600)
@@ -168,7 +169,7 @@ def test_a_crash_does_not_shorten_the_rest(device, order, put, clock):
 
 def test_a_fault_leaves_only_the_remainder(device, order, put, clock):
     put(order(sessions=1))
-    give(device, 30, cut_short=True)
+    give(device, 30)
     with pytest.raises(RefusedError, match="resting"):
         give(device)
     clock.wait(10)

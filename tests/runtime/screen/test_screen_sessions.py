@@ -6,20 +6,20 @@ import socket
 import sys
 from dataclasses import asdict, replace
 
-import pytest
 from fakes.fake_header import Header
 from rigs.screen_rig import change_settings, in_a_loop, open_page, put, served, wait_for
 
-from volition.errors import FaultError
-from volition.hw.stimulators import Wiring, connect
-from volition.runtime.device.history import Day, History, note_therapy, read_history
-from volition.runtime.device.offer import read_offer
-from volition.runtime.device.permit import next_session
+from volition.errors import Fault, FaultKind
+from volition.runtime.core.decision import StopReason
+from volition.runtime.core.protocols import Mode
+from volition.runtime.device.admission import Origin, read_offer
+from volition.runtime.device.history import Counts, History, note_session, read_history
+from volition.runtime.device.permit import allowance
 from volition.runtime.device.status import status
 from volition.runtime.log.format import SessionLog
 from volition.runtime.log.replay import replay
-from volition.runtime.screen import controller
-from volition.runtime.screen.views import fault_kind
+from volition.runtime.service.service import PATIENCE_S
+from volition.runtime.service.visit import Stage
 from volition.tools.describe.orders import status_text
 
 
@@ -44,7 +44,7 @@ async def test_losing_the_page_that_started_it_pauses_until_the_patient_resumes(
 async def test_a_session_started_elsewhere_outlasts_the_page(device, prescribe):
     put(device, prescribe())
     async with served(device) as rig:
-        await rig.service.start()
+        await rig.service.start(Origin.COMMAND)
         async with rig.page() as page:
             tick = (await page.until(stage="running"))["tick"]
         async with rig.page() as page:
@@ -80,7 +80,7 @@ async def test_strong_pain_suspends_at_once_and_reaches_log_and_status(device, p
 
 @in_a_loop
 async def test_an_unanswered_session_is_filed_all_the_same(device, prescribe, monkeypatch):
-    monkeypatch.setattr(controller, "ANSWERS_WAIT_S", 0.2)
+    monkeypatch.setitem(PATIENCE_S, Stage.SUMMARY, 0.2)
     put(device, prescribe())
     async with served(device) as rig, rig.page() as page:
         await page.start()
@@ -111,7 +111,7 @@ async def test_the_stop_switch_is_proven_first_and_a_test_train_costs_no_session
         )
         header.press(16)
         await page.until(stage="fitting", stop_switch="pressed")
-        await wait_for(lambda: "not plugged in" in (rig.service.last_fault or ""))
+        await wait_for(lambda: "not plugged in" in str(rig.service.visit.fault))
         header.release(16)
         await page.until(stage="fitting", stop_switch="tested", signal_ok=True)
         await page.do("test")
@@ -127,7 +127,7 @@ async def test_the_stop_switch_is_proven_first_and_a_test_train_costs_no_session
 @in_a_loop
 async def test_fitting_alone_leaves_no_file_and_test_trains_run_out(device, prescribe):
     put(device, prescribe(sessions_per_day=1))
-    note_therapy(device, Day("", tests=5))
+    note_session(device, Mode.THERAPY, Counts(tests=5), StopReason.STOPPED)
     async with served(device) as rig, rig.page() as page:
         await page.begin()
         await page.do("stop")
@@ -142,7 +142,7 @@ async def test_fitting_alone_leaves_no_file_and_test_trains_run_out(device, pres
     offer = read_offer(device)
     assert offer.tests_left == 0
     given = device.state().spent[-1].trains if device.state().spent else 0  # a late one is not
-    assert next_session(offer.prescription, device.state())[0] == 100 - given
+    assert allowance(offer.prescription, device.state()).trains == 100 - given
 
 
 @in_a_loop
@@ -174,14 +174,14 @@ async def test_a_low_battery_ends_a_session_and_refuses_the_next(device, prescri
     put(device, prescribe())
     async with served(device) as rig, rig.page() as page:
         await page.begin()
-        rig.service.hindrance = "the battery is low."
-        await rig.service.stop("low_battery")
+        rig.service.hindrance = Fault(FaultKind.BATTERY, "the battery is low.")
+        await rig.service.stop(StopReason.LOW_BATTERY)
         await page.until(stage="fault", fault="battery")
         await page.do("home")
-        await page.until(stage="home")
+        await page.until(stage="home", blocked="battery")
         await page.do("begin")
         await page.until(stage="fault", fault="battery")
-        assert rig.service.session is None
+        assert rig.service.live is None
 
 
 async def launch(*args):
@@ -233,25 +233,3 @@ async def test_serve_takes_another_port_when_its_own_is_in_use(device):
             await process.communicate()
     assert process.returncode == 0
     assert not device.address_path.exists()
-
-
-@pytest.mark.parametrize(
-    ("fault", "kind"),
-    [
-        ("/dev/a: the RehaStim 2 says that its stop switch is pressed, or not", "stop_switch"),
-        ("/dev/a: the RehaMove3 found an electrode error on channel 1", "pads"),
-        ("the loop fell silent in a train: the EEG stopped, or the program hung.", "headset"),
-        ("the guard died.", "stimulator"),
-        ("/dev/b: no such port.", "headset"),
-        ("internal error: KeyError()", "other"),
-    ],
-)
-def test_a_fault_is_put_down_to_its_part(fault, kind):
-    assert fault_kind(fault, "rehamove3:/dev/a", "cyton:/dev/b") == kind
-
-
-def test_a_ports_name_is_not_read_as_the_cause(tmp_path):
-    stimulator = f"relay:{tmp_path / 'relay-board'}"
-    with pytest.raises(FaultError) as absent:
-        connect(Wiring(stimulator))
-    assert fault_kind(str(absent.value), stimulator, "cyton:/dev/b") == "stimulator"

@@ -7,17 +7,19 @@ import stat
 import subprocess
 import sys
 import time
-from contextlib import nullcontext
-from types import SimpleNamespace
 
 import pytest
 
 from volition.errors import FaultError
+from volition.runtime.device.admission import Origin
 from volition.runtime.device.permit import permit
 from volition.runtime.device.status import status
-from volition.runtime.log.tally import Tally
-from volition.runtime.service import service as serving
+from volition.runtime.service import daemon
 from volition.runtime.service.control_socket import ask
+from volition.runtime.service.logs import DeviceLogs
+from volition.runtime.service.service import Service
+from volition.runtime.session.loop import Loop
+from volition.runtime.session.request import SessionRequest
 
 pytestmark = pytest.mark.usefixtures("no_probe")
 
@@ -92,10 +94,17 @@ def test_the_days_dose_outlasts_a_kill_and_a_restart(device, order, put, serve, 
         pass
 
 
-def test_a_hung_loop_starves_the_watchdog(device, systemd, monkeypatch):
+def test_a_hung_loop_starves_the_watchdog(device, order, put, systemd, monkeypatch):
     """The loop waits for ever, while the rest of the service stays alive."""
     monkeypatch.setenv("WATCHDOG_USEC", "4")
-    monkeypatch.setattr(serving, "_IDLE_FEED_S", 0.05)
+    monkeypatch.setattr(daemon, "_IDLE_FEED_S", 0.05)
+    put(order())
+
+    async def hang(loop, *_):
+        while loop.stop_reason is None:
+            await asyncio.sleep(0.01)
+
+    monkeypatch.setattr(Loop, "_run", hang)
     systemd.setblocking(False)
 
     def feeds():
@@ -107,18 +116,12 @@ def test_a_hung_loop_starves_the_watchdog(device, systemd, monkeypatch):
             return lines.count(b"WATCHDOG=1")
 
     async def story():
-        stopped = asyncio.Event()
-
-        async def hang(*_):
-            await stopped.wait()
-            return Tally()
-
-        session = SimpleNamespace(run=hang, loop=SimpleNamespace(stop=lambda _: stopped.set()))
-        service = serving.Service(device, lambda _: nullcontext(session))
-        running = asyncio.create_task(service.run())
+        logs = DeviceLogs(device)
+        service = Service(SessionRequest(None, "", device.running, device=device), logs, once=False)
+        running = asyncio.create_task(daemon.run(service, logs))
         while not feeds():
             await asyncio.sleep(0.01)
-        await service.start()
+        await service.start(Origin.COMMAND)
         feeds()
         await asyncio.sleep(0.5)
         while_hung = feeds()

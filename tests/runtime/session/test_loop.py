@@ -120,7 +120,7 @@ def test_a_stuck_stream_is_a_fault(bench, ticks):
     tally = bench.run(bench.chunk(block_uv) for _ in range(100))
     assert (bench.renewals, bench.on) == (5 + ticks, False)
     assert bench.rig.decoded == 12  # nothing since the trigger
-    assert "battery" in tally.fault
+    assert tally.fault.kind == "headset"
 
 
 def test_a_flat_stream_is_bad_signal_and_not_a_fault(bench):
@@ -132,14 +132,14 @@ def test_a_silent_source_is_a_fault(bench, monkeypatch):
     monkeypatch.setattr("volition.runtime.session.loop.SILENCE_S", 0.05)
     tally = bench.run(["silence"])
     assert not bench.on
-    assert "battery" in tally.fault
-    assert bench.entries()[-1].fault == tally.fault
+    assert tally.fault.kind == "headset"
+    assert bench.entries()[-1].cause == tally.fault
 
 
 def test_a_long_pause_is_a_fault(bench):
     tally = bench.run(bench.chunk(bench.rig.eeg(601)) for _ in range(2))
     assert (bench.renewals, bench.on) == (5, False)
-    assert "held up" in tally.fault
+    assert "held up" in tally.fault.message
 
 
 def test_a_stimulator_error_latches_with_its_first_cause(bench):
@@ -152,8 +152,9 @@ def test_a_stimulator_error_latches_with_its_first_cause(bench):
         yield from bench.ticks(30, 1.0)
 
     tally = bench.run(script())
-    assert (tally.ticks, tally.stop_reason, tally.fault) == (36, "fault", "electrode open")
-    assert bench.entries()[-1].fault == "electrode open"
+    assert (tally.ticks, tally.stop_reason, tally.fault.output_may_be_on) == (36, "fault", True)
+    assert tally.fault.message.startswith("electrode open Also: the stimulator did not switch off")
+    assert bench.entries()[-1].cause == tally.fault
 
 
 def test_a_stop_switches_off_at_once(bench):
@@ -189,4 +190,4 @@ def test_nobody_is_stimulated_once_the_log_has_failed(bench, monkeypatch, cause)
 
     tally = bench.run(script())
     assert (bench.renewals, bench.on, tally.stop_reason) == (6, False, "fault")
-    assert cause in tally.fault
+    assert cause in tally.fault.message

@@ -44,7 +44,7 @@ def test_garbage_is_collected_only_on_request_and_as_usual_afterwards():
 
 SCHEDULING = """
 import json, os, threading
-from volition.runtime.realtime import realtime
+from volition.runtime.session.realtime import realtime
 def fifo(): return os.sched_getscheduler(0) & ~os.SCHED_RESET_ON_FORK == os.SCHED_FIFO
 def locked(): return int(open("/proc/self/status").read().split("VmLck:")[1].split()[0]) > 0
 with realtime() as granted:

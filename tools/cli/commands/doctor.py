@@ -9,9 +9,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ....hw.stimulators import STIMULATORS
+from ....runtime.choices import SOURCES
 from ...wording import table
 from ..console import Reply
-from ..options.common import SOURCES, names, number
+from ..options.common import names, number
 
 EXAMPLE = "volition doctor --source cyton:/dev/ttyUSB0 --electrodes FC3,FC4,C3,Cz,C4,CP3,CPz,CP4"
 

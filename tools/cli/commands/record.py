@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 
 from ....runtime.core.protocols import PROTOCOLS
 from ..console import Reply
-from ..options.session import add_session_options, session_plan, session_result
+from ..options.session import add_session_options, session_request, session_result
 
 EXAMPLE = "volition record --source sim --protocol wrist-erd --fast -o calibration.session"
 
@@ -20,7 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from ..terminal.run import run_session
+    from ..terminal.run import run_visit
 
-    plan = session_plan(arguments, bundle=None, calibration=True)
-    return session_result(plan, run_session(plan, arguments.screen_port))
+    request = session_request(arguments, bundle=None, calibration=True)
+    return session_result(request, run_visit(request, arguments.screen_port))

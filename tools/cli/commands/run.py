@@ -10,7 +10,7 @@ from ....hw.stimulators import STIMULATORS
 from ....runtime.core.protocols import PROTOCOLS
 from ..console import Reply
 from ..options.common import add_engine
-from ..options.session import add_session_options, session_plan, session_result
+from ..options.session import add_session_options, session_request, session_result
 
 EXAMPLE = "volition run m.vol --source file:S042R11.edf -o a.session"
 
@@ -31,13 +31,13 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from ..terminal.run import run_session
+    from ..terminal.run import run_visit
 
-    plan = session_plan(
+    request = session_request(
         arguments,
         bundle=arguments.bundle,
         stimulator=arguments.stim,
         engine=arguments.engine,
         no_patient=arguments.no_patient,
     )
-    return session_result(plan, run_session(plan, arguments.screen_port))
+    return session_result(request, run_visit(request, arguments.screen_port))

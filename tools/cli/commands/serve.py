@@ -7,7 +7,7 @@ exchange folder, and keeps the day's dose.
 
 from argparse import ArgumentParser, Namespace
 
-from ..console import Reply
+from ..console import Reply, say
 from ..options.common import add_root
 
 EXAMPLE = "volition serve --root device"
@@ -20,6 +20,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 def run(arguments: Namespace) -> Reply:
     from ....runtime.device.folder import open_device
     from ....runtime.main import serve
+    from ..terminal.playback import open_playback
 
-    serve(open_device(arguments.root))
+    serve(open_device(arguments.root), open_playback, say)
     return Reply({"stop_reason": "shutdown"}, "")

@@ -7,8 +7,9 @@ from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 
 from ....hw.stimulators import STIMULATORS
+from ....runtime.choices import SOURCES
 from ..console import Reply
-from ..options.common import SOURCES, add_root, names, number
+from ..options.common import add_root, names, number
 
 EXAMPLE = "volition setup --root device --patient p-017 --trust clinic.key.pub --max-current-ma 25"
 _SETTINGS = (

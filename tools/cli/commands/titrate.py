@@ -46,46 +46,33 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from ....runtime.core.dose import Dose, Train
-    from ....runtime.core.titration import MOST_TRAINS, Titration
+    from ....runtime.core.dose import Dose
+    from ....runtime.core.titration import MOST_TRAINS
     from ....runtime.device.folder import open_device
-    from ....runtime.session.arming import check_arming, open_stimulator
+    from ....runtime.orders.limits import caveats
+    from ....runtime.session.arming import check_arming, open_stimulator, titration_within_limits
     from ..terminal.titrate import KEYS, titrate, titration_log
 
     device = open_device(arguments.root)
-    settings = device.settings()
-    wiring = settings.wiring(arguments.stim)
-    step_ma = max(1.0, wiring.traits.step_ma)
-    if not wiring.traits.pulsed:
-        raise InputError(
-            f"{wiring.kind} cannot set a current. Titrate with the stimulator's own dial."
-        )
-    if settings.max_current_ma < step_ma or settings.max_duration_s < 0.5:
-        raise InputError(
-            f"{device.root}: its limits allow no train. See `volition setup --max-current-ma`."
-        )
+    wiring = device.settings().wiring(arguments.stim)
+    titration = titration_within_limits(
+        device, wiring, arguments.channel, arguments.pulse_width_us, arguments.frequency_hz
+    )
     check_arming(wiring, person=not arguments.no_patient)
     if not sys.stdin.isatty():
         raise InputError("titration is by hand, and needs a terminal with a keyboard.")
     if suspended := device.state().suspended:
         warn([f"therapy is suspended: {suspended}"])
 
-    shape = (
-        arguments.channel,
-        settings.max_current_ma // step_ma * step_ma,
-        arguments.pulse_width_us,
-        arguments.frequency_hz,
-    )
-    ceiling = Train(*shape, min(2.0, settings.max_duration_s), ramp_s=0.3, min_rest_s=2.0)
-    titration = Titration(ceiling, step_ma)
+    ceiling = titration.ceiling
+    dose = Dose(MOST_TRAINS, {"titration": ceiling})
+    warn(caveats(wiring, dose))
     path = device.root / "titrations" / f"{time.strftime('%Y%m%d-%H%M%S')}.jsonl"
     with device.lock("session") as free:
         if not free:
             raise FaultError("a session is running. Stop it first.")
         with (
-            open_stimulator(
-                wiring, Dose(MOST_TRAINS, {"titration": ceiling}), device
-            ) as stimulator,
+            open_stimulator(wiring, dose, device) as stimulator,
             titration_log(path, titration, wiring.stimulator) as log,
         ):
             say(KEYS)

@@ -14,8 +14,6 @@ CLASSES_HELP = (
     "which events are which class, as in rest=T0,move=T1+T2 or rest=*,move=onset@-0.5:0.5"
 )
 
-SOURCES = "file:PATH, sim, cyton:PORT, brainflow:BOARD[:PORT] or lsl:NAME"
-
 
 def add_root(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(

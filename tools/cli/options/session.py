@@ -2,14 +2,16 @@
 
 from argparse import ArgumentParser, Namespace
 from dataclasses import fields
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from ....errors import InputError
 from ....files import check_output
+from ....runtime.choices import SOURCES
 from ....runtime.core.neurofeedback import MEASURES, RANGES, Connectivity
 from ..console import Reply, say, warn
-from .common import SOURCES, add_output, names, number
+from .common import add_output, names, number
 from .recording import add_file_options, file_facts
 
 if TYPE_CHECKING:
@@ -96,9 +98,10 @@ def _connectivity(arguments: Namespace) -> Connectivity | None:
         raise InputError(f"--pairs: {problem}.") from None
 
 
-def session_plan(arguments: Namespace, **own: Any) -> "SessionRequest":
+def session_request(arguments: Namespace, **own: Any) -> "SessionRequest":
     from ....runtime.device.folder import open_device
     from ....runtime.session.request import SessionRequest
+    from ..terminal.playback import open_playback
 
     if arguments.screen and arguments.fast:
         raise InputError("--screen is for a person, who cannot follow --fast. Leave one out.")
@@ -108,12 +111,17 @@ def session_plan(arguments: Namespace, **own: Any) -> "SessionRequest":
         raise InputError("--tracing needs --screen.")
     if arguments.attempts and arguments.protocol == "connectivity":
         raise InputError("connectivity has no attempts. Set its length with --feedback-s.")
-    if not arguments.output.exists():  # the recorder refuses one that does, with no race
+    if not arguments.output.exists():  # the log's writer refuses one that does, with no race
         check_output(arguments.output)
+    facts = file_facts(arguments)
+    if not arguments.source.startswith("file:") and facts != type(facts)(facts.electrodes):
+        raise InputError(
+            f"--rate, --unit, --events and the like describe a file, not {arguments.source}."
+        )
     shared = ("source", "output", "protocol", "electrodes", "fast", "joint", "lsl_out", "attempts")
     return SessionRequest(
         **{key: getattr(arguments, key) for key in shared},
-        facts=file_facts(arguments),
+        open_file=partial(open_playback, facts=facts),
         seed=arguments.seed,
         waits=arguments.screen,
         connectivity=_connectivity(arguments),
@@ -124,9 +132,12 @@ def session_plan(arguments: Namespace, **own: Any) -> "SessionRequest":
     )
 
 
-def session_result(plan: "SessionRequest", tally: "Tally") -> Reply:
+def session_result(request: "SessionRequest", tallies: "dict[Path, Tally]") -> Reply:
+    """The figures are the last session's. There are earlier ones if the patient tried again."""
     from ...describe.models_and_sessions import tally_text
 
+    *earlier, output = tallies
+    tally = tallies[output]
     if tally.missed_deadlines > _TOO_MANY_MISSED * tally.ticks:
         warn(
             [
@@ -134,11 +145,16 @@ def session_result(plan: "SessionRequest", tally: "Tally") -> Reply:
                 "Close other programs, and set a USB dongle's latency timer to 1 ms"
             ]
         )
-    unwired = plan.calibration or plan.protocol == "connectivity" or tally.readings.last
+    unwired = request.calibration or request.protocol == "connectivity" or tally.readings.last
     if tally.fault:
         say(f"volition: {'recording' if unwired else 'stimulation'} stopped: {tally.fault}")
-    stimulator = "none" if unwired else plan.stimulator
+    stimulator = "none" if unwired else request.stimulator
     words = {"none": "no stimulation", "sim": "simulated stimulator"}.get(stimulator, stimulator)
-    figures = {"session": str(plan.output), "stimulator": stimulator, **tally.figures()}
-    text = f"Wrote {plan.output} ({words})\n{tally_text(tally)}"
+    figures = {
+        "session": str(output),
+        "earlier_sessions": list(map(str, earlier)),
+        "stimulator": stimulator,
+        **tally.figures(),
+    }
+    text = f"Wrote {', '.join(map(str, tallies))} ({words})\n{tally_text(tally)}"
     return Reply(figures, text, status=1 if tally.fault else 0)
