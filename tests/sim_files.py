@@ -75,7 +75,7 @@ min_rest_s = 3.0
 def key(tmp_path_factory):
     """A private key with no passphrase; its `.pub` lies beside it."""
     path = tmp_path_factory.mktemp("key") / "clinic"
-    make_key(path, protect=False)
+    make_key(path, passphrase=None)
     return path
 
 

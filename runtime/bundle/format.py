@@ -139,8 +139,14 @@ def unsigned(data: bytes, where: str) -> bytes:
     """The bundle inside a signed one, or else the same bytes."""
     if not data.startswith(signing.MAGIC):
         return data
-    if inside := signing.verify(data, where).order.bundle:
-        return inside
+    order = signing.verify(data, where).order
+    if order.bundle:
+        return order.bundle
+    if order.prescription:
+        raise InputError(
+            f"{where}: this is a calibration-only order, and holds no model. Send it with "
+            "`push`; then `pull` the recording, and `train` on that."
+        )
     raise InputError(f"{where}: this is a suspension, and holds no model. Send it with `push`.")
 
 

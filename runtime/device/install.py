@@ -109,7 +109,7 @@ def _install(device: Device, signed: Signed, data: bytes) -> tuple[str, str]:
     try:
         check_dates(signed, state)
         check_limits(signed, settings)
-        tick_ms = _try_model(signed, settings)
+        notes = _try_model(signed, settings)
         write_atomically(device.bundle_path(signed.sha256), data, private=True)
     except VolitionError as refusal:
         if not _lowers_the_dose(device, signed):
@@ -123,22 +123,27 @@ def _install(device: Device, signed: Signed, data: bytes) -> tuple[str, str]:
     with device.locked() as state:
         check_origin(signed, settings, state)  # its key may have been revoked meanwhile
         # A suspension that came during the checks is newer than this order, and stays.
-        suspended = None if state.suspended == before else state.suspended
+        lifts = state.suspended == before and not order.prescription.calibration_only
+        suspended = None if lifts else state.suspended
         clock = replace(state.clock, wall_s=max(state.clock.wall_s, order.signed_s))
         state = replace(_ranked(state, signed), pending=signed.sha256, clock=clock)
-        if suspended:
+        if state.suspended != before:
             state = replace(state, newest=None)
         device.save(state := settled(device, replace(state, suspended=suspended)))
     device.keep_reserve()
-    timing = f"A tick takes {tick_ms:.1f} ms here."
-    if settings.stimulator:
-        timing = " Note: ".join([timing, *caveats(settings.wiring(), order.prescription.dose)])
+    if settings.stimulator and order.prescription.dose.trains:
+        notes = " Note: ".join([notes, *caveats(settings.wiring(), order.prescription.dose)])
+    if state.suspended:
+        notes += f" Stimulation is still suspended: {state.suspended}."
     if state.pending:
-        return "pending", f"accepted; it becomes active when the running session ends. {timing}"
-    return "active", f"it is now active. {timing}"
+        return "pending", f"accepted; it becomes active when the running session ends. {notes}"
+    return "active", f"it is now active. {notes}"
 
 
-def _try_model(signed: Signed, settings: Settings) -> float:
+def _try_model(signed: Signed, settings: Settings) -> str:
+    """Refuses a model that cannot run on this device. Returns a sentence for the receipt."""
+    if not signed.order.bundle:
+        return "It only records calibrations, and nothing is stimulated."
     bundle = parse_bundle(signed.order.bundle, "the bundle")
     if not bundle.fit_for_therapy:
         raise RefusedError("the model is not fit for therapy. Train again.")
@@ -147,7 +152,7 @@ def _try_model(signed: Signed, settings: Settings) -> float:
         prescription.connectivity.check_channels(settings.electrodes.split(","), "the device's cap")
     elif settings.electrodes:
         pick(bundle.detector.chain.channels, settings.electrodes.split(","), "the device's cap")
-    return probe(signed.order.bundle)
+    return f"A tick takes {probe(signed.order.bundle):.1f} ms here."
 
 
 def _lowers_the_dose(device: Device, signed: Signed) -> bool:
@@ -202,7 +207,9 @@ def _roll_back(device: Device) -> str:
                 state, active=earlier.sha256, history=state.history[1:], not_after_s=not_after_s
             )
         )
-    return "the earlier bundle is active" + (", and still suspended." if state.suspended else ".")
+    restored = "bundle" if earlier.order.bundle else "calibration-only order"
+    still = ", and still suspended" if state.suspended else ""
+    return f"the earlier {restored} is active{still}."
 
 
 def _forget_unused(device: Device) -> None:

@@ -77,7 +77,7 @@ def check_dates(signed: Signed, state: DeviceState) -> None:
 
 def check_limits(signed: Signed, settings: Settings) -> None:
     prescription = signed.order.prescription
-    if prescription is None:
+    if prescription is None or not prescription.dose.trains:
         return
     excesses = settings.excesses(prescription.dose)
     if settings.stimulator:

@@ -3,8 +3,8 @@
 import datetime
 import itertools
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from ...toml_input import Table, read_toml
 from ..choices import SIDES
 from ..core.dose import Dose, Train
 from ..core.neurofeedback import Connectivity
-from ..core.protocols import ADJUSTABLE, PROTOCOLS, Protocol, adjusted, feeding_back
+from ..core.protocols import ADJUSTABLE, PROTOCOLS, Protocol, adjusted, calibration, feeding_back
 from ..schema import added, require
 
 MOST_SESSIONS_PER_DAY = 6
@@ -73,8 +73,9 @@ class Prescription:
         )
         if self.calibration_only:
             require(not self.dose.trains, "a calibration never stimulates")
-            require(not self.connectivity, "a calibration takes no [connectivity] table")
             require(not PROTOCOLS[self.protocol].lasts_s, f"{self.protocol} has no calibration")
+            require(not self.connectivity, "a calibration takes no [connectivity] table")
+            require(not self.help, "a calibration gives no help")
         elif PROTOCOLS[self.protocol].connectivity:
             require(self.connectivity, "connectivity needs its settings")
             require(not self.dose.trains, "connectivity never stimulates")
@@ -96,7 +97,14 @@ class Prescription:
         self.adjusted_protocol()
 
     def adjusted_protocol(self) -> Protocol:
-        changes = {k: int(v) if k == "block_attempts" else v for k, v in self.trial.items()}
+        """The protocol with this prescription's timings, or its calibration if that is all."""
+        changes: dict[str, Any] = {
+            key: int(value) if key == "block_attempts" else value
+            for key, value in self.trial.items()
+        }
+        if self.calibration_only:
+            require(changes.keys() <= ADJUSTABLE.keys(), "a trial has no such setting")
+            return replace(calibration(self.protocol, self.dose.trials_per_session), **changes)
         protocol = adjusted(self.protocol, changes | ({"help": True} if self.help else {}))
         return feeding_back(self.connectivity) if self.connectivity else protocol
 
@@ -105,7 +113,8 @@ class Prescription:
         if not self.dose.trains:
             return []
         if not other.dose.trains:
-            return [f"stimulation in place of {other.protocol}"]
+            replaced = "calibration only" if other.calibration_only else other.protocol
+            return [f"stimulation in place of {replaced}"]
         amounts = [
             ("sessions_per_day", self.sessions_per_day, other.sessions_per_day),
             ("trials_per_session", self.dose.trials_per_session, other.dose.trials_per_session),
@@ -133,7 +142,7 @@ class Prescription:
         return found
 
 
-# Which way each value moves when there is more stimulation.
+# 1 where a higher value means more stimulation, and -1 where a lower one does.
 _MORE = {
     "current_ma": 1,
     "pulse_width_us": 1,
@@ -145,53 +154,100 @@ _MORE = {
 
 
 @dataclass(frozen=True)
-class Typed:
+class PrescriptionForm:
+    """What a therapist fills in, before it is dated and signed."""
+
     patient: str
     valid_until: datetime.date
     prescription: Prescription
 
 
-def read_prescription(path: Path, attempts: Sequence[str]) -> Typed:
+def read_prescription(path: Path, attempts: Sequence[str]) -> PrescriptionForm:
     """`attempts` are the model's classes that may stimulate."""
+    return _read_form(path, lambda top: _therapy(top, attempts))
+
+
+def read_calibration(path: Path) -> PrescriptionForm:
+    """A calibration-only prescription. Whatever the file says about therapy is left out."""
+    return _read_form(path, _calibration_only)
+
+
+def check_trains(trains: Mapping[str, Train], attempts: Sequence[str]) -> None:
+    """Raises ValueError unless a model with these classes can give these trains as written."""
+    for name in trains:
+        require(name in attempts, f"the model cannot trigger on {name}")
+    # The guard knows a train by its channel, so it would hold one class to the other's limits.
+    for (name, train), (other, its) in itertools.combinations(trains.items(), 2):
+        require(
+            train.channel != its.channel or train == its,
+            f"{name} and {other} give different doses on channel {train.channel}. "
+            "Give each its own channel, or both the same values",
+        )
+
+
+def _read_form(path: Path, read: Callable[[Table], Prescription]) -> PrescriptionForm:
     top = read_toml(path, "a prescription", _KEYS)
     top.allow(_KEYS)
-    # A word processor turns a hyphen into a dash.
-    protocol = "-".join(re.findall(r"[^\W_]+", top.get("protocol", str).lower()))
-    dose = top.table("dose")
-    dose.allow(("trials_per_session", "sessions_per_day"))
-    trial, calibration = (top.table(name, required=False) for name in ("trial", "calibration"))
-    trial.allow((*ADJUSTABLE, "help"))
-    calibration.allow(("every_days",))
-    timings = [key for key in ADJUSTABLE if key in trial.keys()]  # noqa: SIM118
-    given, listens = {*top.keys(), *dose.keys()}, protocol == "connectivity"
-    if listens and given & {"stimulation", "trials_per_session"}:
-        raise InputError(
-            f"{path}: connectivity never stimulates. "
-            "Leave out [stimulation] and trials_per_session."
-        )
-    trains = {} if listens else _trains(top.table("stimulation"), attempts)
-    fed_back = top.table("connectivity", required=False)
+    top.table("dose", required=False).allow(("trials_per_session", "sessions_per_day"))
+    top.table("trial", required=False).allow((*ADJUSTABLE, "help"))
+    top.table("calibration", required=False).allow(("every_days",))
     try:
         check_patient(patient := top.get("patient", str).strip())
-        prescription = Prescription(
-            protocol=protocol,
-            dose=Dose(1 if listens else dose.get("trials_per_session", int), trains),
-            sessions_per_day=dose.get("sessions_per_day", int),
-            muscle=" ".join(top.get("muscle", str, "").split()) or None,
-            affected_side=top.get("affected_side", str, "").strip().lower() or None,
-            trial={
-                k: float(trial.get(k, int if k == "block_attempts" else float)) for k in timings
-            },
-            help=trial.get("help", bool, False),
-            calibrate_every_days=calibration.get("every_days", int) if calibration.keys() else None,
-            look=top.get("look", str, LOOKS[0]).strip().lower(),
-            joint_range_deg=top.get("joint_range_deg", float, 0.0) or None,
-            connectivity=_connectivity(fed_back) if listens or "connectivity" in given else None,
-            tracing=top.get("tracing", bool, False),
-        )
+        prescription = read(top)
     except ValueError as problem:
         raise InputError(f"{path}: {problem}.") from None
-    return Typed(patient, top.get("valid_until", datetime.date), prescription)
+    return PrescriptionForm(patient, top.get("valid_until", datetime.date), prescription)
+
+
+def _therapy(top: Table, attempts: Sequence[str]) -> Prescription:
+    protocol, dose = _protocol(top), top.table("dose")
+    given, feedback_only = {*top.keys(), *dose.keys()}, protocol == "connectivity"
+    require(
+        not (feedback_only and given & {"stimulation", "trials_per_session"}),
+        "connectivity never stimulates. Leave out [stimulation] and trials_per_session",
+    )
+    trains = {} if feedback_only else _trains(top.table("stimulation"), attempts)
+    schedule, feedback = (top.table(k, required=False) for k in ("calibration", "connectivity"))
+    return Prescription(
+        protocol=protocol,
+        dose=Dose(1 if feedback_only else dose.get("trials_per_session", int), trains),
+        sessions_per_day=dose.get("sessions_per_day", int),
+        help=top.table("trial", required=False).get("help", bool, False),
+        calibrate_every_days=schedule.get("every_days", int) if schedule.keys() else None,
+        joint_range_deg=top.get("joint_range_deg", float, 0.0) or None,
+        connectivity=_connectivity(feedback) if feedback_only or "connectivity" in given else None,
+        tracing=top.get("tracing", bool, False),
+        **_shared_settings(top),
+    )
+
+
+def _calibration_only(top: Table) -> Prescription:
+    protocol, dose = _protocol(top), top.table("dose", required=False)
+    usual_attempts = calibration(protocol).attempts if protocol in PROTOCOLS else 1
+    return Prescription(
+        protocol=protocol,
+        dose=Dose(dose.get("trials_per_session", int, usual_attempts), {}),
+        sessions_per_day=dose.get("sessions_per_day", int, 1),
+        calibration_only=True,
+        **_shared_settings(top),
+    )
+
+
+def _protocol(top: Table) -> str:
+    # A word processor turns a hyphen into a dash.
+    return "-".join(re.findall(r"[^\W_]+", top.get("protocol", str).lower()))
+
+
+def _shared_settings(top: Table) -> dict[str, Any]:
+    """The fields that therapy and calibration read in the same way."""
+    trial = top.table("trial", required=False)
+    timings = [key for key in ADJUSTABLE if key in trial.keys()]  # noqa: SIM118
+    return {
+        "muscle": " ".join(top.get("muscle", str, "").split()) or None,
+        "affected_side": top.get("affected_side", str, "").strip().lower() or None,
+        "trial": {k: float(trial.get(k, int if k == "block_attempts" else float)) for k in timings},
+        "look": top.get("look", str, LOOKS[0]).strip().lower(),
+    }
 
 
 def _connectivity(table: Table) -> Connectivity:
@@ -217,13 +273,10 @@ def _trains(stimulation: Table, attempts: Sequence[str]) -> dict[str, Train]:
             f"model can trigger on {', '.join(attempts)}. Write [stimulation.{attempts[0]}]."
         )
     trains = {names[key]: _train(stimulation.table(key)) for key in named}
-    # The guard knows a train by its channel, so it would hold one class to the other's limits.
-    for (name, train), (other, its) in itertools.combinations(trains.items(), 2):
-        if train.channel == its.channel and train != its:
-            raise InputError(
-                f"{stimulation.where}: {name} and {other} give different doses on channel "
-                f"{train.channel}. Give each its own channel, or both the same values."
-            )
+    try:
+        check_trains(trains, attempts)
+    except ValueError as problem:
+        raise InputError(f"{stimulation.where}: {problem}.") from None
     return trains
 
 

@@ -1,6 +1,7 @@
 """An order: a signed prescription or suspension. See docs/reference/bundle-format.md."""
 
 import hashlib
+import re
 import struct
 from dataclasses import dataclass
 
@@ -14,6 +15,8 @@ from .prescription import Prescription, check_patient
 MAGIC = b"VOLITION SIGNED\n"
 FORMAT_VERSION = 1
 LONGEST_VALID_S = 90 * 86400
+REPORT_NAME = "[a-z]{1,16}-[0-9a-f]{1,16}"  # of a patient's report, such as pain-3f2a1c
+_MOST_SEEN = 16
 _HEAD = struct.Struct(f"<{len(MAGIC)}sII32s")  # then: the version, the file's length, the key
 _SIGNATURE_BYTES = 64
 _LATEST_S = 2**33  # the year 2242
@@ -36,6 +39,13 @@ class Order:
         needs_model = self.prescription is not None and not self.prescription.calibration_only
         require(needs_model == bool(self.bundle), "only a prescription of therapy has a model")
         require(len(self.note) <= 200 and self.note.isprintable(), "a note is up to 200 letters")
+        require(len(self.seen) <= _MOST_SEEN, f"an order names at most {_MOST_SEEN} reports")
+        for name in self.seen:
+            require(
+                re.fullmatch(REPORT_NAME, name),
+                f"{name[:40]!r} is not the name of a report. `volition status` shows each "
+                "name, such as pain-3f2a1c",
+            )
 
 
 @dataclass(frozen=True)

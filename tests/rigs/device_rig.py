@@ -53,7 +53,7 @@ def no_probe(monkeypatch):
 @pytest.fixture
 def other_key(tmp_path):
     """The path of a second key, and its fingerprint."""
-    return tmp_path / "other", make_key(tmp_path / "other", protect=False)
+    return tmp_path / "other", make_key(tmp_path / "other", passphrase=None).fingerprint
 
 
 @pytest.fixture

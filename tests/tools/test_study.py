@@ -115,7 +115,7 @@ def donor(sim_bundle, tmp_path_factory):
 @pytest.fixture
 def seal(say, device, donor, tmp_path):
     """Enrols `device`. Seals a group, and gives what was printed."""
-    make_key(tmp_path / "study", protect=False)
+    make_key(tmp_path / "study", passphrase=None)
     say("enrol", "--root", device.root, "--coordinator", "study.pub", "-o", "card")
 
     def run(group, output, card="card", key="study", status=0):
@@ -174,7 +174,7 @@ def test_only_the_coordinator_tells_the_groups_apart(say, seal, device, prescrib
 def test_a_cued_control_has_the_donors_results(say, device, prescribe, tmp_path):
     signed = prescribe(protocol="wrist-erd", trials_per_session=8)
     say("run", signed, "--source", "sim:skill=1", "--fast", "-o", "donor.session")
-    make_key(tmp_path / "study", protect=False)
+    make_key(tmp_path / "study", passphrase=None)
     (tmp_path / "list.csv").write_text(f"{HEADINGS},group\np-017,60,f,x,10,sham")
     say("enrol", "--root", device.root, "--coordinator", "study.pub", "-o", "card")
     say("seal", "list.csv", "card", "--donor", "donor.session", "--key", "study", "-o", "x")
@@ -206,7 +206,7 @@ def test_a_device_takes_only_its_own_coordinators_newest(say, seal, device, key,
     assert "for p-018" in other_device("b", "p-018", f"{key}.pub", "study")
     assert "another device" in other_device("c", "p-017", f"{key}.pub", "study")
     assert "another key" in seal("real", "x", key=key, status=2)
-    make_key(tmp_path / "second", protect=False)
+    make_key(tmp_path / "second", passphrase=None)
     for other, words in ((key, "a therapist's"), ("second", "a coordinator already")):
         enrol = ("enrol", "--root", device.root, "--coordinator", f"{other}.pub", "-o", "x")
         assert words in say(*enrol, status=1)

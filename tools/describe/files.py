@@ -42,7 +42,7 @@ def _bundle(path: Path) -> Reply:
         signed = signing.verify(data, str(path))
         figures |= order_figures(signed) | {"signed": True}
         lines = [order_text(signed.order), f"Signed {figures['signed_at']} by key {signed.key}"]
-        if signed.order.prescription is None:
+        if not signed.order.bundle:
             return Reply(figures, "\n".join(lines))
     bundle = parse_bundle(data, str(path))
     return Reply(bundle_figures(bundle) | figures, "\n".join([bundle_text(bundle), *lines]))

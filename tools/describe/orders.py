@@ -7,6 +7,8 @@ from ...runtime.device.clock import local
 from ...runtime.orders.signing import Order, Signed
 from ..wording import table
 
+_COMPLAINTS = {"pain": "strong pain", "skin": "sore skin"}
+
 
 def order_figures(signed: Signed) -> dict[str, Any]:
     order = signed.order
@@ -17,6 +19,7 @@ def order_figures(signed: Signed) -> dict[str, Any]:
         "signed_at": local(order.signed_s),
         "lapses_at": order.prescription and local(order.lapses_s),
         "prescription": order.prescription and asdict(order.prescription),
+        "seen": list(order.seen),
     }
 
 
@@ -24,8 +27,9 @@ def order_text(order: Order) -> str:
     if (prescription := order.prescription) is None:
         return f"Suspends all stimulation for {order.patient}. {order.note}".strip()
     dose, side = prescription.dose, prescription.affected_side
+    purpose = "calibration only" if prescription.calibration_only else "therapy"
     facts = [
-        f"{prescription.protocol} therapy",
+        f"{prescription.protocol} {purpose}",
         prescription.muscle,
         side and f"affected side {side}",
     ]
@@ -39,7 +43,13 @@ def order_text(order: Order) -> str:
     ]
     days = prescription.calibrate_every_days
     sessions = f"{prescription.sessions_per_day} session(s) a day"
-    if fed_back := prescription.connectivity:
+    if prescription.calibration_only:
+        lines += [
+            "  Nothing will be stimulated, and no suspension is lifted.",
+            f"  It records {dose.trials_per_session} cued attempts, with rest trials between "
+            f"them, in at most {sessions}.",
+        ]
+    elif fed_back := prescription.connectivity:
         lines += [
             f"  Nothing is stimulated. A sound follows {fed_back.measure} at "
             f"{fed_back.frequency_hz:g} Hz between {', '.join(fed_back.pairs)},",
@@ -57,9 +67,15 @@ def order_text(order: Order) -> str:
         *(["  Help is on: an attempt that does not fire is stimulated too."] * prescription.help),
         *(f"  Each trial's {key} is {value:g}." for key, value in prescription.trial.items()),
         *([f"  A calibration is due every {days} day(s)."] if days else []),
+        *(f"  The signer has seen {_report_by_name(name)}." for name in order.seen),
         f"  It lapses at {local(order.lapses_s)}.",
     ]
     return "\n".join(lines)
+
+
+def _report_by_name(name: str) -> str:
+    complaint = _COMPLAINTS.get(name.partition("-")[0], "a complaint")
+    return f"the patient's report of {complaint} ({name}), and lifts that suspension"
 
 
 def receipt_text(receipt: dict[str, Any]) -> str:

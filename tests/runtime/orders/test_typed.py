@@ -19,7 +19,7 @@ from volition.runtime.guard.safe_off import _from_settings
 from volition.runtime.orders.prescription import Prescription, read_prescription
 from volition.runtime.orders.signing import verify
 from volition.tools.cli import main
-from volition.tools.operations.keys import PASSPHRASE_VARIABLE, read_private_key
+from volition.tools.cli.terminal.passphrase import PASSPHRASE_VARIABLE, unlock_key
 
 
 @pytest.fixture
@@ -236,6 +236,6 @@ def test_a_key_has_a_passphrase(tmp_path, monkeypatch):
     assert main(["keygen", "-o", str(path), "--no-passphrase"]) == 2
     monkeypatch.setenv(PASSPHRASE_VARIABLE, "quiet rivet")
     with pytest.raises(InputError, match="wrong passphrase"):
-        read_private_key(path)
+        unlock_key(path)
     monkeypatch.setenv(PASSPHRASE_VARIABLE, "quiet river")
-    read_private_key(path)
+    unlock_key(path)

@@ -16,10 +16,12 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Reply:
     from ...operations.keys import make_key
+    from ..terminal.passphrase import ask_new_passphrase
 
-    path = arguments.output
-    fingerprint = make_key(path, protect=not arguments.no_passphrase)
+    ask = None if arguments.no_passphrase else ask_new_passphrase
+    key = make_key(arguments.output, passphrase=ask)
+    private, public = str(key.private_path), str(key.public_path)
     return Reply(
-        {"key": str(path), "public_key": f"{path}.pub", "fingerprint": fingerprint},
-        f"Wrote {path} (keep it private) and {path}.pub, with the fingerprint {fingerprint}",
+        {"key": private, "public_key": public, "fingerprint": key.fingerprint},
+        f"Wrote {private} (keep it private) and {public}, with the fingerprint {key.fingerprint}",
     )

@@ -31,9 +31,9 @@ def run(arguments: Namespace) -> Reply:
     from ....runtime.orders import allocation as sealed
     from ....runtime.orders.signing import fingerprint
     from ....runtime.schema import require, unpack
-    from ...operations.keys import read_private_key
     from ...study.donor import script_from
     from ...study.patient_table import identity, read_patients
+    from ..terminal.passphrase import unlock_key
 
     check_output(arguments.output, replaces=sealed.MAGIC)
     data = read_limited(arguments.card, sealed.LARGEST_BYTES, "a card")
@@ -52,7 +52,7 @@ def run(arguments: Namespace) -> Reply:
     for session in map(SessionLog, arguments.donor):
         donors.setdefault(session.header.protocol, []).append(session)
     scripts = {protocol: script_from(sessions) for protocol, sessions in donors.items()}
-    key = read_private_key(arguments.key)
+    key = unlock_key(arguments.key)
     if fingerprint(key.public_key()) != card.coordinator:
         raise InputError(
             f"{arguments.key}: the device was enrolled with another key ({card.coordinator}). "

@@ -3,10 +3,8 @@
 It also ends a running session. Only a later prescription lifts it.
 """
 
-import time
 from argparse import ArgumentParser, Namespace
 
-from ....errors import InputError
 from ....files import check_output, write_atomically
 from ..console import Reply
 from ..options.common import add_key, add_output
@@ -23,20 +21,17 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from ....runtime.orders import signing
-    from ...describe.orders import order_figures, order_text
-    from ...operations.keys import read_private_key
+    from ....runtime.orders.signing import MAGIC
+    from ...describe.orders import order_figures
+    from ...operations.prescribe import draft_suspension, sign_draft
+    from ..terminal.passphrase import unlock_key
 
-    check_output(arguments.output, replaces=signing.MAGIC)
-    now_s = time.time()
-    try:
-        order = signing.Order(arguments.patient, now_s, now_s, None, note=arguments.reason)
-    except ValueError as problem:
-        raise InputError(f"{problem}.") from None
-    signed = signing.sign(order, read_private_key(arguments.key))
-    write_atomically(arguments.output, signed)
+    check_output(arguments.output, replaces=MAGIC)
+    draft = draft_suspension(arguments.patient, arguments.reason)
+    file = sign_draft(draft, unlock_key(arguments.key))
+    write_atomically(arguments.output, file.data)
     return Reply(
-        order_figures(signing.verify(signed, str(arguments.output))),
-        f"{order_text(order)}\nIt does nothing until you send it: "
+        order_figures(file.signed),
+        f"{draft.words}\nIt does nothing until you send it: "
         f"volition push {arguments.output} TARGET",
     )

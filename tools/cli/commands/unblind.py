@@ -22,7 +22,7 @@ def run(arguments: Namespace) -> Reply:
     from ....runtime.log import format as session
     from ....runtime.orders import allocation as sealed
     from ....runtime.orders.signing import fingerprint
-    from ...operations.keys import read_private_key
+    from ..terminal.passphrase import unlock_key
 
     path = arguments.file
     with open_input(path) as file:
@@ -31,7 +31,7 @@ def run(arguments: Namespace) -> Reply:
         data = read_limited(path, sealed.LARGEST_BYTES, "an allocation")
     elif not (data := sealed.sealed_in_session(session.SessionLog(path).header.allocation)):
         raise InputError(f"{path}: not therapy in a study, so it has no group. Name another.")
-    envelope, key = sealed.verify(data, str(path)), read_private_key(arguments.key)
+    envelope, key = sealed.verify(data, str(path)), unlock_key(arguments.key)
     card = envelope.card
     if fingerprint(key.public_key()) != card.coordinator:
         raise InputError(
