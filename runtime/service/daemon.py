@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 async def recover(service: Service, logs: DeviceLogs) -> None:
     """Takes up the visit that a restart cut short. Call it before anyone can reach the service."""
-    service.visit = await asyncio.to_thread(logs.recover)
+    service.visit = service.shown = await asyncio.to_thread(logs.recover)
     service.handle(Restarted())
     await service.settled()
 

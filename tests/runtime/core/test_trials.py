@@ -23,7 +23,7 @@ from volition.runtime.log.tally import Scoreboard, luck
 EEG_UV = PatientTape(Patient(skill=0, artefact=0), ("C3", "C4"), 100).take(3000)[0]
 
 
-def play(protocol, says, *, attempts=6, notices=None, railed=(), waits=False, most_ticks=4000):
+def play(protocol, says, *, attempts=6, notices=None, railed=(), most_ticks=4000, **therapy):
     """`says(cue, tick)` gives the class that the decoder is sure of, and perhaps how sure."""
     protocol = replace(protocol, attempts=attempts)
     plain = without_model(("C3", "C4"), 100, protocol.sides, None)
@@ -37,8 +37,8 @@ def play(protocol, says, *, attempts=6, notices=None, railed=(), waits=False, mo
         sure = np.eye(len(plain.classes))
         return share * sure[plain.classes.index(name)] + (1 - share) * sure[0]
 
-    dose = practice_dose(detector.classes) if says else None
-    step = Step(detector, says and decoder, 100, dose, Therapy(protocol, 1, waits))
+    dose = replace(practice_dose(detector.classes), trials_per_session=attempts) if says else None
+    step = Step(detector, says and decoder, 100, dose, Therapy(protocol, 1, **therapy))
     while not step.finished and step.tick < most_ticks:
         samples_uv = EEG_UV[5 * (step.tick % 600) :][:5].copy()
         if step.tick + 1 in railed:
@@ -191,3 +191,36 @@ def test_the_rest_protocol_lasts_two_minutes_and_never_stimulates():
 def test_too_few_rest_trials_give_no_verdict_against_a_good_session(hits, rests, verdict):
     board = Scoreboard(Counter(hit=hits, miss=5 - hits), Counter(miss=rests))
     assert board.figures()["above_chance"] is verdict
+
+
+def test_a_spoiled_trial_is_given_again_but_not_for_ever():
+    protocol, says = PROTOCOLS["wrist-erd"], at(Phase.ACT, 1)
+    first = next(each.tick for each in play(protocol, says) if each.cue.phase is Phase.ACT)
+    spent, repeated = (
+        ends(play(protocol, says, railed=[first + 2], counts_given=each)) for each in (False, True)
+    )
+    assert spent[0].result is repeated[0].result is Result.BAD_SIGNAL
+    assert [each.label for each in repeated[1:]] == [each.label for each in spent]
+
+    def spoils_every(nth):
+        gone = set()
+
+        def says(cue, tick):
+            if cue.phase is Phase.PREPARE:
+                gone.add(cue.since_tick)
+                return ("move", np.nan) if len(gone) % nth else "move"
+            return None
+
+        found = ends(play(protocol, says, most_ticks=9000, counts_given=True))
+        return sum(each.result is Result.BAD_SIGNAL for each in found)
+
+    assert (spoils_every(1000), spoils_every(5)) == (5, 10)
+
+
+def test_a_test_train_takes_an_attempts_place_and_the_last_trial_is_shown_to_its_end():
+    notices = {30: [Notice.TEST], 140: [Notice.TEST], 250: [Notice.START]}
+    therapy = {"waits": True, "counts_given": True, "most_tests": 1, "strength": 0.8}
+    decisions = play(PROTOCOLS["wrist-erd"], at(Phase.ACT, 1), notices=notices, **therapy)
+    assert [own[-1].pulses.current_ma for own in trains(decisions)] == [4.0] + [8.0] * 5
+    assert decisions[250].cue.attempts_left == 5
+    assert decisions[-1].cue.phase is not Phase.FEEDBACK is decisions[-2].cue.phase
