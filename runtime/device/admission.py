@@ -60,10 +60,10 @@ class Admission:
     most_tests: int
 
 
-def admit(offer: Offer, origin: Origin, hindrance: Fault | None, *, has_screen: bool) -> Admission:
-    """Raises RefusedError, or FaultError for a `hindrance` such as a low battery."""
-    if hindrance:
-        raise FaultError(hindrance.message, hindrance.kind)
+def admit(offer: Offer, origin: Origin, blocker: Fault | None, *, has_screen: bool) -> Admission:
+    """Raises RefusedError, or FaultError for a `blocker` such as a low battery."""
+    if blocker:
+        raise FaultError(blocker.message, blocker.kind)
     prescription, settings = offer.prescription, offer.settings
     # A calibration that is merely due waits for the patient to come to the screen.
     only = prescription is not None and prescription.calibration_only

@@ -73,8 +73,8 @@ async def _tend(service: Service) -> None:
                 await _watch(service, *pins)
     except VolitionError as error:  # the person may be counting on that button to stop
         log.error(error)
-        service.hindrance = Fault(FaultKind.PANEL, str(error))
-        await service.stop(StopReason.FAULT, service.hindrance)
+        service.panel_fault = Fault(FaultKind.PANEL, str(error))
+        await service.stop(StopReason.FAULT, service.panel_fault)
 
 
 async def _watch(
@@ -88,10 +88,10 @@ async def _watch(
         running = not service.visit.stage.idle
         low_s = min(low_s, now_s) if battery and not battery.rose() else math.inf
         if now_s - low_s >= LOW_FOR_S:
-            service.hindrance = Fault(FaultKind.BATTERY, "the battery is low. Charge it.")
+            service.panel_fault = Fault(FaultKind.BATTERY, "the battery is low. Charge it.")
             await service.stop(StopReason.LOW_BATTERY)
         elif battery and low_s == math.inf:
-            service.hindrance = None
+            service.panel_fault = None
 
         asked = button and presses.asks(not button.rose(), now_s, running=running)
         if asked == "stop":

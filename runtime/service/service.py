@@ -55,7 +55,7 @@ class Service:
         self.live: LiveSession | None = None  # while a session is open
         self.last_session: Session | None = None  # the one that is open, or this visit's last
         self.records = Records(request.device, logs)
-        self.hindrance: Fault | None = None  # from the panel; while it is set, nothing starts
+        self.panel_fault: Fault | None = None  # while it is set, nothing starts
         self.has_screen = False  # a page is connected
         self.rested_s = 0.0  # on time.monotonic(): when the muscle will have rested
         self.measuring = False
@@ -82,7 +82,7 @@ class Service:
     @property
     def blocker(self) -> Fault | None:
         """What keeps any session from opening, whatever is prescribed."""
-        return self.hindrance or self.records.unsaved_fault
+        return self.panel_fault or self.records.unsaved_fault
 
     def handle(self, event: on.Event) -> None:
         """Output ends before this returns. Work on the disk is queued; see `settled`."""

@@ -3,6 +3,7 @@
 import json
 import random
 from dataclasses import FrozenInstanceError, asdict, replace
+from pathlib import Path
 
 import pytest
 
@@ -24,17 +25,18 @@ from volition.tools.operations.keys import read_private_key
 
 pytestmark = pytest.mark.usefixtures("no_probe", "clock")
 DAY_S = 86400
+MODEL = Path(__file__).parents[2] / "released" / "1" / "model.vol"
 TRAIN = Train(1, 18.0, 150, 40.0, 2.0, 0.3, 3.0)
 
 
 @pytest.fixture
-def prescribed(device, key, put, clock, sim_bundle):
+def prescribed(device, key, put, clock):
     def install(protocol="self-paced", trains=10, sessions=1, stop=False, **more):
         clock.wait(0.01)
         only = more.get("calibration_only")
         dose = Dose(trains, {} if only or "connectivity" in more else {"move": TRAIN})
         prescription = Prescription(protocol, dose, sessions, **more)
-        content = (None,) if stop else (prescription, b"" if only else sim_bundle.read_bytes())
+        content = (None,) if stop else (prescription, b"" if only else MODEL.read_bytes())
         now_s = device.state().clock.wall_s
         order = signing.Order("p-017", now_s, now_s + 30 * DAY_S, *content)
         put(signing.sign(order, read_private_key(key)))
@@ -204,6 +206,22 @@ def test_what_is_reserved_counts_until_it_is_known(device, prescribed, clock):
     with permit(device) as given:
         given.reserve(10)  # and then it could not be opened
     assert give(device, 0) == 10
+
+
+def test_a_crash_does_not_shorten_the_rest(device, prescribed, clock):
+    prescribed(sessions=2)
+    with permit(device) as given:
+        given.reserve(1)
+        crashed = device.state()
+    device.save(crashed)
+    clock.wait(600)
+    with pytest.raises(RefusedError, match="Start in 3 s"):
+        give(device, 0)
+    clock.wait(3)
+    assert give(device, 0) == 9
+    device.save(crashed)
+    clock.reboot()  # the uptime shows that it has rested
+    assert give(device, 0) == 9
 
 
 def test_an_order_that_was_not_installed_is_checked_all_the_same(device, prescribed):

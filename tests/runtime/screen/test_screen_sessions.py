@@ -174,7 +174,7 @@ async def test_a_low_battery_ends_a_session_and_refuses_the_next(device, prescri
     put(device, prescribe())
     async with served(device) as rig, rig.page() as page:
         await page.begin()
-        rig.service.hindrance = Fault(FaultKind.BATTERY, "the battery is low.")
+        rig.service.panel_fault = Fault(FaultKind.BATTERY, "the battery is low.")
         await rig.service.stop(StopReason.LOW_BATTERY)
         await page.until(stage="fault", fault="battery")
         await page.do("home")
