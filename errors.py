@@ -69,6 +69,10 @@ class FaultError(VolitionError):
         self.fault = Fault(kind, message, output_may_be_on)
 
 
+class VolitionWarning(UserWarning):
+    """What the command line prints as a warning, the Python functions issue as this."""
+
+
 def fault_of(error: BaseException) -> Fault:
     """Any error that ends or blocks a session, as a typed fault."""
     if isinstance(error, FaultError):

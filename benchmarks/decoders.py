@@ -25,8 +25,9 @@ from volition.models.training.plan import Options
 from volition.models.training.train import recentre, train
 from volition.runtime.bundle.engine import load_decoder
 from volition.runtime.bundle.format import Bundle
-from volition.tools.operations.compare import Entry, Person, compare, priors_without, rows, try_on
-from volition.tools.operations.compare_plot import plot_bytes
+from volition.tools.describe.comparison import PersonResult, rows
+from volition.tools.operations.compare import Person, compare_on, priors_without, try_on
+from volition.tools.report.compare_plot import plot_bytes
 
 from .physionet import MOVE, people, run_path, runs
 
@@ -75,7 +76,9 @@ def checks() -> None:
     steep = [replace(p, calibration=[*map(_above_7_hz, p.calibration)]) for p in cohort()]
     steep = [replace(p, test=[*map(_above_7_hz, p.test)]) for p in steep]
     results = {
-        "gru+prior, nothing under 7 Hz": compare(steep, MOVE, ["gru+prior"], Options())["gru+prior"]
+        "gru+prior, nothing under 7 Hz": compare_on(steep, MOVE, ["gru+prior"], Options())[
+            "gru+prior"
+        ]
     }
     for decoder, with_prior in (("gru", True), ("lda", False)):
         name = f"{decoder}{'+prior' * with_prior}, rests twice as long"
@@ -97,7 +100,7 @@ def imagined() -> None:
     """Decode imagined movement, with a prior from other people's real movement."""
     tasks = [(each, MOVE, Options(), priors("gru")[each.name]) for each in cohort(True)]
     results = {"gru+prior": spread(try_on, tasks, "gru")}
-    show(results | compare(cohort(True), MOVE, ["lda"], Options()))
+    show(results | compare_on(cohort(True), MOVE, ["lda"], Options()))
 
 
 def calibration() -> None:
@@ -122,7 +125,7 @@ def calibration() -> None:
     show(dict(sorted(results.items())))
 
 
-def show(results: Mapping[str, Sequence[Entry]]) -> None:
+def show(results: Mapping[str, Sequence[PersonResult]]) -> None:
     head, *body = rows(results)
     for row in (head, ["---"] * len(head), *body):
         print(f"| {' | '.join(row)} |")
@@ -136,11 +139,11 @@ def _bundle(person: Person, decoder: str, prior: Bundle | None) -> Bundle:
     return build_bundle(train(person.calibration, MOVE, Options(decoder), prior), [])
 
 
-def _entry(name: str, bundle: Bundle, test: Recording) -> Entry:
-    return Entry(name, score(bundle_outcomes(bundle, test, MOVE)), bundle.fit_for_therapy)
+def _entry(name: str, bundle: Bundle, test: Recording) -> PersonResult:
+    return PersonResult(name, score(bundle_outcomes(bundle, test, MOVE)), bundle.fit_for_therapy)
 
 
-def _unlabelled(person: Person, prior: Bundle) -> Entry:
+def _unlabelled(person: Person, prior: Bundle) -> PersonResult:
     bundle = build_bundle(recentre(person.calibration[:1], Options(), prior), [])
     return _entry(person.name, bundle, person.test[0])
 

@@ -15,7 +15,7 @@ ORDER = {
     "runtime": "* signal core orders bundle log guard device session service screen main",
     "models": "* data formats decoders biomarkers evaluation training motor_score",
     "exporters": "* model session",
-    "tools": "* study remote describe report doctor bench operations emulate cli",
+    "tools": "* study remote describe report doctor bench operations api emulate cli",
 }
 ENTRY_POINTS = {ROOT / "__init__.py", ROOT / "__main__.py"}  # they lie above every layer
 WORKSTATION_ONLY = {"matplotlib", "mne", "onnx", "pyriemann", "scipy", "sklearn", "torch"}

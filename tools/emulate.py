@@ -26,11 +26,11 @@ from ..hw.sources.boards import UNUSED, name_inputs
 from ..hw.sources.player import RecordedTape, Tape
 from ..hw.ticks import TICKS_PER_S
 from ..models.formats.file_hints import Facts
+from ..models.formats.read import read_recording
 from ..runtime.core.protocols import ADJUSTABLE, PROTOCOLS
 from ..runtime.core.trials import Phase
 from ..runtime.core.trigger import REST
 from ..runtime.device.folder import Device
-from .operations.recordings import open_recording
 from .wording import table
 
 MONTAGE_8 = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
@@ -43,14 +43,21 @@ _SHOW_S = 0.25  # pulses come too fast to read, so they are shown in batches
 
 
 def cyton_tape(
-    play: Path | None, electrodes: Sequence[str] | None, daisy: bool, facts: Facts | None = None
+    play: Path | None,
+    electrodes: Sequence[str] | None,
+    daisy: bool,
+    facts: Facts | None = None,
+    warnings: list[str] | None = None,
 ) -> Tape:
     """A recording at the board's rate or, with none, a simulated patient who moves unprompted."""
     channels, rate_hz = _board_channels(electrodes, daisy)
     if play is None:
         return PatientTape(PATIENT, channels, rate_hz)
     used = [index for index, name in enumerate(channels) if name != UNUSED]
-    recording = open_recording(play, facts).with_channels([channels[index] for index in used])
+    recording = read_recording(play, facts)
+    if warnings is not None:
+        warnings += [f"{recording.name}: {each}" for each in recording.warnings]
+    recording = recording.with_channels([channels[index] for index in used])
     used_uv = resample(recording.samples_uv, recording.rate_hz, rate_hz)
     samples_uv = np.zeros((len(used_uv), len(channels)), np.float32)
     samples_uv[:, used] = used_uv

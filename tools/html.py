@@ -10,12 +10,12 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MARK = b"<!doctype html><!-- Volition report -->"  # by which `-o` knows what it may replace
+MARK = b"<!doctype html><!-- Volition report -->"  # only a file that starts so is replaced
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 class Html(str):
-    """Markup that was made here."""
+    """Markup that is already escaped."""
 
 
 Content = str | None | Iterable["Content"]

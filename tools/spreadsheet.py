@@ -12,19 +12,16 @@ from ..errors import InputError
 from ..files import MIB
 from ..models.formats.text.tables import UNKNOWN, find_rows
 from ..runtime.schema import require
-from .cli.console import warn
 
 _NUMBER = re.compile(r"-(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 def read_rows(
-    path: Path, wanted: Sequence[str], aliases: Mapping[str, str]
+    path: Path, wanted: Sequence[str], aliases: Mapping[str, str], warnings: list[str]
 ) -> list[tuple[int, list[str]]]:
-    """From the headings on, with line numbers."""
+    """The row of headings and all rows after it, each with its line number."""
     spellings = {name: [name, *(a for a in aliases if aliases[a] == name)] for name in wanted}
-    notes: list[str] = []
-    (line, keys), *rows = find_rows(path, "a table of patients", MIB, spellings, notes)
-    warn(notes)
+    (line, keys), *rows = find_rows(path, "a table of patients", MIB, spellings, warnings)
     headings = [aliases.get(key, key) for key in keys]
     if twice := [name for name in wanted if headings.count(name) > 1]:
         raise InputError(f"{path}: two columns give {twice[0]}. Keep one.")
@@ -59,13 +56,13 @@ def csv_text(head: Iterable[object], rows: Iterable[Iterable[object]]) -> str:
 
 
 def as_text(cell: str) -> str:
-    """For a code such as 007 or 1-2, which a spreadsheet would take for a number or a date."""
+    """Protects a code such as 007 or 1-2, which a spreadsheet would read as a number or date."""
     return cell if not cell or cell[0].isalpha() else f"'{cell}"
 
 
 def _line(row: Iterable[object]) -> str:
     text = io.StringIO()
-    # With its own line ending the writer quotes a cell that holds either character of it.
+    # With its default line ending, the writer quotes any cell that holds a CR or an LF.
     csv.writer(text).writerow(map(_cell, row))
     return text.getvalue().removesuffix("\r\n") + "\n"
 

@@ -1,6 +1,7 @@
 """EEG with its events, whatever file it came from."""
 
 import hashlib
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -37,6 +38,12 @@ class Recording:
     @property
     def duration_s(self) -> float:
         return len(self.samples_uv) / self.rate_hz
+
+    def __repr__(self) -> str:
+        eeg = f"{len(self.channels)} channels at {self.rate_hz:g} Hz, {self.duration_s:.1f} s"
+        labels = Counter(event.label for event in self.events).most_common(8)
+        events = ", ".join(f"{label} ({count})" for label, count in labels) or "no events"
+        return f"<Recording | {self.name} | {eeg} | {events}>"
 
     def check_has_eeg(self) -> None:
         if not self.channels:

@@ -36,9 +36,10 @@ from .text.tables import find_rows
 _OWN_LABELS = (GAP_LABEL, STIMULATION_LABEL, PADDING_LABEL)
 
 
-def assemble(path: Path, contents: Contents, facts: Facts) -> Recording:
+def assemble(path: Path, contents: Contents, facts: Facts, *, on_disk: bool = True) -> Recording:
+    """Only `on_disk` are tables of channels and events looked for beside `path`."""
     notes: list[str] = []
-    typed = _typed_by_bids(contents.signals, path, notes)
+    typed = _typed_by_bids(contents.signals, path, notes) if on_disk else contents.signals
     signals = renamed(apart_from_sites(typed, notes), facts, path)
     eeg = choose_eeg(signals, facts, path, notes)
     if not signals:
@@ -57,7 +58,7 @@ def assemble(path: Path, contents: Contents, facts: Facts) -> Recording:
     _note_empty([name for name, _ in eeg], samples_uv, notes)
 
     events = list(contents.events)
-    if table := facts.events or table_beside(path):
+    if table := facts.events or (table_beside(path) if on_disk else None):
         if not facts.events:
             notes.append(f"its events are taken from {table.name}")
         events = [event for event in events if event.label in _OWN_LABELS]

@@ -72,10 +72,32 @@ def read_with_mne(path: Path, kind: str) -> Contents:
         notes.append(f"{CUT}; read the {values.shape[1] / rate_hz:g} s that are whole")
     if kind == "GDF":
         blank_missing(values)
+    return _contents(raw, kind, rate_hz, values, units, notes)
+
+
+def raw_contents(raw: Any, name: Path) -> Contents:
+    """What an MNE `Raw` in memory holds. The `Raw` is left as it is."""
+    rate_hz = float(raw.info["sfreq"])
+    # A rate that has been through a FIF file is a float32.
+    rate_hz = round(rate_hz, 3 if float(np.float32(rate_hz)) == rate_hz else 6)
+    check_rate(name, rate_hz)
+    check_size(name, len(raw.ch_names), raw.n_times)
+    check_events(name, len(raw.annotations))
+    notes: list[str] = []
+    with _explained(name, "EEG", notes):
+        values = np.array(raw.get_data(), np.float64)  # a copy, since gaps are blanked in it
+    return _contents(raw, "Raw", rate_hz, values, {}, notes)
+
+
+def _contents(
+    raw: Any, kind: str, rate_hz: float, values: Floats, units: dict[int, str], notes: list[str]
+) -> Contents:
+    """`values` is (channels, samples), in volts except for the channels in `units`."""
     events = [e for e in _events(raw, kind, rate_hz) if e.onset_s < values.shape[1] / rate_hz]
     for skip in (each for each in raw.annotations if each["description"] == "BAD_ACQ_SKIP"):
         first = max(0, round((skip["onset"] - raw.first_time) * rate_hz))
         values[:, first : first + round(skip["duration"] * rate_hz)] = np.nan  # MNE gives zeros
+    why_bad = 'listed in info["bads"]' if kind == "Raw" else "marked bad in the file"
     signals = [
         Signal(
             name,
@@ -83,7 +105,7 @@ def read_with_mne(path: Path, kind: str) -> Contents:
             values[at].view,
             units.get(at, "v"),
             _KINDS.get(channel_type, OTHER),
-            "marked bad in the file" if name in raw.info["bads"] else "",
+            why_bad if name in raw.info["bads"] else "",
         )
         for at, (name, channel_type) in enumerate(
             zip(raw.ch_names, raw.get_channel_types(), strict=True)

@@ -26,7 +26,7 @@ from .contents import MAX_FILE_MIB, Contents
 from .edf import BYTES_PER_SAMPLE, read_edf
 from .event_table import read_events
 from .file_hints import Facts
-from .mne_files import read_with_mne
+from .mne_files import raw_contents, read_with_mne
 from .text.delimited import lines
 from .text.layout import HEAD_LINES, find_layout
 from .text.openbci import is_brainflow, is_gui, read_brainflow, read_gui
@@ -46,6 +46,13 @@ _PACKED = {
 def read_recording(path: Path, facts: Facts | None = None) -> Recording:
     """Read a recording or a session log, and refuse one that has no EEG."""
     recording = read_whatever(path, facts or Facts())
+    recording.check_has_eeg()
+    return recording
+
+
+def raw_recording(raw: object, name: str, facts: Facts) -> Recording:
+    """From an MNE `Raw`. It may have been cropped, so no table beside its file applies to it."""
+    recording = assemble(Path(name), raw_contents(raw, Path(name)), facts, on_disk=False)
     recording.check_has_eeg()
     return recording
 

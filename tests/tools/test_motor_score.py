@@ -16,7 +16,9 @@ from volition.models.motor_score import estimator as motor_score
 from volition.models.motor_score import pls
 from volition.models.motor_score.estimator import read_estimator, write_estimator
 from volition.tools.cli import main
-from volition.tools.operations.motor_score import open_resting, read_scores
+from volition.tools.operations.motor_score import load_resting
+from volition.tools.operations.recordings import RecordingFile
+from volition.tools.study.score_table import read_scores
 
 CHANNELS = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
 SCORES = np.linspace(8, 63, 12)
@@ -161,7 +163,7 @@ def test_a_table_as_a_spreadsheet_saves_it(clinic, encoding):
     text = (clinic / "scores.csv").read_text(encoding="utf-8")
     text = text.replace(",", ";").replace(".0", ",0").replace("left", "L.").replace("_s", " S")
     (clinic / "saved.csv").write_bytes(f"Ward 3;;;\r\n\r\n{text}\r\n;;;".encode(encoding))
-    assert read_scores(clinic / "saved.csv") == read_scores(clinic / "scores.csv")
+    assert read_scores(clinic / "saved.csv", []) == read_scores(clinic / "scores.csv", [])
 
 
 @pytest.mark.parametrize(
@@ -190,11 +192,12 @@ def test_bad_channels_are_not_blamed_on_a_recording(clinic, tmp_path, capsys, ch
     assert cause in capsys.readouterr().err
 
 
-def test_a_task_recording_brings_a_warning(clinic, tmp_path, capsys):
-    open_resting(clinic / "é0.edf")
-    assert not capsys.readouterr().err
+def test_a_task_recording_brings_a_warning(clinic, tmp_path):
+    warnings = []
+    load_resting(RecordingFile(clinic / "é0.edf"), warnings)
+    assert not warnings
     task = edfio.read_edf(clinic / "é0.edf")
     cues = [edfio.EdfAnnotation(at, 4, "move") for at in (4, 12)]
     edfio.Edf(task.signals, annotations=cues).write(tmp_path / "task.edf")
-    open_resting(tmp_path / "task.edf")
-    assert "all of it is measured as rest" in capsys.readouterr().err
+    load_resting(RecordingFile(tmp_path / "task.edf"), warnings)
+    assert "all of it is measured as rest" in warnings[0]

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -48,7 +48,7 @@ def gaps(people):
             each["sex"]["female"],
             each["stroke_type"]["ischaemic"],
         ]
-        for each in balance(people).values()
+        for each in map(asdict, balance(people).values())
     )
     return np.abs(np.subtract(real, sham))
 
@@ -83,7 +83,7 @@ def test_later_patients_move_nobody_and_text_stays_text(say, tmp_path):
             json.loads(say("allocate", table, "--seed", seed, "-o", kept, "--json"))["added"] == 1
         )
     assert kept.read_text("utf-8-sig").startswith(first)
-    assert len(read_patients(kept, grouped=True)) == 8
+    assert len(read_patients(kept, [], grouped=True)) == 8
     assert "no column group" in say("allocate", table, "-o", table, status=2)
 
 

@@ -5,8 +5,14 @@ from typing import Any
 
 from ...models.evaluation.scores import Score
 from ...runtime.bundle.format import Bundle, Validation
+from ...runtime.core.dose import weaker
+from ...runtime.log.format import Header
 from ...runtime.log.tally import BUDGET_MS, Tally
 from ..wording import amount, clock, percent, table
+from .faults import OUTPUT_ON_REMEDY, what_went_wrong
+
+ANSWERS = ("none", "a little", "strong")  # on pain and on tiredness, by the number that is logged
+SKIN_ANSWERS = ("fine", "sore", "sore")
 
 
 def bundle_figures(bundle: Bundle) -> dict[str, Any]:
@@ -56,7 +62,7 @@ def bundle_text(bundle: Bundle) -> str:
 
 
 def _fit_verdict(bundle: Bundle) -> str:
-    """A doubt must be where the verdict is read, and standard error may not be."""
+    """Confounds are repeated beside the verdict, since warnings are easily missed."""
     doubts = [each for each in bundle.grounds.checks if each.suspect] if bundle.grounds else []
     if not doubts:
         return "Fit for therapy."
@@ -116,7 +122,31 @@ def tally_text(tally: Tally) -> str:
     if problems := figures["problems_s"]:
         worst = sorted(problems, key=problems.get, reverse=True)[:6]
         rows.append(("Bad signal", ", ".join(f"{name} {problems[name]:.1f} s" for name in worst)))
-    return table([*rows, ("Ended by", str(tally.fault or tally.stop_reason.replace("_", " ")))])
+    fault = what_went_wrong(tally.stop_reason, tally.fault)
+    ending = str(tally.fault or tally.stop_reason.replace("_", " "))
+    rows.append(("Ended by", ending if fault or not tally.fault else f"{ending} (not a fault)"))
+    if fault and fault.output_may_be_on:
+        rows.insert(0, ("Output", f"MAY HAVE STAYED ON. {OUTPUT_ON_REMEDY}"))
+    if said := _answers(tally.answers):
+        rows.append(("Patient said", said))
+    return table(rows)
+
+
+def strength_left(header: Header, weakened: int) -> float:
+    """The share of the prescribed current at a session's end, after so many taps of Weaker."""
+    strength = header.therapy.strength
+    for _ in range(weakened):
+        strength = weaker(strength)
+    return strength
+
+
+def _answers(answers: dict[str, int]) -> str:
+    questions = {"pain": ANSWERS, "skin": SKIN_ANSWERS, "tired": ANSWERS}
+    return "; ".join(
+        f"{question}: {words[answers[question]]}"
+        for question, words in questions.items()
+        if answers.get(question) in range(len(words))
+    )
 
 
 def _skill_rows(tally: Tally) -> list[tuple[str, str]]:

@@ -1,73 +1,93 @@
-"""A clinic's table of resting recordings and motor scores, and the examples that it yields."""
+"""Fits a motor score to patients' resting EEG, and estimates it from new recordings."""
 
-import os
-import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import InputError
+from ...files import check_output
 from ...hw.electrodes import electrode_name, position
 from ...models.biomarkers.connectivity import FEWEST_CHANNELS, MOST_CHANNELS, aligned
 from ...models.data.recording import Recording
 from ...models.formats.file_hints import Facts
 from ...models.formats.read import read_recording
-from ...models.motor_score.estimator import HIGHEST_SCORE, Example, check_cohort, features
-from ...progress import progress
-from ...runtime.schema import require
-from ..cli.console import warn
-from ..spreadsheet import cells_of, number_in, read_rows, text_in
-from ..study.patient_table import identity
-from .recordings import open_recording
-
-_COLUMNS = ("patient", "recording", "affected_side", "score")
-_HEADINGS = {
-    "id": "patient",
-    "patient_id": "patient",
-    "file": "recording",
-    "side": "affected_side",
-    "motor_score": "score",
-    "fugl_meyer": "score",
-    "fma": "score",
-}
-_SIDES = {"l": "left", "left": "left", "r": "right", "right": "right"}
+from ...models.motor_score.estimator import (
+    FILE_START,
+    Estimate,
+    Estimator,
+    Example,
+    estimate,
+    features,
+    fit,
+    read_estimator,
+    write_estimator,
+)
+from ...progress import OnProgress
+from ...progress import progress as counted
+from ..study.score_table import ScoreRow, read_scores
+from .context import operation
+from .recordings import RecordingFile, load
 
 
 @dataclass(frozen=True)
-class Row:
-    patient: str
-    recording: Path
-    affected_side: str
-    score: float
+class MotorScoreFit:
+    estimator: Estimator
+    warnings: tuple[str, ...]
 
 
-def read_scores(path: Path) -> list[Row]:
-    (_, headings), *lines = read_rows(path, _COLUMNS, _HEADINGS)
-    rows: list[Row] = []
-    sides: dict[str, str] = {}
-    for line, cells in lines:
-        try:
-            rows.append(row := _row(cells_of(headings, cells), path.parent))
-            require(
-                sides.setdefault(row.patient, row.affected_side) == row.affected_side,
-                "an earlier row gives this patient the other side",
-            )
-        except ValueError as problem:
-            raise InputError(f"{path}, line {line}: {problem}. Correct that row.") from None
-    try:
-        check_cohort([row.patient for row in rows], [row.score for row in rows])
-    except ValueError as problem:
-        raise InputError(f"{path}: {problem}. Change the table.") from None
-    return rows
+@dataclass(frozen=True)
+class MotorScores:
+    estimator: Estimator
+    estimates: tuple[tuple[Path, Estimate], ...]
+    warnings: tuple[str, ...]
 
 
-def shared_channels(rows: Sequence[Row], wanted: Sequence[str] | None, facts: Facts) -> list[str]:
+def fit_motor_score(
+    table: Path,
+    output: Path,
+    *,
+    channels: Sequence[str] | None = None,
+    over_epochs: str = "mean",
+    permutations: int = 499,
+    seed: int = 0,
+    facts: Facts | None = None,
+    progress: OnProgress | None = None,
+) -> MotorScoreFit:
+    with operation(progress) as warnings:
+        check_output(output, FILE_START)
+        rows, facts = read_scores(table, warnings), facts or Facts()
+        shared = _shared_channels(rows, channels, facts, warnings)
+        examples = _examples(rows, shared, over_epochs, facts, warnings)
+        estimator = fit(examples, shared, over_epochs, permutations, seed)
+        write_estimator(output, estimator)
+        return MotorScoreFit(estimator, tuple(warnings))
+
+
+def estimate_motor_scores(
+    estimator_path: Path,
+    recordings: Sequence[RecordingFile],
+    affected_side: str,
+    *,
+    progress: OnProgress | None = None,
+) -> MotorScores:
+    with operation(progress) as warnings:
+        estimator = read_estimator(estimator_path)
+        estimates = tuple(
+            (each.path, estimate(estimator, load_resting(each, warnings), affected_side))
+            for each in counted(recordings, "Measuring")
+        )
+        return MotorScores(estimator, estimates, tuple(warnings))
+
+
+def _shared_channels(
+    rows: Sequence[ScoreRow], wanted: Sequence[str] | None, facts: Facts, warnings: list[str]
+) -> list[str]:
     """The electrodes that work in every recording, once the sides are flipped."""
     if wanted:
         return _named_channels(wanted)
     shared: list[str] = []
     seen: set[str] = set()
-    for row in progress(rows, "Reading"):
+    for row in counted(rows, "Reading"):
         own = aligned(read_recording(row.recording, facts), row.affected_side).channels
         shared = [name for name in shared or sorted(own) if name in own]
         seen.update(own)
@@ -77,18 +97,22 @@ def shared_channels(rows: Sequence[Row], wanted: Sequence[str] | None, facts: Fa
                 f"every recording, and {FEWEST_CHANNELS} are needed. Take its row out."
             )
     if lost := sorted(seen.difference(shared)):
-        warn([f"left out, since they do not work in every recording: {', '.join(lost)}"])
+        warnings.append(f"left out, since they do not work in every recording: {', '.join(lost)}")
     return shared
 
 
-def measure_rows(
-    rows: Sequence[Row], channels: Sequence[str], over_epochs: str, facts: Facts
+def _examples(
+    rows: Sequence[ScoreRow],
+    channels: Sequence[str],
+    over_epochs: str,
+    facts: Facts,
+    warnings: list[str],
 ) -> list[Example]:
     """One recording is in memory at a time."""
     examples = []
     seen: dict[str, Path] = {}
-    for row in progress(rows, "Measuring"):
-        recording = open_resting(row.recording, facts)
+    for row in counted(rows, "Measuring"):
+        recording = load_resting(RecordingFile(row.recording, facts), warnings)
         values, _ = features(recording, row.affected_side, channels, over_epochs)
         # A copy under another name would let the validation see the patient it leaves out.
         mark = recording.fingerprint(sorted(aligned(recording, None).channels))
@@ -99,13 +123,15 @@ def measure_rows(
     return examples
 
 
-def open_resting(path: Path, facts: Facts | None = None) -> Recording:
-    """Warns of a task: its EEG is unlike that of closed eyes, and would shift an estimate."""
-    recording = open_recording(path, facts)
+def load_resting(file: RecordingFile, warnings: list[str]) -> Recording:
+    """Warns if the person was doing a task, since that would shift an estimate."""
+    path, recording = file.path, load(file, warnings)
     if recording.classes:
-        warn([f"{path}: a cued session, not the rest protocol. Only its rest trials are measured"])
+        warnings.append(
+            f"{path}: a cued session, not the rest protocol. Only its rest trials are measured"
+        )
     elif len(recording.events) > 1:
-        warn([f"{path}: has events, but all of it is measured as rest"])
+        warnings.append(f"{path}: has events, but all of it is measured as rest")
     return recording
 
 
@@ -119,16 +145,3 @@ def _named_channels(wanted: Sequence[str]) -> list[str]:
             f"Name {FEWEST_CHANNELS} to {MOST_CHANNELS}, or leave it out."
         )
     return channels
-
-
-def _row(cells: dict[str, str], folder: Path) -> Row:
-    patient, side = identity(text_in(cells, "patient")), text_in(cells, "affected_side")
-    word = side.casefold().rstrip(".")
-    require(word in _SIDES, f"affected_side is {side!r}, but must be left or right")
-    score = number_in(cells, "score", HIGHEST_SCORE)
-    require(name := cells.get("recording", "").replace("\\", "/"), "recording is missing")
-    # A name that was copied from a Mac may keep its accents as separate characters.
-    paths = [folder / name, folder / unicodedata.normalize("NFD", name)]
-    found = [each for each in paths if os.path.isfile(each)]
-    require(found, f"there is no file {paths[0]!s:.300} (paths start at the table's folder)")
-    return Row(patient, found[0], _SIDES[word], score)

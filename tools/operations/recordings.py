@@ -1,6 +1,7 @@
-"""Opens the files that a command is given, and passes their warnings on."""
+"""Opens the recordings that an operation is given, and collects their warnings."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...errors import InputError
@@ -9,17 +10,25 @@ from ...models.data.recording import Recording
 from ...models.formats.file_hints import Facts
 from ...models.formats.read import read_recording
 from ...progress import progress
-from ..cli.console import warn
 
 
-def open_recording(path: Path, facts: Facts | None = None) -> Recording:
-    recording = read_recording(path, facts)
-    warn(file_warnings([recording]))
+@dataclass(frozen=True)
+class RecordingFile:
+    path: Path
+    facts: Facts = field(default_factory=Facts)  # what the file does not say itself
+
+
+def load(given: RecordingFile | Recording, warnings: list[str]) -> Recording:
+    """A recording that is in memory already has had its warnings shown, so it adds none."""
+    if isinstance(given, Recording):
+        return given
+    recording = read_recording(given.path, given.facts)
+    warnings += file_warnings(recording)
     return recording
 
 
-def file_warnings(recordings: Sequence[Recording]) -> list[str]:
-    return [f"{each.name}: {warning}" for each in recordings for warning in each.warnings]
+def file_warnings(recording: Recording) -> list[str]:
+    return [f"{recording.name}: {warning}" for warning in recording.warnings]
 
 
 def classes_of(
@@ -38,15 +47,27 @@ def classes_of(
     )
 
 
-def open_cohort(
-    files: Mapping[str, Sequence[Path]], channels: Sequence[str] | None, facts: Facts
+def load_cohort(
+    files: Mapping[str, Sequence[Path]],
+    channels: Sequence[str] | None,
+    facts: Facts,
+    warnings: list[str],
 ) -> dict[str, list[Recording]]:
-    """With only these channels, or else those that every file has, so that many people fit."""
+    """Each person's recordings. To save memory, it keeps only `channels`, or the shared ones."""
     people = {}
     for name, paths in progress(files.items(), "Reading"):
-        opened = (open_recording(path, facts) for path in paths)
+        opened = (load(RecordingFile(path, facts), warnings) for path in paths)
         people[name] = [each.with_channels(channels) if channels else each for each in opened]
     everything = [each for recordings in people.values() for each in recordings]
     common = [c for c in everything[0].channels if all(c in each.channels for each in everything)]
     common = common or list(everything[0].channels)  # so that the error lists what was found
     return {name: [each.with_channels(common) for each in own] for name, own in people.items()}
+
+
+@dataclass(frozen=True)
+class CohortFolder:
+    """A folder with a sub-folder of recordings for each person."""
+
+    path: Path
+    match: Sequence[str] = ()  # patterns of the files to train on; with none, all of them
+    facts: Facts = field(default_factory=Facts)

@@ -1,10 +1,11 @@
 """What to do next, from the recent sessions. docs/reference/reports.md lists these rules."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, replace
 
-from .metrics import Figures
+from ...errors import FaultKind
+from ..describe.faults import OUTPUT_ON_REMEDY, remedy
+from .metrics import PatientMetrics, Totals
 from .trends import HITS
 
 URGENT, SOON, FINE = LEVELS = ("urgent", "soon", "fine")
@@ -25,122 +26,149 @@ class Advice:
     reason: str
 
 
-def advise(figures: Figures) -> list[Advice]:
+def advise(metrics: PatientMetrics) -> list[Advice]:
     """The most pressing first. There is always at least one."""
-    recent = figures["recent"]
-    found = [*_comfort(recent), *_equipment(recent), *_model(figures), *_attendance(figures)]
-    if not recent["recorded_s"]:
+    recent = metrics.recent
+    found = [
+        *_left_on(metrics),
+        *_comfort(recent),
+        *_faults(recent),
+        *_equipment(recent),
+        *_model(metrics),
+        *_attendance(metrics),
+    ]
+    if not (recent.recorded_s or suspended_by_patient(recent)):
         found.append(Advice(SOON, "repeat", "Repeat the session", "Nothing was recorded."))
-    return sorted(found, key=lambda each: LEVELS.index(each.level)) or [_nothing(figures)]
+    by_title: dict[str, Advice] = {}
+    for each in sorted(found, key=lambda each: LEVELS.index(each.level)):
+        if first := by_title.get(each.title):  # the same step, for a second reason
+            by_title[each.title] = replace(first, reason=f"{first.reason} {each.reason}")
+        else:
+            by_title[each.title] = each
+    return list(by_title.values()) or [_nothing(metrics)]
 
 
-def _comfort(recent: Figures) -> Iterator[Advice]:
-    (_, mild, strong), (*_, tired) = recent["answers"]["pain"], recent["answers"]["tired"]
-    sessions, weaker = recent["dose"]["sessions"], recent["dose"]["sessions_turned_down"]
-    if strong:
-        reason = "They reported strong pain, which suspends stimulation until a new prescription."
+def suspended_by_patient(recent: Totals) -> bool:
+    return bool(recent.answers.strong_pain or recent.answers.sore_skin)
+
+
+def _left_on(metrics: PatientMetrics) -> Iterator[Advice]:
+    """From the whole period, so that a few good sessions afterwards do not hide it."""
+    if faults := metrics.left_on:
+        last = faults[-1]
+        reason = (
+            f"On {last.started_at[:10]} it could not be told to stop, and may have stayed on. "
+            f"{OUTPUT_ON_REMEDY}"
+        )
+        yield Advice(URGENT, "switch_off", "Make sure that the stimulator is off", reason)
+
+
+def _comfort(recent: Totals) -> Iterator[Advice]:
+    answers, dose = recent.answers, recent.dose
+    reports = {"strong pain": answers.strong_pain, "sore skin": answers.sore_skin}
+    if said := " and ".join(name for name, count in reports.items() if count):
+        reason = f"They reported {said}, which suspends stimulation until a new prescription."
         yield Advice(URGENT, "call", "Call the patient", reason)
+    weaker = f"turned the strength down, as far as {dose.lowest_strength:.0%},"
     for count, what, title in (
-        (mild, "reported a little pain", "Check the pads, the skin and the current"),
-        (weaker, "turned the strength down", "Review the current"),
-        (tired, "were very tired", "Review the length of a session"),
+        (answers.pain[1], "reported a little pain", "Check the pads, the skin and the current"),
+        (dose.sessions_turned_down, weaker, "Review the current"),
+        (answers.tired[2], "were very tired", "Review the length of a session"),
     ):
-        if count and 2 * count >= sessions:
-            yield Advice(SOON, "review_dose", title, f"They {what} {_in(count, sessions)}.")
+        if count and 2 * count >= dose.sessions:
+            reason = f"They {what} {_in(count, max(count, dose.sessions))}."
+            yield Advice(SOON, "review_dose", title, reason)
 
 
-def _equipment(recent: Figures) -> Iterator[Advice]:
-    if faults := recent["faults"]:
-        level = URGENT if len(faults) > 1 else SOON
-        cause = faults[-1]["cause"].rstrip(".")
-        count = "A session" if len(faults) == 1 else f"{len(faults)} sessions"
-        reason = f"{count} ended in a fault. The last: {cause}."
-        yield Advice(level, "check_device", "Look into the fault", reason)
-    bad = [each for each in recent["bad_electrodes"] if each["share"] >= BAD_ELECTRODE_SHARE]
-    if electrodes := [each for each in bad if each["name"] not in _NO_ELECTRODE]:
+def _faults(recent: Totals) -> Iterator[Advice]:
+    """One step for each kind of fault. An output that may have stayed on has its own."""
+    level = URGENT if len(recent.faults) > 1 else SOON
+    faults = [each for each in recent.faults if not each.output_may_be_on]
+    for kind in dict.fromkeys(each.kind for each in reversed(faults)):
+        *earlier, last = (each for each in faults if each.kind is kind)
+        title, detail = remedy(kind)
+        count = f"{len(earlier) + 1} sessions" if earlier else "A session"
+        reason = f"{count} ended in a fault. The last: {last.cause.rstrip('.')}. {detail}"
+        action = "refit" if kind is FaultKind.SIGNAL else "check_device"
+        yield Advice(level, action, title, reason.rstrip())
+
+
+def _equipment(recent: Totals) -> Iterator[Advice]:
+    bad = [each for each in recent.bad_electrodes if each.share >= BAD_ELECTRODE_SHARE]
+    if electrodes := [each for each in bad if each.name not in _NO_ELECTRODE]:
         worst = electrodes[0]
-        names = ", ".join(each["name"] for each in electrodes)
+        names = ", ".join(each.name for each in electrodes)
         title = f"Refit {names}" if len(electrodes) <= _MOST_NAMED else "Refit the cap"
-        reason = f"{worst['name']} was {worst['problem']} for {worst['share']:.0%} of the time."
+        reason = f"{worst.name} was {worst.problem} for {worst.share:.0%} of the time."
         if len(electrodes) > _MOST_NAMED:
             reason += f" {len(electrodes)} electrodes are affected, so check the reference too."
-        yield Advice(URGENT if worst["share"] > 0.5 else SOON, "refit", title, reason)
-    if lost := [each for each in bad if each["name"] == "stream"]:
-        reason = f"Samples were lost for {lost[0]['share']:.0%} of the time."
-        yield Advice(SOON, "check_device", "Move the dongle nearer the headset", reason)
-    if recent["missed_deadlines"] > _LATE_SHARE * recent["ticks"]:
-        reason = f"{recent['missed_deadlines'] / recent['ticks']:.0%} of decisions came too late."
+        yield Advice(URGENT if worst.share > 0.5 else SOON, "refit", title, reason)
+    if lost := [each for each in bad if each.name == "stream"]:
+        reason = f"Samples were lost for {lost[0].share:.0%} of the time."
+        yield Advice(SOON, "check_device", remedy(FaultKind.RADIO)[0], reason)
+    if recent.missed_deadlines > _LATE_SHARE * recent.ticks:
+        reason = f"{recent.missed_deadlines / recent.ticks:.0%} of decisions came too late."
         yield Advice(SOON, "check_device", "Run volition doctor on the device", reason)
 
 
-def _model(figures: Figures) -> Iterator[Advice]:
-    in_use = figures["model_in_use"]
-    hits, rests = in_use["hits"], in_use["rest_trials_fired"]
-    retrained = in_use["sessions"] < figures["recent"]["dose"]["sessions"]
-    therapy = [each for each in figures["sessions"] if each["kind"] == "therapy"]
-    falling = any(t["measure"] == HITS and t["change"] == "falling" for t in figures["trends"])
-    enough = hits["of"] >= FEWEST_TRIALS, rests["of"] >= FEWEST_TRIALS
+def _model(metrics: PatientMetrics) -> Iterator[Advice]:
+    in_use = metrics.model_in_use
+    hits, rests = in_use.hits, in_use.rest_trials_fired
+    retrained = in_use.sessions < metrics.recent.dose.sessions
+    therapy = [each for each in metrics.sessions if each.kind == "therapy"]
+    falling = any(t.measure == HITS and t.change == "falling" for t in metrics.trends)
+    enough = hits.of >= FEWEST_TRIALS, rests.of >= FEWEST_TRIALS
     level, reason = SOON, None
-    if therapy and not therapy[-1]["fit_for_therapy"]:
+    if therapy and not therapy[-1].fit_for_therapy:
         level, reason = URGENT, "The model in use is not fit for therapy."
-    elif all(enough) and not above_chance(in_use):
+    elif all(enough) and not in_use.above_chance:
         level = URGENT
         reason = (
-            f"It fired on {hits['rate']:.0%} of attempts and {rests['rate']:.0%} of rest trials, "
+            f"It fired on {hits.rate:.0%} of attempts and {rests.rate:.0%} of rest trials, "
             "which could be chance."
         )
-    elif enough[1] and rests["rate"] > _HIGH_FALSE:
-        reason = f"It fired on {rests['rate']:.0%} of rest trials."
-    elif enough[0] and hits["rate"] < _LOW_HITS:
-        reason = f"It caught only {hits['rate']:.0%} of attempts."
+    elif enough[1] and rests.count > _HIGH_FALSE * rests.of:
+        reason = f"It fired on {rests.rate:.0%} of rest trials."
+    elif enough[0] and hits.count < _LOW_HITS * hits.of:
+        reason = f"It caught only {hits.rate:.0%} of attempts."
     elif falling and not retrained:
         reason = "The hit rate is falling from day to day."
     if reason:
         yield Advice(level, "retrain", "Retrain the model", reason)
-    elif enough[0] and not above_chance(in_use):
+    elif enough[0] and not in_use.above_chance:
         reason = "There are too few rest trials yet to show that it fires on real attempts."
         yield Advice(SOON, "check_model", "Check again after another session", reason)
-    elif (uncued := in_use["uncued"]) and uncued["per_minute"] <= uncued["per_minute_at_rest"]:
+    elif (uncued := in_use.uncued) and uncued.per_minute <= uncued.per_minute_at_rest:
         reason = "It fires no more often than it did at rest when it was validated."
         yield Advice(SOON, "check_model", "Record a calibration, and evaluate the model", reason)
 
 
-def above_chance(totals: Figures) -> bool:
-    return totals["p_value"] is not None and totals["p_value"] < 0.05
-
-
-def _nothing(figures: Figures) -> Advice:
+def _nothing(metrics: PatientMetrics) -> Advice:
     reason = "No check found a problem."
-    if figures["recent"]["dose"]["trains"] and not above_chance(figures["model_in_use"]):
+    if metrics.recent.dose.trains and not metrics.model_in_use.above_chance:
         reason += " But these sessions cannot show that it fires on real attempts."
     return Advice(FINE, "nothing", "Nothing to change", reason)
 
 
-def _attendance(figures: Figures) -> Iterator[Advice]:
-    kept = figures["adherence"]
-    done, asked, silent_days = (
-        kept["sessions_done"],
-        kept["sessions_prescribed"],
-        kept["days_since_last"],
-    )
-    several_days = kept["first_day"] != kept["last_day"]
-    if figures["recent"]["answers"]["pain"][2]:  # the call is advised already
+def _attendance(metrics: PatientMetrics) -> Iterator[Advice]:
+    kept = metrics.adherence
+    done, asked, silent_days = kept.sessions_done, kept.sessions_prescribed, kept.days_since_last
+    several_days = kept.first_day != kept.last_day
+    if suspended_by_patient(metrics.recent):  # the call is advised already
         asked = None
     if asked and silent_days and silent_days >= _SILENT_DAYS:
         reason = f"There is no session for the last {silent_days} days, or none has been pulled."
         yield Advice(SOON, "call", "Ask how it is going", reason)
     elif asked and several_days and done < _LOW_ADHERENCE * asked:
         yield Advice(SOON, "call", "Ask how it is going", f"{done} of {asked} sessions were done.")
-    elif asked and 2 * kept["sessions_complete"] < max(done, 1):
-        short = f"{done - kept['sessions_complete']} of {done}" if done > 1 else "It"
+    elif asked and 2 * kept.sessions_complete < max(done, 1):
+        short = f"{done - kept.sessions_complete} of {done}" if done > 1 else "It"
         yield Advice(SOON, "call", "Ask why sessions end early", f"{short} fell short of the dose.")
-    if figures["lapses_on"] and kept["last_day"]:
-        left = (
-            date.fromisoformat(figures["lapses_on"]) - date.fromisoformat(kept["last_day"])
-        ).days
+    if metrics.lapses_on and kept.last_day:
+        left = (metrics.lapses_on - kept.last_day).days
         if left <= _RENEW_DAYS:
             reason = (
-                f"The last one used {'lapsed' if left < 0 else 'lapses'} on {figures['lapses_on']}."
+                f"The last one used {'lapsed' if left < 0 else 'lapses'} on {metrics.lapses_on}."
             )
             yield Advice(SOON, "renew", "Renew the prescription", reason)
 

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import asdict
-from typing import Any
+from dataclasses import dataclass
 
 from ...models.biomarkers import survey
 from ...models.biomarkers.epochs import attempt_names, without_dead
@@ -21,16 +20,23 @@ from .style import drawing
 _MOST_CLASSES = 3  # that are drawn; the tables hold them all
 
 
+@dataclass(frozen=True)
+class EegFindings:
+    measures: tuple[Measure, ...]
+    left_out: tuple[Omission, ...]
+
+
 def followed(
     recording: Recording, classes: Classes | None, affected_side: str | None
 ) -> dict[str, float]:
+    """The few measures that are followed from day to day."""
     return survey.followed(recording, classes, _one_side(affected_side))
 
 
 def eeg_section(
     recording: Recording, classes: Classes | None, affected_side: str | None
-) -> tuple[Html, dict[str, Any]]:
-    """Plots, then tables; and every finding as JSON. `affected_side` is that of the weak limb."""
+) -> tuple[Html, EegFindings]:
+    """The plots and tables, and what they show. `affected_side` is that of the weak limb."""
     side = _one_side(affected_side)
     findings = survey.survey(recording, classes, side)
     measures = [each for each in findings if isinstance(each, Measure)]
@@ -51,8 +57,7 @@ def eeg_section(
         with drawing():
             plots = list(_plots(without_dead(recording)[0], classes, side))
         parts = [note(words), *plots, measure_tables(measures)]
-    figures = {"measures": list(map(asdict, measures)), "left_out": list(map(asdict, omissions))}
-    return join([*parts, left_out(omissions)]), figures
+    return join([*parts, left_out(omissions)]), EegFindings(tuple(measures), tuple(omissions))
 
 
 def _plots(live: Recording, classes: Classes | None, side: str | None) -> Iterator[Html]:

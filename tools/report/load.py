@@ -16,13 +16,15 @@ from ...runtime.log.format import SessionLog
 from . import eeg
 
 MOST_SESSIONS = 5000
-_MOST_FILES = 200_000  # looked at, in folders
-_WORTH_WORKERS = 6  # sessions
+_MOST_FILES = 200_000  # of any kind, in the folders that are searched
+_WORTH_WORKERS = 6  # with fewer sessions, starting workers costs more than it saves
 _MOST_WORKERS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class Digest:
+    """What the report keeps of one log, once its EEG has been let go."""
+
     review: Review  # without its trace
     fingerprint: str
     movements: tuple[tuple[float, float], ...]  # the joint's range and peak speed, in each
@@ -94,7 +96,7 @@ def gather(
 
 
 def shows_eeg(own: Review) -> bool:
-    """How a blinded patient's EEG lies around their trains would tell their group."""
+    """In blinded therapy, the EEG just before each train could reveal the patient's group."""
     return not (own.blinded and own.kind == "therapy")
 
 

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +37,35 @@ _CHECKS = {
 }
 
 
-def model_report(path: Path) -> tuple[bytes, dict[str, Any]]:
+@dataclass(frozen=True)
+class ModelAdvice:
+    level: str  # urgent, soon or fine
+    verdict: str
+    steps: list[str]  # why, and what to do next
+
+
+@dataclass(frozen=True, eq=False)
+class ModelReport:
+    page: bytes
+    bundle: Bundle
+    signed: signing.Signed | None
+    intervals: dict[str, list[float]]  # 95%, by the name of a validation figure
+    advice: ModelAdvice
+
+    def figures(self) -> dict[str, Any]:
+        grounds = self.bundle.grounds
+        return {
+            "kind": "model",
+            **bundle_figures(self.bundle),
+            "intervals": self.intervals,
+            "advice": asdict(self.advice),
+            "order": order_figures(self.signed) if self.signed else None,
+            "warnings": grounds.warnings if grounds else (),
+            "grounds": _grounds_figures(grounds) if grounds else None,
+        }
+
+
+def model_report(path: Path) -> ModelReport:
     data = read_bundle_bytes(path)
     bundle = parse_bundle(data, str(path))
     signed = signing.verify(data, str(path)) if data.startswith(signing.MAGIC) else None
@@ -58,18 +86,12 @@ def model_report(path: Path) -> tuple[bytes, dict[str, Any]]:
         grounds,
         section("The model", facts(_about(bundle))),
     ]
-    figures = bundle_figures(bundle) | {
-        "intervals": intervals,
-        "advice": {"level": level, "verdict": verdict, "steps": steps},
-        "order": order_figures(signed) if signed else None,
-        "warnings": bundle.grounds.warnings if bundle.grounds else (),
-        "grounds": _grounds_figures(bundle.grounds) if bundle.grounds else None,
-    }
-    return page(f"Model {path.name}", content), figures
+    made = page(f"Model {path.name}", content)
+    return ModelReport(made, bundle, signed, intervals, ModelAdvice(level, verdict, steps))
 
 
 def _advice(bundle: Bundle, signed: signing.Signed | None) -> tuple[str, str, list[str]]:
-    """How pressing it is, the verdict, and why with what to do next."""
+    """The level, verdict and steps of a `ModelAdvice`."""
     found, grounds = bundle.validation, bundle.grounds
     if found is None:
         why = "It has not been validated on this person, so nothing shows that it works."
@@ -109,7 +131,7 @@ def _advice(bundle: Bundle, signed: signing.Signed | None) -> tuple[str, str, li
 def _intervals(found: Validation) -> dict[str, list[float]]:
     counts = [count for count in found.trials.values() if count > 0]
     rests = found.trials.get("rest", 0)
-    # A mean of the classes' shares is about as steady as one share of this many trials.
+    # The effective number of trials behind a mean of the classes' accuracies.
     effective = len(counts) ** 2 / sum(1 / count for count in counts) if counts else 0
     return {
         name: _wilson(share, trials)

@@ -1,60 +1,111 @@
 """The page for one patient's sessions, and the page for a caseload."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
+from typing import Any
 
-from ...models.evaluation.session_review import review
+from ...models.evaluation.session_review import Review, review
+from ...runtime.core.decision import StopReason
 from ...runtime.log.format import SessionLog
+from ..describe.models_and_sessions import ANSWERS, SKIN_ANSWERS
 from ..html import Content, Html, facts, note, page, section, table, tag
 from ..wording import amount, percent
 from . import plots
-from .advice import LEVELS, advise
-from .eeg import eeg_section
+from .advice import LEVELS, Advice, advise, suspended_by_patient
+from .counting import patient_metrics
+from .eeg import EegFindings, eeg_section
 from .load import Digest, affected_side, classes_in, shows_eeg
-from .metrics import RECENT, Figures, patient_figures
+from .metrics import RECENT, PatientMetrics, SessionMetrics
+from .parts import FITTING, kind_of
 from .style import drawing
 from .words import count, share, summary
 
 _NO_CODE = "No patient code"
 _LEVEL_WORDS = {"urgent": "Now", "soon": "Soon", "fine": "Fine"}
-_ENDINGS = {"dose_reached": "dose done", "end_of_recording": "file ended", "duration": "time up"}
-_ANSWERS = ("none", "a little", "strong")
+_ENDINGS = {
+    StopReason.DOSE_REACHED: "dose done",
+    StopReason.END_OF_RECORDING: "file ended",
+    StopReason.DURATION: "time up",
+    StopReason.WITHDRAWN: "order changed",
+}
+
+
+@dataclass(frozen=True)
+class AdvisedPatient:
+    metrics: PatientMetrics
+    advice: tuple[Advice, ...]  # the most pressing first
+
+    @property
+    def name(self) -> str:
+        return self.metrics.patient or _NO_CODE
+
+    def figures(self) -> dict[str, Any]:
+        return self.metrics.figures() | {"advice": [asdict(each) for each in self.advice]}
+
+
+@dataclass(frozen=True)
+class PatientReport:
+    page: bytes
+    patient: AdvisedPatient
+    biomarkers: dict[str, EegFindings]  # by file
+    left_out: tuple[str, ...]  # each file that could not be used, with the reason
+
+    @property
+    def patients(self) -> tuple[AdvisedPatient, ...]:
+        return (self.patient,)
+
+    def figures(self) -> dict[str, Any]:
+        biomarkers = {file: asdict(each) for file, each in self.biomarkers.items()}
+        own = self.patient.figures()
+        return {"kind": "patient", **own, "biomarkers": biomarkers, "left_out": self.left_out}
+
+
+@dataclass(frozen=True)
+class CaseloadReport:
+    page: bytes
+    patients: tuple[AdvisedPatient, ...]  # those who need attention first
+    left_out: tuple[str, ...]
+
+    def figures(self) -> dict[str, Any]:
+        patients = [each.figures() for each in self.patients]
+        return {"kind": "caseload", "patients": patients, "left_out": self.left_out}
 
 
 def patient_report(
     digests: Sequence[Digest], until: date | None, side: str | None, left_out: Sequence[str]
-) -> tuple[bytes, Figures]:
-    figures = _with_advice(patient_figures(digests, until))
+) -> PatientReport:
+    patient = _advised(digests, until)
     with drawing():
-        details, figures["biomarkers"] = _details(digests, side)
-        days = plots.over_days(figures)
+        details, biomarkers = _details(digests, side)
+        days = plots.over_days(patient.metrics)
     several = len(digests) > 1
     content = [
-        tag("h1", _name(figures)),
-        _overview(figures),
+        tag("h1", patient.name),
+        _overview(patient),
         section("Over the days", days) if days else None,
         details,
-        section("Every session", _sessions(figures["sessions"])) if several else None,
+        section("Every session", _sessions(patient.metrics.sessions)) if several else None,
         _left_out(left_out),
     ]
-    return page(f"{_name(figures)}: report", content), figures
+    made = page(f"{patient.name}: report", content)
+    return PatientReport(made, patient, biomarkers, tuple(left_out))
 
 
 def caseload_report(
     patients: Sequence[Sequence[Digest]], until: date, left_out: Sequence[str]
-) -> tuple[bytes, Figures]:
-    everyone = sorted((_with_advice(patient_figures(own, until)) for own in patients), key=_need)
+) -> CaseloadReport:
+    everyone = sorted((_advised(own, until) for own in patients), key=_need)
     head = ("Patient", "When", "What to do", "Sessions", "Last", "Hits", "Rest fired")
     rows = [_caseload_row(number, each) for number, each in enumerate(everyone)]
     with drawing():
         parts = [
             tag(
                 "section",
-                tag("h1", _name(each)),
+                tag("h1", each.name),
                 _overview(each),
-                plots.over_days(each, brief=True),
+                plots.over_days(each.metrics, brief=True),
                 kind="patient",
                 id=f"patient-{number}",
             )
@@ -66,10 +117,10 @@ def caseload_report(
         "For a patient's timeline and EEG, make a report of their sessions alone."
     )
     top: list[Content] = [tag("h1", "Caseload"), note(about)]
-    if simulated := sum(bool(each["simulated_sessions"]) for each in everyone):
+    if simulated := sum(bool(each.metrics.simulated_sessions) for each in everyone):
         top.append(_simulated(f"Sessions of {count(simulated, 'patient')}"))
     content = [top, table(head, rows), _left_out(left_out), parts]
-    return page("Caseload", content), {"patients": everyone}
+    return CaseloadReport(page("Caseload", content), tuple(everyone), tuple(left_out))
 
 
 def _simulated(which: str) -> Html:
@@ -77,59 +128,61 @@ def _simulated(which: str) -> Html:
     return tag("p", tag("b", "Not real therapy. "), words, kind="banner")
 
 
-def _with_advice(figures: Figures) -> Figures:
-    return figures | {"advice": [asdict(each) for each in advise(figures)]}
+def _advised(digests: Sequence[Digest], until: date | None) -> AdvisedPatient:
+    metrics = patient_metrics(digests, until)
+    return AdvisedPatient(metrics, tuple(advise(metrics)))
 
 
-def _need(figures: Figures) -> tuple[object, ...]:
-    """A person in pain comes before any machine."""
-    advice = figures["advice"]
-    pain = bool(figures["recent"]["answers"]["pain"][2])
-    return not pain, LEVELS.index(advice[0]["level"]), -len(advice), _name(figures)
+def _need(patient: AdvisedPatient) -> tuple[object, ...]:
+    """First a stimulator that may be on, then a person in pain, then everything else."""
+    metrics, advice = patient.metrics, patient.advice
+    hurt = suspended_by_patient(metrics.recent)
+    return not metrics.left_on, not hurt, LEVELS.index(advice[0].level), -len(advice), patient.name
 
 
-def _name(figures: Figures) -> str:
-    return str(figures["patient"] or _NO_CODE)
-
-
-def _caseload_row(number: int, figures: Figures) -> list[Content]:
-    kept, recent, level = figures["adherence"], figures["recent"], figures["advice"][0]["level"]
-    asked = "" if kept["sessions_prescribed"] is None else f" of {kept['sessions_prescribed']}"
+def _caseload_row(number: int, patient: AdvisedPatient) -> list[Content]:
+    metrics, level = patient.metrics, patient.advice[0].level
+    kept = metrics.adherence
+    asked = "" if kept.sessions_prescribed is None else f" of {kept.sessions_prescribed}"
     return [
-        tag("a", _name(figures), href=f"#patient-{number}"),
+        tag("a", patient.name, href=f"#patient-{number}"),
         tag("b", _LEVEL_WORDS[level], kind=level),
-        "; ".join(each["title"] for each in figures["advice"]),
-        f"{kept['sessions_done']}{asked}",
-        _when(figures["sessions"][-1])[:10],
-        share(recent["hits"]),
-        share(recent["rest_trials_fired"]),
+        "; ".join(each.title for each in patient.advice),
+        f"{kept.sessions_done}{asked}",
+        _when(metrics.sessions[-1])[:10],
+        share(metrics.recent.hits),
+        share(metrics.recent.rest_trials_fired),
     ]
 
 
-def _overview(figures: Figures) -> Iterator[Html]:
-    sessions, advice = figures["sessions"], figures["advice"]
+def _overview(patient: AdvisedPatient) -> Iterator[Html]:
+    metrics, advice = patient.metrics, patient.advice
+    sessions = metrics.sessions
     first, last = sessions[0], sessions[-1]
     if len(sessions) == 1:
-        about = (last["kind"].capitalize(), _when(last), last["protocol"], last["decoder"])
-        yield note(" · ".join(each for each in (*about, Path(last["file"]).name) if each))
+        about = (last.kind.capitalize(), _when(last), last.protocol, last.decoder)
+        yield note(" · ".join(each for each in (*about, Path(last.file).name) if each))
     else:
-        yield note(f"{len(sessions)} sessions, from {_when(first)[:10]} to {_when(last)[:10]}")
-    if simulated := figures["simulated_sessions"]:
+        whole = count(sum(each.part == 1 and each.kind != FITTING for each in sessions), "session")
+        yield note(f"{whole}, from {_when(first)[:10]} to {_when(last)[:10]}")
+    if simulated := metrics.simulated_sessions:
         every = "This session" if len(sessions) == 1 else "Every session"
         which = every if simulated == len(sessions) else count(simulated, "session")
         yield _simulated(which)
-    if figures["blinded"]:
+    if metrics.blinded:
         words = "Hits may describe played-back triggers, and EEG from therapy is not shown."
         yield tag("p", tag("b", "Blinded study. "), words, kind="banner")
-    steps = (tag("li", tag("b", each["title"] + ". "), each["reason"]) for each in advice)
-    kind = f"advice {advice[0]['level']}"
+    steps = (tag("li", tag("b", each.title + ". "), each.reason) for each in advice)
+    kind = f"advice {advice[0].level}"
     yield tag("div", tag("h2", "What to do next"), tag("ul", steps), kind=kind)
-    yield facts(summary(figures))
+    yield facts(summary(metrics))
 
 
-def _details(digests: Sequence[Digest], side: str | None) -> tuple[list[Html], Figures]:
-    """The newest session's own plots; and the EEG of the newest with trials, and at rest."""
-    used = [each.review for each in digests if each.review.active_s] or [digests[-1].review]
+def _details(
+    digests: Sequence[Digest], side: str | None
+) -> tuple[list[Html], dict[str, EegFindings]]:
+    """Plots of the newest session, and the EEG of the newest cued and newest resting ones."""
+    used = [each.review for each in digests if _has_begun(each.review)] or [digests[-1].review]
     newest = ([each for each in used if each.kind == "therapy"] or used)[-1]
     shown = [each for each in used if shows_eeg(each)]
     with_trials = [each for each in shown if any(t.result != "bad signal" for t in each.trials)]
@@ -149,32 +202,40 @@ def _details(digests: Sequence[Digest], side: str | None) -> tuple[list[Html], F
     return parts, biomarkers
 
 
-def _sessions(sessions: Sequence[Figures]) -> Html:
-    def answer(session: Figures, key: str) -> str:
-        return next((_ANSWERS[n] for n, said in enumerate(session["answers"][key]) if said), "-")
+def _has_begun(own: Review) -> bool:
+    return bool(own.active_s) and kind_of(own) != FITTING
 
-    head = "Started|Kind|Minutes|Done|Hits|Rest fired|Trains|Pain|Tired|Bad signal|Ended"
+
+def _sessions(sessions: Sequence[SessionMetrics]) -> Html:
+    def answer(counts: Sequence[int], words: Sequence[str] = ANSWERS) -> str:
+        return next((words[n] for n, said in enumerate(counts) if said), "-")
+
+    head = (
+        "Started|Kind|Minutes|Done|Hits|Rest fired|Trains|Strength|Pain|Skin|Tired|Bad signal|Ended"
+    )
     rows = (
         (
             _when(each),
-            each["kind"],
-            amount(each["minutes"], "", 0),
-            f"{each['done']} of {each['prescribed']}" if each["prescribed"] else "-",
-            share(each["hits"]),
-            share(each["rest_trials_fired"]),
-            str(each["dose"]["trains"]),
-            answer(each, "pain"),
-            answer(each, "tired"),
-            percent(each["bad_signal_share"]),
-            _ENDINGS.get(each["stop_reason"], each["stop_reason"].replace("_", " ")),
+            each.kind if each.part == 1 else f"part {each.part}",
+            amount(each.minutes, "", 0),
+            f"{each.done} of {each.prescribed}" if each.prescribed else "-",
+            share(each.hits),
+            share(each.rest_trials_fired),
+            str(each.dose.trains),
+            percent(each.dose.lowest_strength if each.dose.trains else None),
+            answer(each.answers.pain),
+            answer(each.answers.skin, SKIN_ANSWERS),
+            answer(each.answers.tired),
+            percent(each.bad_signal_share),
+            _ENDINGS.get(each.stop_reason, each.stop_reason.replace("_", " ")),
         )
         for each in reversed(sessions)
     )
     return table(head.split("|"), rows)
 
 
-def _when(session: Figures) -> str:
-    return str(session["started_at"] or "no date")[:16].replace("T", " ")
+def _when(session: SessionMetrics) -> str:
+    return (session.started_at or "no date")[:16].replace("T", " ")
 
 
 def _left_out(reasons: Sequence[str]) -> Html | None:

@@ -15,7 +15,7 @@ from ...hw.ticks import TICKS_PER_S
 from ...models.evaluation.session_review import Review, TrialRow
 from ...runtime.core.trials import Result
 from ..html import Html, picture
-from .metrics import Figures
+from .metrics import PatientMetrics, SessionMetrics, Trend
 from .style import BLUE, GREEN, GREY, ORANGE, PALE, RED, new_figure
 from .trends import HITS, REST_FIRED
 
@@ -85,13 +85,15 @@ def joint(own: Review) -> Html | None:
     )
 
 
-def over_days(figures: Figures, *, brief: bool = False) -> Html | None:
-    """A `brief` one has only the work done and the rates."""
-    sessions = [each for each in figures["sessions"] if each["started_at"]]
-    days = sorted({each["started_at"][:10] for each in sessions})
+def over_days(metrics: PatientMetrics, *, brief: bool = False) -> Html | None:
+    """With `brief`, only the work done and the rates are drawn."""
+    sessions = metrics.sessions
+    days = sorted(
+        {date.fromisoformat(each.started_at[:10]) for each in sessions if each.started_at}
+    )
     if len(days) < 2:
         return None
-    trends = {each["measure"]: each for each in figures["trends"]}
+    trends = {each.measure: each for each in metrics.trends}
     rates = [trends.pop(name) for name in (HITS, REST_FIRED) if name in trends]
     if brief:
         trends.clear()
@@ -103,23 +105,23 @@ def over_days(figures: Figures, *, brief: bool = False) -> Html | None:
     if rates:
         axes = others.pop(0)
         for trend in rates:
-            hits = trend["measure"] == HITS
+            hits = trend.measure == HITS
             _series(axes, trend, GREEN if hits else RED, "o" if hits else "X")
         axes.set(title="Hits (●) and rest trials that fired (✖), %", ylim=(-5, 105))
     for axes, trend in zip(others, trends.values(), strict=True):
         _series(axes, trend, BLUE, "o")
         # With zero in view, a wobble does not look like a change.
-        low, high = min(0, *trend["values"]), max(0, *trend["values"])
+        low, high = min(0, *trend.values), max(0, *trend.values)
         margin = 0.12 * (high - low) or 1
         axes.set_ylim(low and low - margin, high + margin)
-        axes.set_title(textwrap.fill(trend["measure"], 52))
-    span = [
-        date.fromisoformat(day) for day in (days[0], figures["adherence"]["last_day"] or days[-1])
-    ]
+        axes.set_title(textwrap.fill(trend.measure, 52))
+    start, end = (
+        days[0].toordinal(),
+        max(days[-1], metrics.adherence.last_day or days[-1]).toordinal(),
+    )
     for axes in figure.axes:
-        start, end = span[0].toordinal(), max(span[1], date.fromisoformat(days[-1])).toordinal()
         every = math.ceil((end - start + 1) / 6)
-        axes.set_xlim(*(dates.date2num(span[0]) + np.array([-0.7, end - start + 0.7])))  # type: ignore[no-untyped-call]
+        axes.set_xlim(*(dates.date2num(days[0]) + np.array([-0.7, end - start + 0.7])))  # type: ignore[no-untyped-call]
         ticks = [date.fromordinal(n) for n in range(start, end + 1, every)]
         axes.set_xticks(np.array(ticks), [f"{day.day} {day:%b}" for day in ticks])
         axes.grid(axis="y", color=PALE)
@@ -128,22 +130,22 @@ def over_days(figures: Figures, *, brief: bool = False) -> Html | None:
     return picture(figure, "Day by day", words)
 
 
-def _done_by_day(axes: Axes, sessions: Sequence[Figures]) -> None:
+def _done_by_day(axes: Axes, sessions: Sequence[SessionMetrics]) -> None:
     heights: dict[date, int] = {}
     for session in sessions:
-        if session["kind"] == "therapy":
-            day = date.fromisoformat(session["started_at"][:10])
-            heights[day] = heights.get(day, 0) + session["done"]
+        if session.kind == "therapy" and session.started_at:
+            day = date.fromisoformat(session.started_at[:10])
+            heights[day] = heights.get(day, 0) + session.done
     axes.bar(np.array([*heights]), [*heights.values()], color=BLUE)
     axes.set(title="Attempts or trains in therapy")
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
-def _series(axes: Axes, trend: Figures, colour: str, marker: str) -> None:
-    days, values = np.array([date.fromisoformat(day) for day in trend["days"]]), trend["values"]
+def _series(axes: Axes, trend: Trend, colour: str, marker: str) -> None:
+    days, values = np.array(trend.days), np.array(trend.values)
     axes.plot(days, values, marker, color=colour, markersize=4)
-    if trend["change"] in ("rising", "falling"):
-        rise = trend["per_week"] * np.array([day.toordinal() for day in days]) / 7
+    if slope := trend.clear_slope:
+        rise = slope * np.array([day.toordinal() for day in days]) / 7
         axes.plot(days, rise + np.median(values - rise), "--", color=colour, linewidth=1)
 
 
@@ -161,7 +163,7 @@ def _mark_trials(axes: Axes, trials: Sequence[TrialRow]) -> None:
 
 
 def _thinned(values: Floats) -> tuple[Floats, Floats]:
-    """Minutes, and of each few ticks the value furthest from zero, so that no peak is lost."""
+    """Times in minutes, and fewer values. Each run of ticks keeps its peak."""
     every = math.ceil(len(values) / _MOST_POINTS)
     groups = np.pad(values, (0, -len(values) % every), constant_values=np.nan).reshape(-1, every)
     rows = np.arange(len(groups))

@@ -1,67 +1,69 @@
 """Whether anything is changing over days. A day is one point, however many sessions it had."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 from scipy import stats
+
+from .metrics import SessionMetrics, Trend
 
 FEWEST_DAYS = 5
 HITS, REST_FIRED = "Hits, %", "Rest trials that fired, %"
 _CHANCE = 0.05
 
 
-def trends(sessions: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
-    """For each measure that has two days or more: Theil-Sen's slope, and Kendall's test with
-    Holm's correction for the number of measures."""
-    series: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+def trends(sessions: Sequence[SessionMetrics]) -> tuple[Trend, ...]:
+    series: dict[str, dict[date, list[float]]] = defaultdict(lambda: defaultdict(list))
     for session in sessions:
         for name, value in _measures(session):
-            if session["started_at"] and value is not None and np.isfinite(value):
-                series[name][session["started_at"][:10]].append(value)
-    found = [_trend(name, days) for name, days in series.items() if len(days) > 1]
-    tested = sorted(
-        (each for each in found if each["p_value"] is not None), key=lambda t: t["p_value"]
-    )
+            if session.started_at and value is not None and np.isfinite(value):
+                series[name][date.fromisoformat(session.started_at[:10])].append(value)
+    return trends_in(series)
+
+
+def trends_in(series: Mapping[str, Mapping[date, Sequence[float]]]) -> tuple[Trend, ...]:
+    """Theil-Sen's slope and Kendall's test for each measure that has two days or more.
+
+    The p-values have Holm's correction for the number of measures.
+    """
+    found = {name: _trend(name, days) for name, days in series.items() if len(days) > 1}
+    tested = sorted((t.p_value, name) for name, t in found.items() if t.p_value is not None)
     corrected = 0.0
-    for rank, trend in enumerate(tested):
-        trend["p_value"] = corrected = min(
-            1.0, max(corrected, trend["p_value"] * (len(tested) - rank))
-        )
-        clear = corrected < _CHANCE and trend["per_week"]
-        trend["change"] = ("rising" if trend["per_week"] > 0 else "falling") if clear else "unclear"
-    return found
+    for rank, (p_value, name) in enumerate(tested):
+        corrected = min(1.0, max(corrected, p_value * (len(tested) - rank)))
+        change = "unclear"
+        if corrected < _CHANCE and (slope := found[name].per_week):
+            change = "rising" if slope > 0 else "falling"
+        found[name] = replace(found[name], p_value=corrected, change=change)
+    return tuple(found.values())
 
 
-def _trend(name: str, by_day: dict[str, list[float]]) -> dict[str, Any]:
-    days = sorted(by_day)
-    values = [float(np.mean(by_day[day])) for day in days]
-    found = {"measure": name, "days": days, "values": values}
+def _trend(name: str, by_day: Mapping[date, Sequence[float]]) -> Trend:
+    days = tuple(sorted(by_day))
+    values = tuple(float(np.mean(by_day[day])) for day in days)
     if len(days) < FEWEST_DAYS:
-        return found | {"per_week": None, "p_value": None, "change": "too few days"}
-    weeks = [date.fromisoformat(day).toordinal() / 7 for day in days]
+        return Trend(name, days, values)
+    weeks = [day.toordinal() / 7 for day in days]
     p_value = stats.kendalltau(weeks, values).pvalue if np.ptp(values) else 1.0
-    return found | {
-        "per_week": float(stats.theilslopes(values, weeks).slope),
-        "p_value": float(p_value),
-    }
+    return Trend(name, days, values, float(stats.theilslopes(values, weeks).slope), float(p_value))
 
 
-def _measures(session: dict[str, Any]) -> Iterator[tuple[str, float | None]]:
-    for name, key in ((HITS, "hits"), (REST_FIRED, "rest_trials_fired")):
-        if session[key]["of"]:
-            yield name, 100 * session[key]["rate"]
-    yield "Time from the cue, s", session["latency_s"]["median"]
-    # A calibration's movements and EEG are the patient's own, and therapy's are helped.
-    kind = session["kind"]
-    if joint := session["joint"]:
-        yield f"Joint range in {kind}, °", joint["range_deg"]
-        yield f"Joint speed in {kind}, °/s", joint["speed_deg_s"]
-    if tracing := session["tracing"]:
-        yield "Tracing error times time", tracing["area_time"]
-    if feedback := session["connectivity"]:
-        yield "Connectivity at rest", feedback["baseline"]
-    for name, value in session["eeg"].items():
+def _measures(session: SessionMetrics) -> Iterator[tuple[str, float | None]]:
+    for name, counted in ((HITS, session.hits), (REST_FIRED, session.rest_trials_fired)):
+        if counted.rate is not None:
+            yield name, 100 * counted.rate
+    yield "Time from the cue, s", session.latency_s.median
+    # Kinds are kept apart, since in therapy the stimulation helps the movement.
+    kind = session.kind
+    if joint := session.joint:
+        yield f"Joint range in {kind}, °", joint.range_deg
+        yield f"Joint speed in {kind}, °/s", joint.speed_deg_s
+    if session.tracing:
+        yield "Tracing error times time", session.tracing["area_time"]
+    if session.connectivity:
+        yield "Connectivity at rest", session.connectivity["baseline"]
+    for name, value in session.eeg.items():
         yield f"{name} ({kind})", value

@@ -1,157 +1,175 @@
 """A patient's figures in plain words, in the order in which a therapist asks."""
 
 from collections.abc import Iterator
+from dataclasses import astuple
 
+from ..describe.models_and_sessions import ANSWERS
 from ..wording import percent
-from .advice import FEWEST_TRIALS, above_chance
-from .metrics import COMPLETE, Figures
+from .advice import FEWEST_TRIALS
+from .metrics import COMPLETE, DoseGiven, JointMovement, PatientMetrics, Rate, Trend
+from .parts import FITTING
 from .trends import FEWEST_DAYS
 
 _SHOWN = 3  # electrodes, and faults
 
 
-def summary(figures: Figures) -> list[tuple[str, str]]:
+def summary(metrics: PatientMetrics) -> list[tuple[str, str]]:
     rows = [
-        ("Was it done?", _attendance(figures)),
-        ("On real attempts?", " ".join(_detection(figures))),
-        ("Time to trigger", _latency(figures)),
-        ("Dose", _dose(figures["dose"])),
-        ("Pain and tiredness", _answers(figures)),
-        ("Movement", _joint(figures["joint"])),
-        ("Tracing", _tracing(figures)),
-        ("Connectivity", _connectivity(figures)),
-        ("Faults", _faults(figures)),
-        ("Electrodes", _electrodes(figures)),
-        ("Is it changing?", _change(figures)),
+        ("Was it done?", _attendance(metrics)),
+        ("On real attempts?", " ".join(_detection(metrics))),
+        ("Time to trigger", _latency(metrics)),
+        ("Dose", _dose(metrics.dose)),
+        ("Pain and tiredness", _answers(metrics)),
+        ("Skin", _skin(metrics)),
+        ("Weaker", _weaker(metrics.dose)),
+        ("Movement", _joint(metrics.joint)),
+        ("Tracing", _tracing(metrics)),
+        ("Connectivity", _connectivity(metrics)),
+        ("Faults", _faults(metrics)),
+        ("Electrodes", _electrodes(metrics)),
+        ("Is it changing?", _change(metrics)),
     ]
     return [(name, words) for name, words in rows if words]
 
 
-def share(rate: Figures) -> str:
+def share(rate: Rate) -> str:
     """As in `80% (24 of 30)`."""
-    return f"{percent(rate['rate'])} ({rate['count']} of {rate['of']})" if rate["of"] else "-"
+    return f"{percent(rate.rate)} ({rate.count} of {rate.of})" if rate.of else "-"
 
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _with_interval(rate: Figures, noun: str) -> str:
-    low, high = rate["interval"]
+def _with_interval(rate: Rate, noun: str) -> str:
+    low, high = rate.interval or (0, 1)
     interval = f"95% interval {100 * low:.0f} to {high:.0%}"
-    return f"{rate['count']:,} of {count(rate['of'], noun)} ({rate['rate']:.0%}; {interval})"
+    return f"{rate.count:,} of {count(rate.of, noun)} ({rate.rate:.0%}; {interval})"
 
 
-def _attendance(figures: Figures) -> str:
-    kept, sessions = figures["adherence"], figures["sessions"]
-    if len(sessions) == 1 and kept["first_day"] == kept["last_day"]:
+def _attendance(metrics: PatientMetrics) -> str:
+    kept, sessions = metrics.adherence, metrics.sessions
+    if len(sessions) == 1 and kept.first_day == kept.last_day:
         (only,) = sessions
-        minutes = f"{only['minutes']:.1f} minutes"
-        if not only["prescribed"]:
-            return f"A {only['kind']} session of {minutes}."
-        unit = "trains" if only["protocol"] == "self-paced" and only["decoder"] else "attempts"
-        asked = "prescribed" if kept["sessions_prescribed"] else "planned"
-        return f"{only['done']} of {only['prescribed']} {asked} {unit}, in {minutes}."
-    done, asked_for = kept["sessions_done"], kept["sessions_prescribed"]
+        minutes = f"{only.minutes:.1f} minutes"
+        if only.kind == FITTING:
+            return "No: it ended during fitting, before any therapy."
+        if not only.prescribed:
+            return f"A {only.kind} session of {minutes}."
+        unit = "trains" if only.protocol == "self-paced" and only.decoder else "attempts"
+        asked = "prescribed" if kept.sessions_prescribed else "planned"
+        return f"{only.done} of {only.prescribed} {asked} {unit}, in {minutes}."
+    done, asked_for = kept.sessions_done, kept.sessions_prescribed
     words = f"{count(done, 'therapy session')}, with no prescription."
     if asked_for is not None:
         words = f"{done} of {count(asked_for, 'prescribed session')}, "
-        words += f"from {kept['first_day']} to {kept['last_day']}."
+        words += f"from {kept.first_day} to {kept.last_day}."
     if done:
-        words += f" {kept['sessions_complete']} reached {COMPLETE:.0%} of the dose."
-    others = sum(each["kind"] not in ("therapy", "connectivity") for each in sessions)
+        words += f" {kept.sessions_complete} reached {COMPLETE:.0%} of the dose."
+    if resumed := sum(each.part == 2 for each in sessions):
+        words += f" {resumed} stopped early and went on later that day; the parts count as one."
+    if fittings := sum(each.kind == FITTING for each in sessions):
+        words += f" {count(fittings, 'more start')} got no further than fitting."
+    others = sum(each.kind not in ("therapy", "connectivity", FITTING) for each in sessions)
     return words + (f" Also {count(others, 'recording')} with no stimulation." if others else "")
 
 
-def _detection(figures: Figures) -> Iterator[str]:
-    hits, rests = figures["hits"], figures["rest_trials_fired"]
-    if hits["of"]:
-        if above_chance(figures):
+def _detection(metrics: PatientMetrics) -> Iterator[str]:
+    hits, rests = metrics.hits, metrics.rest_trials_fired
+    if hits.of:
+        if metrics.above_chance:
             yield "Yes."
         else:
-            enough = min(hits["of"], rests["of"]) >= FEWEST_TRIALS
+            enough = min(hits.of, rests.of) >= FEWEST_TRIALS
             yield "No better than chance." if enough else "Too early to tell."
-        resting = _with_interval(rests, "rest trial") if rests["of"] else "no rest trial was given"
-        joined = ", and on " if rests["of"] else "; "
+        resting = _with_interval(rests, "rest trial") if rests.of else "no rest trial was given"
+        joined = ", and on " if rests.of else "; "
         yield f"It fired on {_with_interval(hits, 'attempt')}{joined}{resting}."
-    if figures["early"]:
-        yield f"{count(figures['early'], 'hit')} came too soon, ahead of the cue."
-    if figures["helped"]:
-        yield f"{count(figures['helped'], 'missed attempt')} got help, and count as misses."
-    if figures["spoiled_trials"]:
-        yield f"Left out for want of clean signal: {count(figures['spoiled_trials'], 'trial')}."
-    if uncued := figures["uncued"]:
+    if metrics.early:
+        yield f"{count(metrics.early, 'hit')} came too soon, ahead of the cue."
+    if metrics.helped:
+        yield f"{count(metrics.helped, 'missed attempt')} got help, and count as misses."
+    if metrics.spoiled_trials:
+        yield f"Left out for want of clean signal: {count(metrics.spoiled_trials, 'trial')}."
+    if uncued := metrics.uncued:
         yield (
-            f"{'For self-paced sessions' if hits['of'] else 'With no cues'}, this cannot be known. "
-            f"It fired {uncued['per_minute']:.1f} times a minute while listening; in validation, "
-            f"{uncued['per_minute_at_rest']:.1f} times a minute at rest."
+            f"{'For self-paced sessions' if hits.of else 'With no cues'}, this cannot be known. "
+            f"It fired {uncued.per_minute:.1f} times a minute while listening; in validation, "
+            f"{uncued.per_minute_at_rest:.1f} times a minute at rest."
         )
-    elif not hits["of"] and figures["dose"]["sessions"]:
+    elif not hits.of and metrics.dose.sessions:
         yield "No attempt was decoded."
 
 
-def _latency(figures: Figures) -> str:
-    low, median, high = figures["latency_s"].values()
+def _latency(metrics: PatientMetrics) -> str:
+    low, median, high = astuple(metrics.latency_s)
     if median is None:
         return ""
     return f"{median:.2f} s from the cue, as a median; half were from {low:.2f} to {high:.2f} s."
 
 
-def _dose(dose: Figures) -> str:
-    if not dose["trains"]:
+def _dose(dose: DoseGiven) -> str:
+    if not dose.trains:
         return "No stimulation."
-    tests = f", {dose['test_trains']} of them tests" if dose["test_trains"] else ""
-    words = f"{count(dose['trains'], 'train')}{tests}: {dose['stimulated_s'] / 60:.1f} minutes of "
-    if dose["peak_ma"] is None:
+    tests = f", {dose.test_trains} of them tests" if dose.test_trains else ""
+    words = f"{count(dose.trains, 'train')}{tests}: {dose.stimulated_s / 60:.1f} minutes of "
+    if dose.peak_ma is None:
         words += "stimulation."
     else:
-        allowed = f"of {dose['prescribed_ma']:g} mA allowed"
-        words += f"stimulation at up to {dose['peak_ma']:.3g} mA, {allowed}."
-    if gated := dose["gated_trains"]:
-        which = "The current" if gated == dose["trains"] else f"For {gated:,} of them the current"
+        allowed = f"of {dose.prescribed_ma:g} mA allowed"
+        words += f"stimulation at up to {dose.peak_ma:.3g} mA, {allowed}."
+    if gated := dose.gated_trains:
+        which = "The current" if gated == dose.trains else f"For {gated:,} of them the current"
         words += f" {which} was set on the stimulator's own dial, which Volition cannot see."
-    if turned := dose["sessions_turned_down"]:
-        words += f" The patient turned it down in {count(turned, 'session')}."
     return words
 
 
-def _answers(figures: Figures) -> str:
-    if not (sessions := figures["dose"]["sessions"]):
+def _answers(metrics: PatientMetrics) -> str:
+    answers = metrics.answers
+    if not (sessions := max(metrics.dose.sessions, sum(answers.pain), sum(answers.tired))):
         return ""
     parts = []
-    for key, title, levels in (
-        ("pain", "Pain", ("none", "a little", "strong")),
-        ("tired", "Tiredness", ("none", "a little", "strong")),
-    ):
-        counts = figures["answers"][key]
-        named = [*zip(levels, counts, strict=True), ("not answered", sessions - sum(counts))]
+    for title, counts in (("Pain", answers.pain), ("Tiredness", answers.tired)):
+        named = [*zip(ANSWERS, counts, strict=True), ("not answered", sessions - sum(counts))]
         said = (level if sessions == 1 else f"{level} in {n}" for level, n in named if n)
         parts.append(f"{title}: {', '.join(said)}.")
     return " ".join(parts)
 
 
-def _joint(joint: Figures | None) -> str:
-    if not joint:
+def _skin(metrics: PatientMetrics) -> str:
+    sore = [each for each in metrics.sessions if each.answers.sore_skin]
+    if days := dict.fromkeys((each.started_at or "no date")[:10] for each in sore):
+        return f"Reported sore on {', '.join(days)}."
+    return "Reported fine." if any(metrics.answers.skin) else ""
+
+
+def _weaker(dose: DoseGiven) -> str:
+    if not dose.sessions_turned_down:
         return ""
     return (
-        f"The joint moved {joint['range_deg']:.0f}°, at up to {joint['speed_deg_s']:.0f}°/s: "
-        f"medians of {count(joint['movements'], 'movement')}, with any stimulation's help."
+        f"The patient turned it down in {count(dose.sessions_turned_down, 'session')}, "
+        f"as far as {dose.lowest_strength:.0%} of the prescribed current."
     )
 
 
-def _newest(figures: Figures, key: str) -> Figures | None:
-    return next((each[key] for each in reversed(figures["sessions"]) if each[key]), None)
+def _joint(joint: JointMovement | None) -> str:
+    if not joint:
+        return ""
+    return (
+        f"The joint moved {joint.range_deg:.0f}°, at up to {joint.speed_deg_s:.0f}°/s: "
+        f"medians of {count(joint.movements, 'movement')}, with any stimulation's help."
+    )
 
 
-def _tracing(figures: Figures) -> str:
-    if not (last := _newest(figures, "tracing")):
+def _tracing(metrics: PatientMetrics) -> str:
+    if not (last := next((s.tracing for s in reversed(metrics.sessions) if s.tracing), None)):
         return ""
     return f"The last trace strayed by an area of {last['area']:.3g}, in {last['time_s']:.1f} s."
 
 
-def _connectivity(figures: Figures) -> str:
-    last = _newest(figures, "connectivity")
-    if not last or last["share_above"] is None:
+def _connectivity(metrics: PatientMetrics) -> str:
+    last = next((s.connectivity for s in reversed(metrics.sessions) if s.connectivity), None)
+    if not last:
         return ""
     return (
         f"The index was last over its baseline for {last['share_above']:.0%} of a session. "
@@ -159,45 +177,48 @@ def _connectivity(figures: Figures) -> str:
     )
 
 
-def _faults(figures: Figures) -> str:
-    faults = figures["faults"]
+def _faults(metrics: PatientMetrics) -> str:
+    others = [each for each in metrics.faults if not each.output_may_be_on]
     shown = [
-        f"{each['started_at'][:10]}: {each['cause'].rstrip('.')}." for each in faults[-_SHOWN:]
+        f"{each.started_at[:10]}: {'The output may have stayed on: ' * each.output_may_be_on}"
+        f"{each.cause.rstrip('.')}."
+        for each in (*metrics.left_on[-_SHOWN:], *others[-_SHOWN:])
     ]
-    more = [f"And {len(faults) - _SHOWN} earlier."] * (len(faults) > _SHOWN)
-    late = [f"{count(figures['missed_deadlines'], 'decision')} came too late to be used."]
-    return " ".join([*(shown or ["None."]), *more, *late * bool(figures["missed_deadlines"])])
+    hidden = len(metrics.faults) - len(shown)
+    more = [f"And {hidden} earlier."] * bool(hidden)
+    late = [f"{count(metrics.missed_deadlines, 'decision')} came too late to be used."]
+    return " ".join([*(shown or ["None."]), *more, *late * bool(metrics.missed_deadlines)])
 
 
-def _electrodes(figures: Figures) -> str:
-    if (bad := figures["bad_signal_share"]) is None:
-        return "Nothing was recorded."
-    named = [each for each in figures["bad_electrodes"] if each["share"] >= 0.005]
-    worst = [f"{each['name']} {each['problem']} ({each['share']:.0%})" for each in named[:_SHOWN]]
+def _electrodes(metrics: PatientMetrics) -> str:
+    if (bad := metrics.bad_signal_share) is None:
+        return "" if metrics.recorded_s else "Nothing was recorded."
+    named = [each for each in metrics.bad_electrodes if each.share >= 0.005]
+    worst = [f"{each.name} {each.problem} ({each.share:.0%})" for each in named[:_SHOWN]]
     more = f", and {len(named) - _SHOWN} more" if len(named) > _SHOWN else ""
     words = f"The signal was usable {1 - bad:.0%} of the time."
     return words + (f" Worst: {', '.join(worst)}{more}." if worst else "")
 
 
-def _change(figures: Figures) -> str:
-    trends = figures["trends"]
-    if len(figures["sessions"]) == 1:
+def _change(metrics: PatientMetrics) -> str:
+    trends = metrics.trends
+    if len(metrics.sessions) == 1:
         return ""
-    if all(each["change"] == "too few days" for each in trends):
+    if all(each.change == "too few days" for each in trends):
         return f"Too early to tell: a trend needs {FEWEST_DAYS} days of the same measure."
     clear = [
-        f"{each['measure']}: {_direction(each)} by about {_rounded(abs(each['per_week']))} a week."
+        f"{each.measure}: {_direction(each)} by about {_rounded(abs(slope))} a week."
         for each in trends
-        if each["change"] in ("rising", "falling")
+        if (slope := each.clear_slope)
     ]
     return " ".join(clear) or "No measure shows a clear change."
 
 
-def _direction(trend: Figures) -> str:
-    """A dip that grows is a falling number, which would read as a loss."""
-    if max(trend["values"]) < 0:
-        return "deepening" if trend["change"] == "falling" else "growing shallower"
-    return str(trend["change"])
+def _direction(trend: Trend) -> str:
+    """For a negative measure such as ERD, "falling" would wrongly read as getting worse."""
+    if max(trend.values) < 0:
+        return "deepening" if trend.change == "falling" else "growing shallower"
+    return trend.change
 
 
 def _rounded(value: float) -> str:

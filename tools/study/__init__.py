@@ -1,1 +1,1 @@
-"""For a blinded study: allocating patients, and the scripts of sham therapy."""
+"""For studies: tables of patients and scores, allocation, and the scripts of sham therapy."""

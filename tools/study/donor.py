@@ -1,4 +1,4 @@
-"""Reads from a donor's session the times that a control patient is given."""
+"""Makes the script of sham therapy: the times at which another patient's triggers came."""
 
 from collections.abc import Sequence
 

@@ -4,10 +4,9 @@ import random
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 GROUPS = ("real", "sham")
-_BETTER_GROUP = 0.85  # how often it is chosen; under 1, so that nobody can foretell a group
+_BETTER_GROUP = 0.85  # the chance of the group that balances better; under 1, for concealment
 
 
 @dataclass(frozen=True)
@@ -20,8 +19,17 @@ class Participant:
     group: str | None = None
 
 
+@dataclass(frozen=True)
+class GroupBalance:
+    patients: int
+    mean_age: float | None
+    mean_score: float | None
+    sex: dict[str, int]
+    stroke_type: dict[str, int]
+
+
 def allocate(people: Sequence[Participant], seed: int) -> list[Participant]:
-    """Those with a group keep it. The others are taken in order, each in view of all before."""
+    """Those with a group keep it. The others are placed in order, to balance those before."""
     placed = [each for each in people if each.group]
     for person in (each for each in people if not each.group):
         lean = _lean(person, placed)
@@ -50,16 +58,16 @@ def _lean(person: Participant, placed: Sequence[Participant]) -> float:
     return sum(like if each.group == "real" else -like for like, each in pairs)
 
 
-def balance(people: Sequence[Participant]) -> dict[str, dict[str, Any]]:
-    found: dict[str, dict[str, Any]] = {}
+def balance(people: Sequence[Participant]) -> dict[str, GroupBalance]:
+    sexes, strokes = sorted({p.sex for p in people}), sorted({p.stroke_type for p in people})
+    found = {}
     for group in GROUPS:
         members = [each for each in people if each.group == group]
-        found[group] = {"patients": len(members)}
-        for measure in ("age", "score"):
-            values = [getattr(each, measure) for each in members]
-            found[group][f"mean_{measure}"] = statistics.fmean(values) if values else None
-        for factor in ("sex", "stroke_type"):
-            levels = sorted({getattr(each, factor) for each in people})
-            held = [getattr(each, factor) for each in members]
-            found[group][factor] = {level: held.count(level) for level in levels}
+        found[group] = GroupBalance(
+            patients=len(members),
+            mean_age=statistics.fmean(p.age for p in members) if members else None,
+            mean_score=statistics.fmean(p.score for p in members) if members else None,
+            sex={sex: sum(p.sex == sex for p in members) for sex in sexes},
+            stroke_type={kind: sum(p.stroke_type == kind for p in members) for kind in strokes},
+        )
     return found

@@ -25,10 +25,10 @@ _HEADINGS = {
 _SPELLINGS = {"f": "female", "m": "male", "ischemic": "ischaemic", "hemorrhagic": "haemorrhagic"}
 
 
-def read_patients(path: Path, *, grouped: bool = False) -> list[Participant]:
+def read_patients(path: Path, warnings: list[str], *, grouped: bool = False) -> list[Participant]:
     """With `grouped` it is the coordinator's list, in which everyone has a group."""
     wanted = (*_COLUMNS, "group") if grouped else _COLUMNS
-    (_, headings), *rows = read_rows(path, wanted, _HEADINGS)
+    (_, headings), *rows = read_rows(path, wanted, _HEADINGS, warnings)
     if len(rows) > MOST_PATIENTS or not rows:
         raise InputError(f"{path}: {len(rows):,} patients; there must be 1 to {MOST_PATIENTS:,}.")
     people: dict[str, Participant] = {}

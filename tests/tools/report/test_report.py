@@ -13,14 +13,15 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 from scipy import stats
 from sim_files import PRESCRIPTION
 
+from volition.errors import FaultKind
 from volition.models.evaluation.session_review import review
 from volition.runtime.bundle.format import bundle_bytes, parse_bundle
-from volition.runtime.core.decision import Decision, State
-from volition.runtime.core.trials import Result
+from volition.runtime.core.decision import Decision, Notice, State, StopReason
+from volition.runtime.core.trials import Phase, Result
 from volition.runtime.log.format import PREAMBLE, Entry, SessionLog, frame
 from volition.runtime.orders import signing
 from volition.tools.cli import main
-from volition.tools.report.trends import trends
+from volition.tools.report.trends import trends_in
 
 pytestmark = pytest.mark.xdist_group("report")
 NOTHING = np.empty((0, 16), np.float32)
@@ -247,6 +248,104 @@ def test_a_session_that_went_wrong_still_has_its_page(cued, save, report, kind, 
     assert not re.search(r"\bnan\b|None%", page.text)
 
 
+def ended_by(reason, words=None, kind=None, output_may_be_on=False):
+    def change(entry):
+        if not entry.stop_reason:
+            return entry
+        fault = {"fault": words, "fault_kind": kind, "output_may_be_on": output_may_be_on}
+        return replace(entry, stop_reason=reason, **fault)
+
+    return change
+
+
+def inspected(path, capsys):
+    capsys.readouterr()
+    assert main(["inspect", str(path)]) == 0
+    return capsys.readouterr().out
+
+
+def test_advice_follows_the_kind_of_fault_and_not_its_words(save, report, tmp_path, capsys):
+    words = "the stimulator's battery and the pads are fine"
+    for kind in FaultKind:
+        save(f"all/{kind}.session", patient=kind, change=ended_by(StopReason.FAULT, words, kind))
+    save("all/old.session", patient="old", change=ended_by(StopReason.FAULT, words))
+    figures, _ = report(tmp_path / "all")
+    titles = {each["patient"]: each["advice"][0]["title"] for each in figures["patients"]}
+    assert titles.pop("old") == titles["other"] == "Look into the fault"
+    assert titles["radio"] == "Move the dongle nearer the headset"
+    assert len(set(titles.values())) == len(FaultKind)
+    assert titles["radio"] in inspected(tmp_path / "all/radio.session", capsys)
+
+
+def test_an_output_that_may_have_stayed_on_comes_first_even_days_later(
+    save, report, tmp_path, capsys
+):
+    stuck = ended_by(StopReason.WITHDRAWN, "suspended", FaultKind.WITHDRAWN, output_may_be_on=True)
+    path = save("all/stuck.session", 6, patient="z", change=stuck)
+    for days_ago in range(5):
+        save(f"all/{days_ago}.session", days_ago, patient="z", answers={"pain": 1})
+    save("all/pain.session", patient="a", answers={"pain": 2})
+    figures, page = report(tmp_path / "all")
+    assert [actions(each)[0] for each in figures["patients"]] == ["switch_off", "call"]
+    assert "switch the stimulator off" in page.text
+    assert "MAY HAVE STAYED ON" in inspected(path, capsys).splitlines()[1]
+
+
+@pytest.mark.parametrize("kind", [FaultKind.WITHDRAWN, None], ids=["typed", "older log"])
+def test_a_session_ended_by_a_new_order_is_no_fault(save, report, capsys, kind):
+    path = save("a.session", change=ended_by(StopReason.WITHDRAWN, "a new prescription", kind))
+    figures, _ = report(path)
+    assert (figures["faults"], actions(figures)) == ([], ["nothing"])
+    assert "(not a fault)" in inspected(path, capsys)
+
+
+def test_sore_skin_in_fitting_is_shown_but_is_no_session(cued, save, report, tmp_path, capsys):
+    def fitting(decision):
+        return replace(decision, cue=replace(decision.cue, phase=Phase.FITTING))
+
+    save("week/1.session", 1, answers={"skin": 0, "pain": 0})
+    entries = [*map(with_decisions(fitting), cued[1][:20]), Entry(NOTHING, stop_reason="stopped")]
+    path = save("week/0.session", entries=entries, answers={"skin": 2})
+    figures, page = report(tmp_path / "week")
+    assert [each["kind"] for each in figures["sessions"]] == ["therapy", "fitting"]
+    assert figures["adherence"]["sessions_done"] == figures["dose"]["sessions"] == 1
+    assert (figures["answers"]["skin"], actions(figures)) == ([1, 0, 1], ["call"])
+    assert f"Reported sore on {date.today()}" in page.text
+    assert "skin: sore" in inspected(path, capsys)
+    assert actions(report(path)[0]) == ["call"]
+
+
+def test_weaker_is_shown_with_what_was_left_from_earlier(cued, save, report, capsys):
+    entries = [*cued[1][:-1], replace(cued[1][-1], notices=(Notice.WEAKER,))]
+    therapy = replace(cued[0].header.therapy, strength=0.8)
+    path = save("a.session", entries=entries, therapy=therapy)
+    figures, page = report(path)
+    assert figures["dose"]["lowest_strength"] == pytest.approx(0.7)
+    assert "as far as 70% of the prescribed current" in page.text
+    assert "began at 80% of the prescribed current, and ended at 70%" in inspected(path, capsys)
+    assert "review_dose" in actions(report(save("b.session", therapy=therapy))[0])
+
+
+def test_the_parts_of_a_session_count_as_one(cued, save, report, tmp_path):
+    session, entries = cued
+    blank = [replace(each, samples_uv=NOTHING) for each in entries]
+    ends = [
+        n for n, e in enumerate(blank) for d in e.decisions if d.ended and d.ended.label == "move"
+    ]
+    cut = ends[4] + 1
+    first = [*blank[:cut], Entry(NOTHING, stop_reason=StopReason.STOPPED)]
+    remainder = replace(session.header.dose, trials_per_session=7)
+    save("week/a.session", 2, entries=first, answers={"pain": 1})
+    save("week/b.session", 2, entries=blank[cut:], dose=remainder, answers={"pain": 0})
+    save("week/c.session", 1, entries=first)
+    save("week/d.session", 0, entries=blank[cut:], dose=remainder)  # another day, so no remainder
+    figures, _ = report(tmp_path / "week")
+    assert [each["part"] for each in figures["sessions"]] == [1, 2, 1, 1]
+    kept = figures["adherence"]
+    assert (kept["sessions_done"], kept["sessions_complete"]) == (3, 1)
+    assert (figures["dose"]["sessions"], figures["answers"]["pain"]) == (3, [0, 1, 0])
+
+
 def test_names_stay_text(cued, save, report):
     evil = "<script>alert(1)</script>$\\x$&amp;\"'"
     last = replace(cued[1][-1], fault=evil)
@@ -280,13 +379,11 @@ def test_the_page_never_replaces_another_file(cued, report, tmp_path, sim_edf):
 
 def test_a_trend_is_called_only_when_it_is_there():
     def changes(values):
-        blank = {"hits": {"of": 0}, "rest_trials_fired": {"of": 0}, "latency_s": {"median": None}}
-        blank |= dict.fromkeys(("joint", "tracing", "connectivity")) | {"kind": "rest"}
-        days = [
-            blank | {"started_at": f"2026-03-{n + 1:02}", "eeg": dict(enumerate(row))}
-            for n, row in enumerate(values)
-        ]
-        return [(each["change"], each["per_week"]) for each in trends(days)]
+        series = {
+            str(measure): {date(2026, 3, n + 1): [value] for n, value in enumerate(column)}
+            for measure, column in enumerate(values.T)
+        }
+        return [(each.change, each.per_week) for each in trends_in(series)]
 
     rng = np.random.default_rng(0)
     rising, noise = changes(rng.normal(size=(14, 2)) + np.outer(np.arange(14), (1, 0)))

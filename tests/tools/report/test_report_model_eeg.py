@@ -3,7 +3,7 @@
 import base64
 import json
 import re
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import numpy as np
 import pytest
@@ -25,13 +25,15 @@ NASTY = "<script>$x^$&"
 def page_of(bundle, tmp_path):
     path = tmp_path / "m.vol"
     path.write_bytes(bundle_bytes(bundle))
-    page, figures = model_report(path)
+    found = model_report(path)
+    page, figures = found.page, found.figures()
     json.dumps(figures, allow_nan=False)
     return page.decode(), figures
 
 
 def test_a_signed_model_gives_its_verdict_intervals_dose_and_plots(prescribe):
-    page, figures = model_report(prescribe())
+    found = model_report(prescribe())
+    page, figures = found.page, found.figures()
     assert figures["advice"]["level"] == "fine"
     assert b"18 milliamps" in page
     assert page.count(b"<img") == 3
@@ -84,7 +86,8 @@ def recording():
 
 
 def titles(recording, classes, side="right"):
-    html, figures = eeg_section(recording, classes, side)
+    html, findings = eeg_section(recording, classes, side)
+    figures = asdict(findings)
     json.dumps([figures, followed(recording, classes, side)], allow_nan=False)
     drawn = [base64.b64decode(each).decode() for each in re.findall(r'base64,([^"]+)', html)]
     assert not any("<script" in each for each in (html, *drawn))

@@ -9,23 +9,19 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ....errors import InputError
-from ....files import check_output, write_atomically
 from ....models.decoders import find_recipe
 from ...wording import table
-from ..console import Reply, warn
+from ..console import ProgressBars, Reply, warn
 from ..options.common import names
-from ..options.recording import file_facts
-from ..options.training import add_cohort_options, model_options
+from ..options.training import add_cohort_options, cohort_folder, model_options
 
 if TYPE_CHECKING:
-    from ...operations.compare import Entry, Person
+    from ...describe.comparison import PersonResult
 
 EXAMPLE = (
     "volition compare people --classes rest=T0,move=T1+T2 --decoders lda,csp-svm -o plot.png\n"
     '  volition compare people --classes rest=T0,move=T1+T2 --match "*R03.edf" --test "*R11.edf"'
 )
-_PICTURES = {".png": b"\x89PNG", ".svg": b"<?xml", ".pdf": b"%PDF"}
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -50,67 +46,32 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    for name in arguments.decoders:
+    for name in arguments.decoders:  # names a missing extra before anything tries to import it
         find_recipe("lda" if name == "auto" else name.removesuffix("+prior"))
-    from ....models.parallel import workers
-    from ...operations.compare import compare, rows
-    from ...operations.compare_plot import plot_bytes
-    from ...operations.recordings import classes_of
+    from ...describe.comparison import rows
+    from ...operations.compare import compare
 
-    if plot := arguments.output:
-        if plot.suffix.lower() not in _PICTURES:
-            raise InputError(f"{plot}: the plot's name must end in {', '.join(_PICTURES)}.")
-        check_output(plot, replaces=_PICTURES[plot.suffix.lower()])
-    people = _people(arguments)
-    classes = classes_of([r for each in people for r in each.calibration], arguments.classes)
-    with workers(arguments.jobs, arguments.dask):
-        results = compare(people, classes, arguments.decoders, model_options(arguments, None))
-    refusals = [
-        f"{name} on {each.person}: {each.refusal}"
-        for name, entries in results.items()
-        for each in entries
-        if each.refusal
-    ]
-    if len(refusals) == len(results) * len(people):
-        raise InputError(refusals[0])
-    warn(refusals)
-    if plot:
-        write_atomically(plot, plot_bytes(results, plot.suffix[1:].lower()))
-    figures = {"results": [_figures(name, entries) for name, entries in results.items()]}
-    title = f"Means over {len(people)} people, with 95% intervals"
-    return Reply(figures, f"{title}\n{table(rows(results))}")
-
-
-def _people(arguments: Namespace) -> list["Person"]:
-    from ....models.data.cohort import find_cohort
-    from ...operations.compare import Person
-    from ...operations.recordings import open_cohort
-
-    files = find_cohort(arguments.folder, arguments.match)
-    tests = {name: paths[-1:] for name, paths in files.items()}
-    if arguments.test:
-        tests = find_cohort(arguments.folder, arguments.test)
-    earlier = {n: [p for p in paths if p not in tests.get(n, ())] for n, paths in files.items()}
-    both = [name for name in earlier if earlier[name] and name in tests]
-    if not both:
-        raise InputError(
-            f"{arguments.folder}: nobody has one file to train on and another to test on. "
-            "Check --match and --test."
-        )
-    warn(
-        f"{name} lacks a file to train or to test on" for name in sorted({*files, *tests} - {*both})
+    found = compare(
+        cohort_folder(arguments),
+        arguments.classes,
+        arguments.decoders,
+        model_options(arguments, None),
+        test=arguments.test,
+        jobs=arguments.jobs,
+        dask_address=arguments.dask,
+        plot=arguments.output,
+        progress=ProgressBars(),
     )
-    calibration, test = (
-        open_cohort({name: paths[name] for name in both}, arguments.channels, file_facts(arguments))
-        for paths in (earlier, tests)
-    )
-    return [Person(name, calibration[name], test[name]) for name in both]
+    warn(found.warnings)
+    figures = {"results": [_figures(name, entries) for name, entries in found.results.items()]}
+    title = f"Means over {found.people} people, with 95% intervals"
+    return Reply(figures, f"{title}\n{table(rows(found.results))}")
 
 
-def _figures(decoder: str, entries: list["Entry"]) -> dict[str, Any]:
-    from ...operations.compare import MEASURES, estimate
+def _figures(decoder: str, entries: list["PersonResult"]) -> dict[str, Any]:
+    from ...describe.comparison import MEASURES, cohort_mean
 
-    found = {measure: estimate(entries, measure) for measure in MEASURES}
+    found = {measure: cohort_mean(entries, measure) for measure in MEASURES}
     return {
         "decoder": decoder,
         **{measure: each and each.mean for measure, each in found.items()},

@@ -5,11 +5,12 @@ nothing is stimulated, so only the return to rest separates triggers.
 """
 
 import csv
+import math
 import sys
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ..console import Reply, csv_on_standard_output
+from ..console import ProgressBars, Reply, csv_on_standard_output, warn
 from ..options.common import add_engine, number
 from ..options.recording import add_file_options, file_facts
 
@@ -32,27 +33,27 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from ....models.evaluation.decode import detect
-    from ....runtime.bundle.engine import load_decoder
     from ....runtime.bundle.format import read_bundle
-    from ...operations.recordings import open_recording
+    from ...operations.decode import decode
+    from ...operations.recordings import RecordingFile
 
-    bundle = read_bundle(arguments.bundle)
-    decoder = load_decoder(bundle, str(arguments.bundle), arguments.engine)
-    recording = open_recording(arguments.recording, file_facts(arguments))
-    decisions = detect(bundle.detector, decoder, recording, arguments.chunk)
-    classes = bundle.detector.classes
-    columns = ("time_s", *classes, "trigger")
+    found = decode(
+        read_bundle(arguments.bundle),
+        RecordingFile(arguments.recording, file_facts(arguments)),
+        model_name=str(arguments.bundle),
+        engine=arguments.engine,
+        chunk_samples=arguments.chunk,
+        progress=ProgressBars(),
+    )
+    warn(found.warnings)
     if arguments.json:
-        rows = [
-            (each.time_s, *(each.probabilities or [None] * len(classes)), each.trigger)
-            for each in decisions
-        ]
-        return Reply({"ticks": [dict(zip(columns, row, strict=True)) for row in rows]}, "")
+        return Reply({"ticks": found.rows()}, "")
     csv_on_standard_output()
     writer = csv.writer(sys.stdout, lineterminator="\n")
-    writer.writerow(columns)
-    for each in decisions:
-        shares = [f"{share:.6f}" for share in each.probabilities or ()] or [""] * len(classes)
-        writer.writerow((f"{each.time_s:.2f}", *shares, each.trigger))
+    writer.writerow(("time_s", *found.classes, "trigger"))
+    for time_s, own, trigger in zip(
+        found.times_s, found.probabilities, found.triggers, strict=True
+    ):
+        shares = ("" if math.isnan(share) else f"{share:.6f}" for share in own)
+        writer.writerow((f"{time_s:.2f}", *shares, trigger))
     return Reply({}, "")

@@ -23,7 +23,7 @@ def run(arguments: Namespace) -> Reply:
     find_recipe("lda")
     import tempfile
 
-    from ...operations.demo import tell_story
+    from ..terminal.demo import tell_story
 
     if arguments.output:
         arguments.output.mkdir(parents=True, exist_ok=True)

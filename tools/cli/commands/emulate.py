@@ -35,7 +35,7 @@ from ...emulate import (
     following,
     no_such_fault,
 )
-from ..console import Reply, say
+from ..console import Reply, say, warn
 from ..options.common import names, number
 from ..options.recording import add_file_options, file_facts
 
@@ -137,7 +137,9 @@ def _emulator(arguments: Namespace) -> tuple[Emulator, Tape | None]:
             raise InputError("a recording cannot follow cues. Give --play or --follow, not both.")
         board = arguments.electrodes, arguments.daisy
         facts = file_facts(arguments)
-        tape = CuedTape(*board) if follows else cyton_tape(arguments.play, *board, facts)
+        warnings: list[str] = []
+        tape = CuedTape(*board) if follows else cyton_tape(arguments.play, *board, facts, warnings)
+        warn(warnings)
         return CytonEmulator(tape, arguments.daisy), tape
     if arguments.play or follows or arguments.electrodes or arguments.daisy:
         raise InputError(

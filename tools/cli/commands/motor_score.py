@@ -10,11 +10,10 @@ from dataclasses import asdict
 from pathlib import Path
 
 from ....errors import require_extra
-from ....files import check_output
 from ...wording import amount, table
-from ..console import Reply
+from ..console import ProgressBars, Reply, warn
 from ..options.common import add_output, names, number
-from ..options.recording import add_file_options, file_facts
+from ..options.recording import add_file_options, file_facts, recording_files
 
 _FIT = "volition motor-score fit scores.csv -o clinic.json"
 _APPLY = "volition motor-score apply clinic.json rest.session --affected-side left"
@@ -92,16 +91,20 @@ def run(arguments: Namespace) -> Reply:
 
 
 def _fit(arguments: Namespace) -> Reply:
-    from ....models.motor_score.estimator import FILE_START, fit, write_estimator
-    from ...operations.motor_score import measure_rows, read_scores, shared_channels
+    from ...operations.motor_score import fit_motor_score
 
-    check_output(arguments.output, FILE_START)
-    rows = read_scores(arguments.table)
-    channels = shared_channels(rows, arguments.channels, file_facts(arguments))
-    examples = measure_rows(rows, channels, arguments.over_epochs, file_facts(arguments))
-    fitted = fit(examples, channels, arguments.over_epochs, arguments.permutations, arguments.seed)
-    write_estimator(arguments.output, fitted)
-
+    result = fit_motor_score(
+        arguments.table,
+        arguments.output,
+        channels=arguments.channels,
+        over_epochs=arguments.over_epochs,
+        permutations=arguments.permutations,
+        seed=arguments.seed,
+        facts=file_facts(arguments),
+        progress=ProgressBars(),
+    )
+    warn(result.warnings)
+    fitted, channels = result.estimator, result.estimator.channels
     found = fitted.validation
     pairs = [f"{each.first}-{each.second}" for each in fitted.connections]
     listed = ", ".join(pairs[:_CONNECTIONS_SHOWN]) or "none was reliable"
@@ -127,14 +130,18 @@ def _fit(arguments: Namespace) -> Reply:
 
 
 def _apply(arguments: Namespace) -> Reply:
-    from ....models.motor_score.estimator import estimate, read_estimator
-    from ...operations.motor_score import open_resting
+    from ...operations.motor_score import estimate_motor_scores
 
-    estimator = read_estimator(arguments.estimator)
+    result = estimate_motor_scores(
+        arguments.estimator,
+        recording_files(arguments),
+        arguments.affected_side,
+        progress=ProgressBars(),
+    )
+    warn(result.warnings)
+    estimator = result.estimator
     lines, estimates = [("Recording", "Estimate", "Epochs", "")], []
-    for path in arguments.recordings:
-        recording = open_resting(path, file_facts(arguments))
-        found = estimate(estimator, recording, arguments.affected_side)
+    for path, found in result.estimates:
         estimates.append({"recording": str(path), **asdict(found)})
         notes = [] if found.significant else ["not significant"]
         notes += [] if found.in_range else ["outside the scores fitted on"]

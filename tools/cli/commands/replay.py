@@ -7,7 +7,7 @@ from argparse import ArgumentParser, Namespace
 from dataclasses import asdict
 from pathlib import Path
 
-from ..console import Reply
+from ..console import ProgressBars, Reply
 
 EXAMPLE = "volition replay a.session"
 
@@ -17,26 +17,25 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from ....runtime.log.format import SessionLog
-    from ....runtime.log.replay import replay
     from ...describe.models_and_sessions import tally_text
+    from ...operations.replay import replay
 
-    session = SessionLog(arguments.session)
-    tally, difference = replay(session)
-    identical = difference is None and session.damage is None
+    path = arguments.session
+    found = replay(path, progress=ProgressBars())
+    tally, difference = found.tally, found.difference
     figures = tally.figures() | {
-        "identical": identical,
+        "identical": found.identical,
         "difference": difference and asdict(difference),
-        "damage": session.damage,
+        "damage": found.damage,
     }
     if difference:
         text = (
-            f"{session.path}: the first difference is at tick {difference.tick}, in "
+            f"{path}: the first difference is at tick {difference.tick}, in "
             f"{difference.field}:\n  logged    {difference.logged}\n"
             f"  replayed  {difference.replayed}"
         )
-    elif session.damage:
-        text = f"{session.path}: {session.damage}. The {tally.ticks:,} decisions before it agree."
+    elif found.damage:
+        text = f"{path}: {found.damage}. The {tally.ticks:,} decisions before it agree."
     else:
         text = f"All {tally.ticks:,} decisions replay the same.\n{tally_text(tally)}"
-    return Reply(figures, text, status=0 if identical else 1)
+    return Reply(figures, text, status=0 if found.identical else 1)

@@ -7,11 +7,9 @@ import argparse
 from argparse import ArgumentParser, Namespace
 from datetime import date
 from pathlib import Path
-from typing import Any
 
-from ....errors import InputError, require_extra
-from ....files import check_output, write_atomically
-from ..console import Reply, warn
+from ....errors import InputError
+from ..console import ProgressBars, Reply, warn
 
 EXAMPLE = "volition report sessions/ -o week.html"
 
@@ -41,60 +39,28 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from ....models.formats.read import file_kind
-    from ...html import MARK
+    from ...operations.report import report
 
-    if arguments.output:
-        check_output(arguments.output, MARK)
-    elif not arguments.json:
+    if not (arguments.output or arguments.json):
         raise InputError("name the page with -o R.html, or ask for its figures with --json.")
-    kinds = {path: file_kind(path) for path in arguments.paths if not path.is_dir()}
-    for path, kind in kinds.items():
-        if kind == "bundle" and len(arguments.paths) > 1:
-            raise InputError(f"{path}: a model has a page of its own. Name it alone.")
-        if kind == "recording" and len(arguments.paths) == 1:
-            raise InputError(
-                f"{path}: not a session or a model. For a recording, use `volition biomarkers`."
-            )
-    require_extra("train", "matplotlib", "mne", "mne_connectivity", "networkx", "scipy", "joblib")
-    if "bundle" in kinds.values():
-        from ...report.model import model_report
-
-        page, figures = model_report(arguments.paths[0])
-        figures, text = {"kind": "model", **figures}, ""
-    else:
-        page, figures, text = _sessions(arguments)
-    if arguments.output:
-        write_atomically(arguments.output, page)
-    written = str(arguments.output) if arguments.output else None
-    return Reply({"report": written, **figures}, f"Wrote {written}{text}")
-
-
-def _sessions(arguments: Namespace) -> tuple[bytes, dict[str, Any], str]:
-    from ...report.load import find_sessions, gather, within
-    from ...report.pages import caseload_report, patient_report
-
-    paths = within(find_sessions(arguments.paths), arguments.since, arguments.until)
-    patients, left_out = gather(paths, arguments.affected_side)
-    warn(f"left out: {each}" for each in left_out)
-    until = arguments.until or date.today()
-    if len(patients) > 1:
-        page, figures = caseload_report(list(patients.values()), until, left_out)
-        kind, everyone = "caseload", figures["patients"]
-    else:
-        (digests,) = patients.values()
-        # One file that is named by itself is a question about that session, not about the week.
-        alone = len(arguments.paths) == 1 and not (arguments.paths[0].is_dir() or arguments.until)
-        page, figures = patient_report(
-            digests, None if alone else until, arguments.affected_side, left_out
-        )
-        kind, everyone = "patient", [figures]
-    lines = (
-        f"\n  {each['patient'] + ': ' if each['patient'] else ''}{step['title']}. {step['reason']}"
-        for each in everyone
-        for step in each["advice"]
+    found = report(
+        arguments.paths,
+        since=arguments.since,
+        until=arguments.until,
+        affected_side=arguments.affected_side,
+        output=arguments.output,
+        progress=ProgressBars(),
     )
-    return page, {"kind": kind, **figures, "left_out": left_out}, "".join(lines)
+    from ...report.model import ModelReport  # by now, a missing extra has been named
+
+    written = str(arguments.output) if arguments.output else None
+    lines = [f"Wrote {written}"]
+    if not isinstance(found, ModelReport):
+        warn(f"left out: {each}" for each in found.left_out)
+        for each in found.patients:
+            name = f"{each.metrics.patient}: " if each.metrics.patient else ""
+            lines += [f"  {name}{step.title}. {step.reason}" for step in each.advice]
+    return Reply({"report": written, **found.figures()}, "\n".join(lines))
 
 
 def _day(text: str) -> date:

@@ -4,10 +4,14 @@ import argparse
 from argparse import ArgumentParser, Namespace
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ....errors import InputError
 from ....models.formats.file_hints import GAINS, UV_PER_UNIT, Facts, unit_key
 from .common import names, number
+
+if TYPE_CHECKING:
+    from ...operations.recordings import RecordingFile
 
 _ELECTRODES = "a name for each channel in order, - for one not in use; or OLD=NEW pairs"
 
@@ -15,7 +19,7 @@ _ELECTRODES = "a name for each channel in order, - for one not in use; or OLD=NE
 def add_file_options(
     parser: ArgumentParser, *, electrodes: bool = True, events: bool = True
 ) -> None:
-    """Without `electrodes`, the command has that option for its boards already."""
+    """Leave out `electrodes` for a command that already has that option, for its boards."""
     add = parser.add_argument_group("for what a recording's file does not say").add_argument
     if electrodes:
         add("--electrodes", type=names, metavar="A,B", help=_ELECTRODES)
@@ -30,8 +34,8 @@ def add_file_options(
         add("--events", type=Path, action="append", metavar="TABLE", help=words)
 
 
-def facts_for(arguments: Namespace, count: int) -> list[Facts]:
-    """For each of `count` recordings."""
+def _facts_for(arguments: Namespace, count: int) -> list[Facts]:
+    """What the options say about each of `count` recordings."""
     shared = Facts(
         electrodes=tuple(arguments.electrodes or ()),
         rate_hz=arguments.rate,
@@ -51,7 +55,14 @@ def facts_for(arguments: Namespace, count: int) -> list[Facts]:
 
 
 def file_facts(arguments: Namespace) -> Facts:
-    return facts_for(arguments, 1)[0]
+    return _facts_for(arguments, 1)[0]
+
+
+def recording_files(arguments: Namespace) -> list["RecordingFile"]:
+    from ...operations.recordings import RecordingFile
+
+    paths = arguments.recordings
+    return list(map(RecordingFile, paths, _facts_for(arguments, len(paths))))
 
 
 def _unit(text: str) -> str:

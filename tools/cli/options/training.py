@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .common import CLASSES_HELP, bands, names, number, setting
-from .recording import add_file_options
+from .recording import add_file_options, file_facts
 
 if TYPE_CHECKING:
     from ....models.training.plan import Options
+    from ...operations.recordings import CohortFolder
 
 
 def add_model_options(parser: ArgumentParser) -> None:
@@ -105,3 +106,9 @@ def add_cohort_options(parser: ArgumentParser) -> None:
         help="processes to use; default: 1",
     )
     where("--dask", metavar="ADDRESS", help="a Dask scheduler, whose workers will get the EEG")
+
+
+def cohort_folder(arguments: Namespace) -> "CohortFolder":
+    from ...operations.recordings import CohortFolder
+
+    return CohortFolder(arguments.folder, arguments.match, file_facts(arguments))

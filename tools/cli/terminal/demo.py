@@ -3,23 +3,21 @@
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from ...errors import FaultError, InputError
-from ...exporters.model.bundle import build_bundle
-from ...files import write_atomically
-from ...models.data.classes import parse_classes
-from ...models.evaluation.decode import logged_outcomes
-from ...models.evaluation.scores import score
-from ...models.formats.read import read_recording
-from ...models.training.plan import Options
-from ...models.training.train import train
-from ...runtime.bundle.format import bundle_bytes
-from ...runtime.log.format import SessionLog
-from ...runtime.log.replay import replay
-from ...runtime.session.request import SessionRequest
-from ..cli.console import Reply, say
-from ..cli.terminal.run import run_session
-from ..describe.models_and_sessions import bundle_figures, bundle_text, tally_text
-from ..wording import amount, table
+from ....errors import FaultError, InputError
+from ....models.data.classes import parse_classes
+from ....models.evaluation.decode import logged_outcomes
+from ....models.evaluation.scores import score
+from ....models.training.plan import Options
+from ....runtime.core.decision import StopReason
+from ....runtime.log.format import SessionLog
+from ....runtime.session.request import SessionRequest
+from ...describe.models_and_sessions import bundle_figures, bundle_text, tally_text
+from ...operations.recordings import RecordingFile
+from ...operations.replay import replay
+from ...operations.train import train
+from ...wording import amount, table
+from ..console import ProgressBars, Reply, say
+from .run import run_session
 
 PROTOCOL = "wrist-erd"
 CALIBRATION_ATTEMPTS = 30
@@ -35,30 +33,29 @@ def tell_story(folder: Path, *, fast: bool) -> Reply:
     say("Everything here is simulated: the patient, the EEG and the stimulator.\n")
 
     say(f"1. Calibrate: {CALIBRATION_ATTEMPTS} cues to move the wrist, and as many to keep still.")
-    plan = SessionRequest(
+    request = SessionRequest(
         None, "sim", calibration, protocol=PROTOCOL, attempts=CALIBRATION_ATTEMPTS
     )
-    tally = run_session(replace(plan, calibration=True, fast=True))
-    if tally.stop_reason != "completed":
+    tally = run_session(replace(request, calibration=True, fast=True))
+    if tally.stop_reason is not StopReason.COMPLETED:
         raise FaultError(f"the calibration did not finish: {tally.fault or tally.stop_reason}.")
 
     say("2. Train a decoder, and test it on trials that it has not seen.")
     classes = parse_classes(SessionLog(calibration).header.classes or "")
-    trained = train([read_recording(calibration)], classes, Options())
-    bundle = build_bundle(trained, [calibration.name])
-    write_atomically(model, bundle_bytes(bundle))
+    recordings = [RecordingFile(calibration)]
+    bundle = train(recordings, None, Options(), output=model, progress=ProgressBars()).bundle
     say(bundle_text(bundle))
 
     say("\n3. The next day, about a minute of cued therapy. Ctrl-C stops it.")
     if not fast:
         say("Open this address in a browser, to see what the patient sees.")
-    plan = replace(plan, bundle=model, output=log, attempts=THERAPY_ATTEMPTS, fast=fast)
-    tally = run_session(replace(plan, duration_s=LONGEST_THERAPY_S), None if fast else 0)
+    request = replace(request, bundle=model, output=log, attempts=THERAPY_ATTEMPTS, fast=fast)
+    tally = run_session(replace(request, duration_s=LONGEST_THERAPY_S), None if fast else 0)
     say(tally_text(tally))
     say("A real session has about a hundred attempts.")
 
     say("\n4. Replay the session from its log, and see what the patient felt.")
-    _, difference = replay(SessionLog(log))
+    difference = replay(log, progress=ProgressBars()).difference
     results = logged_outcomes(SessionLog(log), classes)
     felt = [
         (

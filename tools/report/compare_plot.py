@@ -7,10 +7,10 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
-from .compare import MEASURES, Entry, estimate, values
+from ..describe.comparison import MEASURES, PersonResult, cohort_mean, values
 
 
-def plot_bytes(results: Mapping[str, Sequence[Entry]], file_type: str) -> bytes:
+def plot_bytes(results: Mapping[str, Sequence[PersonResult]], file_type: str) -> bytes:
     figure = Figure((11, 1.3 + 0.36 * len(results)), layout="constrained")
     panels = figure.subplots(1, len(MEASURES), sharey=True)
     for axes, (measure, title) in zip(panels, MEASURES.items(), strict=True):
@@ -18,7 +18,7 @@ def plot_bytes(results: Mapping[str, Sequence[Entry]], file_type: str) -> bytes:
             people = values(entries, measure)
             heights = row + np.linspace(-0.22, 0.22, len(people))
             axes.plot(people, heights, ".", color="#a9b8c4", markersize=4, clip_on=False)
-            if found := estimate(entries, measure):
+            if found := cohort_mean(entries, measure):
                 axes.plot((found.low, found.high), (row, row), color="#0b5394", linewidth=2)
                 axes.plot(found.mean, row, "o", color="#0b5394", clip_on=False)
         if measure.endswith("_s"):
