@@ -33,7 +33,8 @@ export function cueOf(view) {
   if (view.phase === "prepare") return [words.cue.prepare, () => askBadge(view.label, "soon")];
   if (view.phase === "act") return [askWord(view), () => askBadge(view.label, "")];
   if (view.phase === "feedback" && result) {
-    return [words.results[result], () => iconBadge(result === "hit" ? "won" : "quiet", RESULT_ICONS[result] ?? "check")];
+    const word = result === "bad signal" && view.radio_ok === false ? words.radio[0] : words.results[result];
+    return [word, () => iconBadge(result === "hit" ? "won" : "quiet", RESULT_ICONS[result] ?? "check")];
   }
   if (view.phase !== "free") return [words.cue.relax, () => iconBadge("quiet", "wave")];
   if (view.stimulating) return [words.results.hit, () => iconBadge("won", "star")];

@@ -2,7 +2,7 @@
 
 import { circle, group, path, picture, rect } from "./dom.js";
 import { glyph } from "./icons.js";
-import { limbOf, limbPicture, pad } from "./limbs.js";
+import { limbOf, limbPicture, pad, padSides } from "./limbs.js";
 
 const loosePads = () =>
   picture(
@@ -13,8 +13,26 @@ const loosePads = () =>
     circle("stud edged", 0, 58, 9),
   );
 
-export const padsPicture = (view) =>
-  limbOf(view) === "other" ? loosePads() : limbPicture(view, { pads: true }).node;
+export function padsPicture(view, { only, pulsing = false } = {}) {
+  if (limbOf(view) !== "other") return limbPicture(view, { pads: true, sides: padSides(view), only, pulsing }).node;
+  const node = loosePads();
+  node.classList.toggle("pulsing", pulsing);
+  return node;
+}
+
+/** The device, the cap, and the waves between them, with an arrow to bring them together. */
+export const radioPicture = () =>
+  picture(
+    "0 0 260 190",
+    rect("sleeve edged", 10, 72, 62, 44, 8),
+    rect("stud edged", 72, 85, 20, 18, 3),
+    path("waves", "M104 82q9 12 0 24M120 70q17 24 0 48M136 58q25 36 0 72"),
+    path("shirt", "M212 146v14"),
+    circle("skin edged", 212, 90, 36),
+    path("cap edged", "M248 96a36.5 36.5 0 0 0-66-27z"),
+    path("edge", "M192 88v2M200 107q-8 4-14-2"),
+    path("pointer", "M40 156h92M116 140l16 16-16 16"),
+  );
 
 export const seatPicture = (limb) =>
   picture(

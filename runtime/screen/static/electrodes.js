@@ -1,17 +1,19 @@
-// Steadies the electrodes' problems, which come and go faster than anyone can read.
+// Steadies the problems of the electrodes and the radio, which come and go faster than anyone can read.
 
 const HOLD_TICKS = 15;
 const LASTING_TICKS = 40; // the device itself marks even a blip for 20
+const RADIO = Symbol("radio");
 
-const seen = new Map(); // name → {problem, first, last}, in ticks
+const seen = new Map(); // an electrode's name, or RADIO → {problem, first, last}, in ticks
 
-export function watchElectrodes({ electrodes = [], tick }) {
+export function watchSignal({ electrodes = [], radio_ok, tick }) {
+  // A measured impedance does not flicker, and never interrupts.
+  const troubled = electrodes.filter((each) => each.problem && each.problem !== "impedance");
+  if (radio_ok === false) troubled.push({ name: RADIO, problem: "radio" });
   for (const [name, { last }] of seen) {
-    const troubled = electrodes.some((each) => each.name === name && each.problem);
-    if (!(tick >= last && (troubled || tick - last <= HOLD_TICKS))) seen.delete(name);
+    if (!(tick >= last && (troubled.some((each) => each.name === name) || tick - last <= HOLD_TICKS))) seen.delete(name);
   }
-  for (const { name, problem } of electrodes) {
-    if (!problem) continue;
+  for (const { name, problem } of troubled) {
     const before = seen.get(name);
     const first = before && blocks(before) === blocks({ problem }) ? before.first : tick;
     seen.set(name, { problem, first, last: tick });
@@ -21,14 +23,24 @@ export function watchElectrodes({ electrodes = [], tick }) {
 /** A bridged pair only warns: with close electrodes it may never clear. */
 export const blocks = ({ problem }) => Boolean(problem) && problem !== "bridged";
 
-export const steadied = ({ electrodes = [] }) =>
-  electrodes.map((each) => ({ ...each, problem: seen.get(each.name)?.problem ?? null }));
+export const steadied = ({ electrodes = [] }, { impedance }) =>
+  electrodes.map((each) => ({
+    ...each,
+    problem: seen.get(each.name)?.problem ?? (impedance && each.problem === "impedance" ? "impedance" : null),
+  }));
+
+export const onlyImpedance = (electrodes) =>
+  electrodes.some(blocks) && electrodes.filter(blocks).every((each) => each.problem === "impedance");
+
+export const radioWeak = () => seen.has(RADIO);
 
 export function capFits(view) {
-  const troubled = steadied(view).filter((each) => each.problem);
+  if (radioWeak() || view.measuring) return false;
+  const troubled = steadied(view, { impedance: true }).filter((each) => each.problem);
   return troubled.length ? !troubled.some(blocks) : view.signal_ok;
 }
 
-/** Whether a problem has lasted long enough to interrupt the patient. */
-export const capSlipped = () =>
-  [...seen.values()].some((each) => blocks(each) && each.last - each.first >= LASTING_TICKS);
+// Whether a problem has lasted long enough to interrupt the patient.
+const lasting = (each) => blocks(each) && each.last - each.first >= LASTING_TICKS;
+export const radioFailing = () => radioWeak() && lasting(seen.get(RADIO));
+export const capSlipped = () => [...seen].some(([name, each]) => name !== RADIO && lasting(each));

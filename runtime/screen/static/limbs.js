@@ -13,6 +13,12 @@ export function limbOf({ muscle, protocol }) {
 export const sidesOf = ({ side, protocol }) =>
   side === "both" || protocol === "left-right" ? ["left", "right"] : [side ?? "right"];
 
+/** The sides that carry pads: those that the channels name, or else one limb for the one channel. */
+export function padSides(view) {
+  const named = ["left", "right"].filter((side) => view.channels?.some((each) => each.label === side));
+  return named.length ? named : sidesOf(view).slice(-1);
+}
+
 const SHORT = 0.45; // of a forearm, when two hands share the width
 
 const finger = (d) => [path("finger-edge", d), path("finger", d)];
@@ -70,7 +76,7 @@ function oneLimb(shape, { pads, sore, short }) {
   const moving = svg("g", { class: "moving" }, shape.moving());
   const aim = svg("g", { class: "aim" }, path("aim-line", `M30 0H${shape.reach - 9}`), circle("aim-dot", shape.reach, 0, 9));
   const [x, y] = shape === LIMBS.foot ? [2, -92] : [-72, -4];
-  const lens = sore && group(`translate(${x} ${y})`, circle("lens", 0, 0, 44), path("handle", "M33-33 60-60"));
+  const rash = sore && group(`translate(${x} ${y})`, circle("rash", 0, 0, 24), [[-9, -7], [9, -4], [-1, 10]].map(([u, v]) => circle("bad", u, v, 5)));
   const turn = (node, degrees) => (node.style.transform = `rotate(${-clamp(degrees, -60, 80)}deg)`);
   const pose = (angleDeg, aimDeg) => {
     turn(moving, angleDeg);
@@ -80,17 +86,20 @@ function oneLimb(shape, { pads, sore, short }) {
   pose(0, null);
   // The foot's sole lies below the ankle, so its aim is drawn from the toes' height.
   const aimed = shape === LIMBS.foot ? group("rotate(14)", aim) : aim;
-  return { parts: [group(`scale(${short ? SHORT : 1} 1)`, shape.fixed()), moving, pads && shape.pads(), lens, aimed].flat(), pose };
+  return { parts: [group(`scale(${short ? SHORT : 1} 1)`, shape.fixed()), moving, pads && shape.pads(), rash, aimed].flat(), pose };
 }
 
-/** Gives the node, the usual lift in degrees, and for each side `pose(angleDeg, aimDeg)`. */
+/**
+ * Gives the node, the usual lift in degrees, and for each side `pose(angleDeg, aimDeg)`.
+ * `only` names a side to pick out, and `pulsing` lights its pads.
+ */
 export function limbPicture(view, options = {}) {
   const shape = LIMBS[limbOf(view)];
-  const sides = sidesOf(view);
+  const { sides = sidesOf(view), only, pulsing } = options;
   const paired = sides.length > 1;
   // Two arms would be tiny side by side. With pads they are staggered, and without, cut short.
   const arms = paired && shape !== LIMBS.foot;
-  const staggered = arms && (options.pads || options.sore);
+  const staggered = arms && options.pads;
   const short = arms && !staggered;
   const [left, y, fullWidth, height] = shape.box;
   const x = short ? SHORT * left - 12 : left;
@@ -100,7 +109,11 @@ export function limbPicture(view, options = {}) {
   const drawn = sides.map((side) => {
     const limb = oneLimb(shape, { ...options, short });
     poses[side] = limb.pose;
-    return group(`scale(${side === "left" ? -1 : 1} 1) translate(${-x - inward} ${side === "left" ? 0 : down})`, limb.parts);
+    const node = group(`scale(${side === "left" ? -1 : 1} 1) translate(${-x - inward} ${side === "left" ? 0 : down})`, limb.parts);
+    const idle = sides.includes(only) && side !== only;
+    node.dataset.side = side;
+    if (idle || pulsing) node.classList.add(idle ? "idle" : "pulsing");
+    return node;
   });
   const box = [sides[0] === "left" ? inward - width : 0, y, (width - inward) * sides.length, height + down];
   return { node: picture(box.join(" "), drawn), poses, liftDeg: shape.liftDeg };

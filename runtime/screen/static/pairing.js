@@ -1,4 +1,4 @@
-// Entering the pairing code on a tablet, with no keyboard.
+// Entering the pairing code on a tablet: by touch, or on a keyboard if it has one.
 
 import { button } from "./buttons.js";
 import { screen } from "./card.js";
@@ -39,9 +39,16 @@ function keypad(onPaired) {
   }
   const quick = { settleMs: 150 };
   const keys = [..."1234567890"].map((digit) => button("plain", null, digit, () => type(digit), quick));
-  const erase = button("plain erase", "erase", words.pairing.erase, () => set(code.slice(0, -1)), quick);
+  const eraseLast = () => set(code.slice(0, -1));
+  const erase = button("plain erase", "erase", words.pairing.erase, eraseLast, quick);
+  const node = div("split", div("say", html("h1", {}, words.pairing.title), advice, shown), div("keypad", keys, erase));
+  addEventListener("keydown", function onKey({ key, ctrlKey, metaKey }) {
+    if (!node.isConnected) removeEventListener("keydown", onKey);
+    else if (key === "Backspace") eraseLast();
+    else if (/^[0-9]$/.test(key) && !ctrlKey && !metaKey) type(key);
+  });
   set("");
-  return div("split", div("say", html("h1", {}, words.pairing.title), advice, shown), div("keypad", keys, erase));
+  return node;
 }
 
 export const pairingScreen = (onPaired) => screen("pairing", () => keypad(onPaired));

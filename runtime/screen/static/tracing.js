@@ -9,6 +9,7 @@ import { words } from "./words.js";
 // Lengths are thousandths of the path's width. These limits are those of runtime/tracing.py.
 const [END, DOT, FARTHEST, MOST_POINTS] = [1000, 60, 2000, 800];
 const LEAST_STEP = 3;
+const ON_THE_LINE = DOT / 2; // a finger that lifts this near the finish is covering it
 const POINTS_A_MESSAGE = 70; // at most 1 KiB
 const ANSWER_MS = 2000;
 
@@ -57,7 +58,9 @@ function task({ summary: { tracing }, side }, send) {
     const point = place(event);
     if (points.length && point[0] < END && apart(point, points.at(-1)) < LEAST_STEP) return;
     points.push(point);
-    if (point[0] < END) return;
+    if (point[0] >= END) finish(event);
+  }
+  function finish(event) {
     finger = null;
     sendTrace(points, Math.round(event.timeStamp - startMs), send);
     waiting = setTimeout(() => reset(text.again), ANSWER_MS); // in case it never arrives
@@ -79,6 +82,12 @@ function task({ summary: { tracing }, side }, send) {
   });
   board.addEventListener("lostpointercapture", (event) => {
     if (event.pointerId !== finger) return;
+    const [x, y] = points.at(-1);
+    if (x >= END - ON_THE_LINE) {
+      points.push([END, y]);
+      finish(event);
+      return show(text.follow);
+    }
     finger = null;
     show(text.lifted);
   });

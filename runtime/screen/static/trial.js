@@ -4,9 +4,8 @@ import { button } from "./buttons.js";
 import { card, screen } from "./card.js";
 import { cueOf } from "./cue.js";
 import { bar, div, elapsed, html, setText, slot } from "./dom.js";
-import { capSlipped } from "./electrodes.js";
 import { feedbackScreen } from "./feedback.js";
-import { capScreen } from "./fitting.js";
+import { troubleScreen } from "./fitting.js";
 import { game, meadow } from "./game.js";
 import { emblem } from "./icons.js";
 import { limbOf, limbPicture } from "./limbs.js";
@@ -19,12 +18,13 @@ function poseLimbs({ poses, liftDeg }, view) {
   const sided = view.label in poses && Object.keys(poses).length > 1;
   for (const [side, pose] of Object.entries(poses)) {
     const mine = !sided || view.label === side;
+    const moved = view.stimulated in poses ? view.stimulated === side : mine;
     const angleDeg = view.joint?.angle_deg ?? (view.stimulating ? liftDeg : 0);
     // A rest cue has an aim too, lying flat, so that both cues put the same ink on the screen.
     const aimDeg = view.label === "rest" ? 0 : (view.joint?.target_deg ?? liftDeg);
     const aiming = isCue(view) || view.phase === "free" || (view.stimulating && Boolean(view.joint));
     const onlyOne = view.label === "rest" && side === "left" && "right" in poses && view.protocol === "left-right";
-    pose(mine ? angleDeg : 0, mine && aiming && !onlyOne ? aimDeg : null);
+    pose(moved ? angleDeg : 0, mine && aiming && !onlyOne ? aimDeg : null);
   }
 }
 
@@ -71,7 +71,8 @@ export function runningScreen(view, send) {
     return screen("break", () => countdown(meadow(view.score, 0), words.break, [resume()]));
   }
   // Never over a cue or a train. The device holds the next trial until the signal is clean.
-  if (capSlipped() && !isCue(view) && !view.stimulating) return capScreen(false);
+  const trouble = !isCue(view) && !view.stimulating && troubleScreen();
+  if (trouble) return trouble;
   if (view.feedback) return feedbackScreen(view);
   if (view.protocol === "rest") return screen("eyes-closed", () => countdown(emblem("asleep"), words.eyesClosed, []));
   return screen("trial", () => trial(view), view.protocol, view.muscle, view.side);

@@ -1,6 +1,19 @@
 // Every word the patient sees or hears read out. To translate the screen, translate this file.
 // A pair is a title and a line of advice. Keep both short: the reader may have aphasia, or be eight.
 
+const plural = (n, one, many = `${one}s`) => (n === 1 ? one : many);
+const count = (n, one) => `${n} ${plural(n, one)}`;
+
+const CALL = "Call your therapist.";
+const RADIO = ["Weak radio", "Move the device near the cap, with nothing between. Charge the cap."];
+// These can end a session, or keep one from beginning.
+const DEVICE = {
+  battery: ["Battery low", "Take off the cap and pads. Then charge it."],
+  panel: ["The button is broken", "It is the one on the device. Call your therapist."],
+  disk: ["The device is full", CALL],
+  storage: ["The device cannot save", CALL],
+};
+
 export const words = {
   language: "en",
   name: "Volition",
@@ -9,6 +22,9 @@ export const words = {
   step: (n, of) => `Step ${n} of ${of}`,
   outOf: (n, of) => `${n} of ${of}`,
   degrees: (n) => `${n}°`,
+  duration: (s) => (s < 100 ? count(Math.ceil(s), "second") : count(Math.ceil(s / 60), "minute")),
+  turnsLeft: (n) => `${count(n, "turn")} left today`,
+  channel: (n) => `Channel ${n}`,
 
   stop: "Stop",
   pause: "Pause",
@@ -16,7 +32,6 @@ export const words = {
   strength: (percent) => `${percent}%`,
   begin: "Begin",
   next: "Next",
-  back: "Back",
   yes: "Yes",
   no: "No",
   start: "Start",
@@ -25,6 +40,14 @@ export const words = {
   finish: "Finish",
 
   hello: ["Hello!", "Ready to practise?"],
+  welcomeBack: (n) => ["Hello again!", `${count(n, "turn")} left today.`],
+  calibrationDay: (minutes) => ["Calibration day", `The device learns from you. ${minutes ? `About ${count(minutes, "minute")}. ` : ""}No pads.`],
+  measuring: ["One moment", "Checking the cap."],
+  restBeforeRetry: ["Time to rest", "We go on in"],
+  saving: ["One moment", "Saving your answer."],
+  unsent: "Not saved yet. Keep this screen on.",
+  finished: ["Finished", "You can close this page."],
+  radio: RADIO,
   opening: ["One moment", "Getting ready."],
   connecting: ["One moment", "Looking for the device."],
   lost: ["No connection", "Check that the device is on and near. This screen comes back by itself."],
@@ -34,20 +57,33 @@ export const words = {
     suspended: ["Take a rest", "Call your therapist before you practise again."],
     expired: ["Your plan has ended", "Ask your therapist for a new one."],
     dose_done: ["All done today", "See you tomorrow!"],
-    resting: ["Time to rest", "Come back later."],
+    resting: ["Time to rest", "You can begin in"],
+    busy: ["One moment", "The device is busy."],
+    ...DEVICE,
     not_set_up: ["Not set up yet", "Call your therapist."],
     other: ["Not ready", "Call your therapist."],
   },
+  suspendedFor: {
+    pain: ["Take a rest", "Call your therapist about the pain."],
+    skin: ["Take a rest", "Call your therapist about your skin."],
+  },
+  switchOff: ["Switch off the stimulator", "Then take off the pads. Call your therapist."],
+  isOff: "It is off",
+  // A fault with no advice of its own gets one of these, as Try again is offered or not.
+  tryAgain: "Try again. If it comes back, call your therapist.",
+  call: CALL,
   faults: {
     stop_switch: ["Stopped", "Release the stop switch. If anything hurts, take off the pads."],
     pads: ["Check the pads", "Press them flat. Check their wires."],
     headset: ["Check the cap", "Switch it on. Check its battery."],
     stimulator: ["Check the stimulator", "Switch it on. Check its cable."],
-    battery: ["Battery low", "Take off the cap and pads. Then charge it."],
-    disk: ["The device is full", "Call your therapist."],
+    radio: RADIO,
+    ...DEVICE,
+    unchecked: ["Could not check your plan"],
+    setup: ["Not set up right", CALL],
     withdrawn: ["Your plan has changed", "Take off the pads. Call your therapist."],
     signal: ["Check the cap", "Add gel, and fit it again."],
-    other: ["Something went wrong", "Try again. If it comes back, call your therapist."],
+    other: ["Something went wrong"],
   },
 
   pairing: {
@@ -62,6 +98,8 @@ export const words = {
   cap: {
     title: "Put on the cap",
     good: "The cap fits",
+    measuring: "Checking the cap…",
+    anyway: "Go on anyway",
     settling: "Hold still…",
     fix: (names) => `Fix ${names}`,
     fixMany: "Fix the marked spots",
@@ -74,15 +112,16 @@ export const words = {
       jumping: "Keep its wire still.",
       mains: "Add gel. Move away from power leads.",
       muscle: "Relax your jaw and neck.",
+      impedance: "Part the hair. Add gel.",
       fading: "Add gel.",
       bridged: "Wipe the gel between the triangles, if you can.",
       other: "Check the cap's wires and battery.",
     },
   },
-  skin: ["Is your skin fine?", "Not red, sore or broken."],
-  soreSkin: ["No pads today", "Call your therapist about your skin."],
+  skin: { title: "Is your skin fine?", fine: "It is fine", sore: "Red, sore or broken" },
+  soreSkin: ["No pads today", "If they are on, take them off. Call your therapist about your skin."],
   pads: ["Put on the pads", "Where your therapist showed you."],
-  sides: { left: "Left", right: "Right", both: "Both sides" },
+  sides: { left: "Left", right: "Right" },
   seat: {
     hand: ["Sit down", "Rest your arm on a table."],
     foot: ["Sit down", "Rest your foot on the floor."],
@@ -96,12 +135,16 @@ export const words = {
   test: {
     offer: ["Try the pads", "You will feel a gentle tingle."],
     offerFull: ["Try the pads", "It will be at full strength."],
+    offerSide: { left: "Try the left pads", right: "Try the right pads" },
+    resting: (time) => `Rest for ${time}.`,
+    blocked: { signal: "Hold still. Waiting for the cap.", radio: "Weak radio. Move the device nearer." },
     running: ["Tingling…", "Press Stop if it hurts."],
     ask: ["Did it feel fine?", "If it hurt, press Stop."],
     button: "Try",
     again: "Again",
   },
   ready: ["All set!", ""],
+  readyToCalibrate: ["All set!", "Follow the signs. No pads today."],
   readyToRest: ["All set!", "Close your eyes until the chime."],
   readyToListen: ["All set!", "Turn the sound on."],
 
@@ -173,12 +216,24 @@ export const words = {
     aboveChance: "The device could tell when you tried.",
     atChance: "Today the device could not tell trying from resting. It is not your fault.",
     tooFew: "Too few turns to tell how it went.",
-    stimulations: "Movements",
-    turns: "Turns",
-    minutes: "Minutes",
+    notStarted: ["Stopped", "You did not start. That is fine."],
+    movements: (n) => plural(n, "Movement"),
+    turns: (n) => plural(n, "Turn"),
+    minutes: (n) => plural(n, "Minute"),
     bestStreak: (n) => `Best: ${n} in a row`,
-    days: "Your days",
-    day: (date, n) => `${date}: ${n}`,
     suspended: ["Take off the pads", "Call your therapist about the pain. No more practice until then."],
+  },
+  calendar: {
+    title: "Your days",
+    today: "Today",
+    movements: "Big number: movements",
+    calibrations: "Calibration",
+    feedback: "Sound",
+    day: (date, done) => `${date}: ${done.join(", ") || "no practice"}`,
+    counted: {
+      movements: (n) => count(n, "movement"),
+      calibrations: (n) => count(n, "calibration"),
+      feedback: (n) => count(n, "sound session"),
+    },
   },
 };

@@ -77,8 +77,11 @@ class Script:
         pytest.fail(f"waited in vain; the page sent {self.actions()}")
 
     def show(self, view):
+        """It acknowledges the last message that has an id, unless the view says otherwise."""
         self.until(lambda: self.socket)
-        self.socket.send(json.dumps(view))
+        self.page.evaluate("() => new Promise(requestAnimationFrame)")  # for what is on its way
+        ids = [each["id"] for each in self.sent if "id" in each]
+        self.socket.send(json.dumps({"acked": ids[-1] if ids else None} | view))
         self.page.evaluate(
             "async () => { for (const _ of [1, 2]) await new Promise(requestAnimationFrame); }"
         )

@@ -8,8 +8,8 @@ import sys
 import numpy as np
 import pytest
 from rigs.screen_rig import put
+from runtime.screen.browser.scripted_views import summary
 from runtime.screen.browser.test_sessions import KEEP_SOCKET, filed, on, see, until
-from runtime.screen.browser.test_states import summary
 
 from volition.runtime.core.tracing_task import MOST_POINTS, joined, measure, path_points, path_y
 from volition.runtime.log.format import SessionLog
@@ -138,3 +138,17 @@ def test_the_task_can_be_skipped(script, page):
     page.get_by_role("button", name="Skip").tap()
     script.until(script.actions)
     assert script.actions() == [{"do": "skip"}]
+
+
+def test_a_trace_that_ends_on_the_finish_line_is_finished(script, page):
+    offer(script)
+    hand = Hand(page)
+    hand.follow(0, 980)
+    hand.touch(994, -7)
+    hand.lift()
+    script.until(lambda: any("time_ms" in each for each in script.actions()))
+    points = ()
+    for part in script.actions():
+        points = joined(points, part["first"], part["points"])
+    assert measure(points, 9000).area < 0.002
+    assert "Go on" not in page.inner_text("main")

@@ -6,130 +6,21 @@ from importlib.resources import files
 
 import numpy as np
 import pytest
-
-from volition.runtime.core.tracing_task import path_points
+from runtime.screen.browser.scripted_views import (
+    ANKLE,
+    BOTH,
+    FITTING,
+    HOME,
+    RUNNING,
+    cap,
+    listening,
+    states,
+    summary,
+)
 
 pytestmark = pytest.mark.xdist_group("page-states")
 
 SIZES = {"kiosk": (800, 480), "tablet": (1180, 820), "upright": (820, 1180)}
-PLACES = {
-    "Fz": (0, 2), "FC3": (-2, 1), "FC1": (-1, 1), "FCz": (0, 1), "FC2": (1, 1), "FC4": (2, 1),
-    "C3": (-2, 0), "C1": (-1, 0), "Cz": (0, 0), "C2": (1, 0), "C4": (2, 0),
-    "CP3": (-2, -1), "CP1": (-1, -1), "CPz": (0, -1), "CP2": (1, -1), "CP4": (2, -1),
-}  # fmt: skip
-MARKUP = "<img src=x onerror=alert(1)> WWWWWWWWWWWWWWWWWWWWWWWWWWWWWW"
-BLOCKS = ("no_prescription", "suspended", "expired", "dose_done", "resting", "not_set_up", "other")
-FAULTS = "stop_switch pads headset stimulator battery disk withdrawn signal other".split()  # noqa: SIM905
-
-
-def cap(**problems):
-    return [{"name": n, "x": x, "y": y, "problem": problems.get(n)} for n, (x, y) in PLACES.items()]
-
-
-FITTING = {
-    "stage": "fitting", "look": "calm", "protocol": "wrist-erd", "calibration": False,
-    "simulated": True, "muscle": "wrist extensors", "side": "right", "electrodes": cap(),
-    "signal_ok": True, "stop_switch": "untested", "tests_left": 3, "tested": False, "tick": 100,
-    "phase": "fitting", "label": None, "since_tick": 60, "until_tick": None, "evidence": None,
-    "stimulating": False, "strength": 1.0, "can_weaken": True, "result": None, "score": 0,
-    "streak": 0, "best_streak": 0, "done": 0, "total": 40, "joint": None,
-}  # fmt: skip
-RUNNING = FITTING | {
-    "stage": "running", "phase": "act", "label": "move", "until_tick": 120, "evidence": 0.6,
-    "score": 14, "streak": 4, "done": 19,
-}  # fmt: skip
-HOME = {"stage": "home", "look": "calm", "blocked": None}
-ANKLE = {"protocol": "ankle-mrcp", "muscle": "tibialis anterior", "side": "left"}
-BOTH = {"protocol": "left-right", "muscle": None, "side": "both"}
-UNKNOWN = {"protocol": "self-paced", "muscle": MARKUP}
-
-
-def summary(days=6, **changes):
-    history = [
-        {"date": f"2030-03-{10 + n}", "attempts": 40, "hits": 14 + 3 * n - n % 3, "stimulations": 9}
-        for n in range(days)
-    ]
-    figures = {
-        "attempts": 40, "hits": 27, "rest_trials": 10, "rest_fired": 1, "above_chance": True,
-        "stimulations": 27, "minutes": 11.5, "asked": False, "answered": False,
-        "suspended": False, "days": history,
-    }  # fmt: skip
-    return {"stage": "summary", "look": "calm", "best_streak": 7, "summary": figures | changes}
-
-
-def listening(volume, baseline_share=1):
-    return RUNNING | {
-        "protocol": "connectivity", "phase": "free", "label": None, "can_weaken": False,
-        "feedback": {"baseline_share": baseline_share, "volume": volume},
-    }  # fmt: skip
-
-
-def states():
-    """Each is a name, the screen expected, a view, and perhaps a button to press on the way."""
-    yield "home", "home", HOME | {"pairing_code": "20406080", "simulated": True}
-    for why in BLOCKS:
-        yield f"blocked-{why}", f"blocked-{why}", HOME | {"blocked": why}
-    yield "opening", "opening", {"stage": "opening", "look": "calm"}
-    bad = FITTING | {"signal_ok": False}
-    loose = [{"name": "EXG1", "x": None, "y": None, "problem": "flat"}]
-    yield "cap-one", "cap", bad | {"electrodes": cap(C3="railed")}
-    yield "cap-many", "cap", bad | {"electrodes": cap(Fz="mains", C3="flat", C4="flat") + loose}
-    yield "cap-bridged", "cap", bad | {"electrodes": cap(C1="bridged", Cz="bridged"), "tick": 200}
-    view = FITTING | {"tick": 300}
-    yield "cap-good", "cap", view
-    yield "skin", "skin", view, "Next"
-    yield "sore-skin", "sore-skin", view, "No"
-    yield "skin-foot", "skin", view | ANKLE, "Back"
-    yield "pads-hand", "pads", view, "Yes"
-    for name, limb in {"foot": ANKLE, "both": BOTH, "other": UNKNOWN}.items():
-        yield f"pads-{name}", "pads", view | limb
-    yield "seat", "seat", view, "Next"
-    yield "switch-untested", "switch-untested", view, "Next"
-    for state in ("pressed", "tested"):
-        view = view | {"stop_switch": state}
-        yield f"switch-{state}", f"switch-{state}", view
-    yield "test-offer", "test-offer", view, "Next"
-    yield "test-running", "test-running", view | {"stimulating": True}
-    yield "test-ask", "test-ask", view | {"tested": True, "strength": 0.8}
-    yield "start", "start", view, "Yes"
-    yield "relax", "trial", RUNNING | {"phase": "relax", "label": None, "evidence": None}
-    yield "prepare-foot", "trial", RUNNING | ANKLE | {"phase": "prepare"}
-    yield "act", "trial", RUNNING
-    yield "act-rest", "trial", RUNNING | {"label": "rest", "evidence": 0.1}
-    yield "act-left", "trial", RUNNING | BOTH | {"label": "left"}
-    yield "act-joint", "trial", RUNNING | ANKLE | {"joint": {"angle_deg": 7.6, "target_deg": 20}}
-    yield "calibration", "trial", RUNNING | {"calibration": True, "evidence": None}
-    feedback = RUNNING | {"phase": "feedback", "evidence": None}
-    yield "hit", "trial", feedback | {"result": "hit", "stimulating": True}
-    for result in ("early", "miss", "helped", "bad signal"):
-        yield result.replace(" ", "-"), "trial", feedback | {"result": result}
-    for result in ("hit", "miss"):
-        yield f"rest-{result}", "trial", feedback | {"result": result, "label": "rest"}
-    free = RUNNING | {"phase": "free", "label": None}
-    yield "free", "trial", free | UNKNOWN | {"score": 120, "done": 120, "total": 200}
-    yield "baseline", "baseline", listening(0.0, baseline_share=0.4)
-    yield "listening", "listening", listening(0.7)
-    yield "listening-unclear", "listening", listening(None)
-    yield "eyes-closed", "eyes-closed", free | {"protocol": "rest", "can_weaken": False}
-    slipped = RUNNING | {"phase": "relax", "electrodes": cap(C4="flat"), "signal_ok": False}
-    yield "slipping", "trial", slipped
-    yield "slipped", "fix-cap", slipped | {"tick": 145}
-    for phase in ("break", "paused"):
-        yield phase, phase, RUNNING | {"phase": phase}
-    for fault in FAULTS:
-        yield f"fault-{fault}", f"fault-{fault}", FITTING | {"stage": "fault", "fault": fault}
-    yield "pain", "pain", summary(asked=True)
-    yield "tired", "tired", summary(asked=True), "None"
-    yield "summary", "summary", summary(asked=True), "Very"
-    yield "summary-chance", "summary", summary(14, hits=9, rest_fired=3, above_chance=False)
-    yield "summary-free", "summary", summary(1, attempts=0, above_chance=None)
-    yield "summary-calibration", "summary", summary(hits=0, stimulations=0) | {"calibration": True}
-    yield "suspended", "suspended", summary(suspended=True)
-    for refused, name in enumerate(("tracing", "tracing-again")):
-        yield name, "tracing", summary(tracing={"path": path_points(), "refused": refused})
-    yield "summary-traced", "summary", summary(traced=True)
-
-
 MISFITS = """() => {
   const found = [];
   const outside = (a, b) =>
@@ -196,6 +87,7 @@ def test_every_state_fits_every_screen_and_has_no_serious_finding(script, page, 
         script.show(view | {"look": look})
         examine(name, key)
     script.show(RUNNING | {"look": look})
+    expect_screen(page, "trial")
     script.hang_up()
     examine("lost", "lost")
     script.until(lambda: script.socket)
@@ -225,13 +117,9 @@ def test_rest_and_attempt_cues_are_equally_bright(script, page, look):
 
 def test_a_gates_test_train_is_not_called_gentle(script, page):
     script.open()
-    for name, key, view, *buttons in states():
-        for button in buttons:
-            press(page, button)
-        script.show(view)
-        expect_screen(page, key)
-        if name == "test-offer":
-            break
+    view = FITTING | {"fitting_step": "test", "stop_switch": "none"}
+    script.show(view)
+    expect_screen(page, "test-offer")
     assert "gentle" in page.inner_text(".say")
     script.show(view | {"can_weaken": False})
     page.get_by_text("full strength").wait_for()
@@ -342,7 +230,7 @@ def test_a_bad_electrode_blocks_the_way_but_a_bridged_pair_only_warns(script, pa
     for problems, passes in (({"C1": "bridged", "Cz": "bridged"}, True), ({"C3": "flat"}, False)):
         script.show(FITTING | {"electrodes": cap(**problems), "signal_ok": False})
         expect_screen(page, "cap")
-        assert page.locator("main button").evaluate("button => !button.disabled") == passes
+        assert page.locator("main .go").evaluate("button => !button.disabled") == passes
 
 
 def test_a_muscle_with_no_picture_never_gets_another_muscles(script, page):
