@@ -86,6 +86,7 @@ def test_every_state_fits_every_screen_and_has_no_serious_finding(script, page, 
             press(page, button)
         script.show(view | {"look": look})
         examine(name, key)
+    script.show(HOME)  # the last report is acknowledged
     script.show(RUNNING | {"look": look})
     expect_screen(page, "trial")
     script.hang_up()
