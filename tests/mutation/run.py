@@ -12,6 +12,7 @@ memory of a forked child, so no file is touched, and a test's own subprocesses r
 
 import argparse
 import contextlib
+import gc
 import importlib
 import importlib.machinery
 import importlib.util
@@ -59,7 +60,7 @@ class Substitute:
 
 
 class Haste:
-    """A pytest plugin that tries the latest killers first, and does not shrink a failure."""
+    """A pytest plugin: it tries the latest killers first, and property tests last and unshrunk."""
 
     def __init__(self, killers):
         self._killers, self.failed = killers, None
@@ -72,6 +73,7 @@ class Haste:
     def pytest_collection_modifyitems(self, items):
         rank = {name: at for at, name in enumerate(self._killers)}
         items.sort(key=lambda item: -rank.get(item.nodeid, -1))
+        items.sort(key=lambda item: hypothesis.is_hypothesis_test(item.obj))
 
     def pytest_runtest_logreport(self, report):
         if report.failed:
@@ -113,6 +115,7 @@ def preload(modules, path):
             with contextlib.suppress(Withheld, Exception):  # tests and their rigs are not found
                 importlib.import_module(name)
     sys.meta_path.remove(hook)
+    gc.freeze()  # or each child would spend most of its time collecting among these
 
 
 def check(path, tests, equivalent):
@@ -141,7 +144,7 @@ def check(path, tests, equivalent):
                     f"{path.name}:{mutant.line}: survived {json.dumps(mutant.name)}\n{mutant.diff}\n"
                 )
     for name in sorted(equivalent.keys() - survivors):
-        print(f"{path.name}: listed as equivalent, but it is killed or gone: {json.dumps(name)}")
+        print(f"{path.name}: listed as equivalent, but killed or gone: {json.dumps(name)}")
     print(
         f"{path.name}: {len(every)} mutants, {len(every) - len(survivors)} killed, "
         f"{len(survivors & equivalent.keys())} equivalent, "

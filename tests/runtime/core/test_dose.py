@@ -70,7 +70,7 @@ def test_what_is_not_prescribed_never_starts(dose):
     trains.end(0)
     assert (trains.ready(0), trains.start("right", 0)) == (True, False)
     assert (trains.started, trains.used_up, trains.pulses(0)) == (0, False, None)
-    assert not any(trains.on(tick) or trains.spoil(tick) for tick in range(-1, 20))
+    assert not any(trains.on(tick) or trains.taints(tick) for tick in range(-1, 20))
 
 
 def test_a_train_ramps_up_to_its_own_settings_and_lasts_its_length():
@@ -119,7 +119,7 @@ def test_ending_cuts_a_train_short_and_never_lengthens_it():
 
 def test_the_eeg_is_distrusted_for_half_a_second_after_a_train():
     trains = begun()
-    assert [tick for tick in range(100, 200) if trains.spoil(tick)] == list(range(100, 131))
+    assert [tick for tick in range(100, 200) if trains.taints(tick)] == list(range(100, 131))
 
 
 def test_weaker_acts_at_once_outlasts_the_train_and_stops_at_a_tenth():
@@ -132,3 +132,14 @@ def test_weaker_acts_at_once_outlasts_the_train_and_stops_at_a_tenth():
     assert strengths == [0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1, 0.1, 0.1]
     trains.start("left", 200)
     assert trains.pulses(200).current_ma == pytest.approx(2)
+
+
+def test_a_session_can_open_at_the_strength_that_the_patient_left():
+    trains = Trains(Dose(1, {"left": LEFT}), strength=0.7)
+    trains.start("left", 100)
+    assert currents_ma(trains) == pytest.approx([14] * 20)
+
+
+def test_it_names_the_latest_train_and_when_the_muscle_will_have_rested():
+    idle, busy = Trains(None), begun("right")
+    assert [(each.name, each.rested_tick) for each in (idle, busy)] == [(None, 0), ("right", 130)]
