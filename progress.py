@@ -10,7 +10,7 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True)
-class Progress:
+class ProgressUpdate:
     """One stage of the work. Stages can nest, as "Validating" does within "Choosing"."""
 
     doing: str
@@ -19,7 +19,7 @@ class Progress:
     ended: bool = False  # the stage's last message, even if it failed or stopped early
 
 
-OnProgress = Callable[[Progress], None]
+OnProgress = Callable[[ProgressUpdate], None]
 # Each thread and each task has its own, and a worker process has none.
 _listener: ContextVar[OnProgress | None] = ContextVar("progress", default=None)
 
@@ -45,10 +45,10 @@ def progress(items: Iterable[T], doing: str, total: int | None = None) -> Iterab
 def _counted(items: Iterable[T], doing: str, total: int | None, tell: OnProgress) -> Iterator[T]:
     done = 0
     try:
-        tell(Progress(doing, done, total))
+        tell(ProgressUpdate(doing, done, total))
         for item in items:
             yield item
             done += 1
-            tell(Progress(doing, done, total))
+            tell(ProgressUpdate(doing, done, total))
     finally:
-        tell(Progress(doing, done, total, ended=True))
+        tell(ProgressUpdate(doing, done, total, ended=True))

@@ -5,6 +5,7 @@ import io
 import re
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,7 @@ from .contents import (
     check_rate,
     check_size,
 )
+from .edf import read_edf
 from .gdf import NEW_RUN, blank_missing, stated_units, whole_records
 from .text.events import whole_label
 
@@ -86,7 +88,33 @@ def raw_contents(raw: Any, name: Path) -> Contents:
     notes: list[str] = []
     with _explained(name, "EEG", notes):
         values = np.array(raw.get_data(), np.float64)  # a copy, since gaps are blanked in it
-    return _contents(raw, "Raw", rate_hz, values, {}, notes)
+    found = _contents(raw, "Raw", rate_hz, values, {}, notes)
+    if len(raw.filenames) == 1 and name.suffix.casefold() in (".edf", ".bdf"):
+        return replace(found, events=_unclipped(found.events, raw, name))
+    return found
+
+
+def _unclipped(events: list[Event], raw: Any, path: Path) -> list[Event]:
+    """MNE clips annotations to the data, so that the stub of a trial looks like a whole one.
+
+    An event at either edge is given the times that it has in the file, if that is still there.
+    """
+    near_s, length_s = 2 / raw.info["sfreq"], raw.n_times / raw.info["sfreq"]
+    try:
+        in_file = [replace(e, onset_s=e.onset_s - raw.first_time) for e in read_edf(path).events]
+    except (InputError, KeyError):  # it has gone, or is no longer EDF
+        return events
+    overhanging = [e for e in in_file if e.onset_s < 0 or e.onset_s + e.duration_s > length_s]
+
+    def whole(event: Event) -> Event:
+        for other in overhanging:
+            start_s, end_s = max(other.onset_s, 0), min(other.onset_s + other.duration_s, length_s)
+            off_s = abs(start_s - event.onset_s) + abs(end_s - start_s - event.duration_s)
+            if other.label == event.label and off_s < near_s:
+                return other
+        return event
+
+    return list(map(whole, events))
 
 
 def _contents(

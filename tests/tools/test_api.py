@@ -14,6 +14,8 @@ import numpy as np
 import pytest
 
 import volition as vol
+from volition.runtime.bundle.format import read_bundle
+from volition.runtime.schema import pack
 from volition.tools.cli import main
 
 PAGE = Path(__file__).parents[2] / "docs/reference/python.md"
@@ -63,9 +65,14 @@ for function in (volition.train, volition.open_session):
 
 
 def test_paths_and_raws_give_the_commands_own_model(sim_edf, sim_bundle, raw, tmp_path, capfd):
-    for given in ([str(sim_edf)], raw):
-        vol.train(given, classes="rest,move").save(tmp_path / "m.vol")
-        assert (tmp_path / "m.vol").read_bytes() == sim_bundle.read_bytes()
+    vol.train([str(sim_edf)], classes="rest,move").save(tmp_path / "m.vol")
+    assert (tmp_path / "m.vol").read_bytes() == sim_bundle.read_bytes()
+    # MNE keeps an event's time to the microsecond only, so the latency differs by less than that.
+    vol.train(raw, classes="rest,move").save(tmp_path / "m.vol")
+    ours, theirs = read_bundle(tmp_path / "m.vol"), read_bundle(sim_bundle)
+    assert (ours.onnx, ours.seen, ours.trained_on) == (theirs.onnx, theirs.seen, theirs.trained_on)
+    assert pack(ours.detector) == pack(theirs.detector)
+    assert ours.validation.trials == theirs.validation.trials
     assert capfd.readouterr() == ("", "")
     assert not raw.preload
 
@@ -77,8 +84,10 @@ def test_a_cropped_raw_keeps_its_events_on_their_samples(sim_edf, raw, dated):
         raw.set_meas_date(None)
     cut = vol.read_recording(raw.crop(tmin=20).crop(tmin=10))
     np.testing.assert_allclose(cut.samples_uv, whole.samples_uv[30 * 250 :], atol=1e-3)
-    expected = [(round(e.onset_s - 30, 3), e.label) for e in whole.events if e.onset_s > 30]
-    assert [(round(e.onset_s, 3), e.label) for e in cut.events if e.onset_s > 0] == expected
+    expected = [
+        (round(e.onset_s - 30, 3), e.label) for e in whole.events if e.onset_s + e.duration_s > 30
+    ]
+    assert [(round(e.onset_s, 3), e.label) for e in cut.events] == expected
 
 
 def test_a_raw_with_a_stim_channel_other_channels_and_bads():

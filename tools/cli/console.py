@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from ...progress import Progress
+from ...progress import ProgressUpdate
 
 _CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -45,7 +45,7 @@ class ProgressBars:
     def __init__(self) -> None:
         self._bars: dict[str, Any] = {}
 
-    def __call__(self, now: Progress) -> None:
+    def __call__(self, now: ProgressUpdate) -> None:
         if now.doing not in self._bars:
             from tqdm import tqdm
 

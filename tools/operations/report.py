@@ -14,9 +14,9 @@ from .context import operation
 
 if TYPE_CHECKING:  # they need the `train` extra, which `report` checks for first
     from ..report.model import ModelReport
-    from ..report.pages import CaseloadReport, PatientReport
+    from ..report.pages import CaseloadReport, SessionsReport
 
-Report: TypeAlias = "ModelReport | PatientReport | CaseloadReport"
+Report: TypeAlias = "ModelReport | SessionsReport | CaseloadReport"
 
 
 def report(
@@ -57,7 +57,7 @@ def report(
 
 def _sessions(
     paths: Sequence[Path], since: date | None, until: date | None, side: str | None
-) -> "PatientReport | CaseloadReport":
+) -> "SessionsReport | CaseloadReport":
     from ..report.load import find_sessions, gather, within
     from ..report.pages import caseload_report, patient_report
 

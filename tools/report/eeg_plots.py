@@ -114,7 +114,9 @@ def _spectrum(live: Recording, classes: Classes | None, behind: str) -> Html:
         mean = np.maximum(density.mean(axis=0)[shown], 1e-6)
         axes.semilogy(hz[shown], mean, dashes, color=colour, label=live.channels[column])
     axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-    axes.yaxis.set_minor_formatter(NullFormatter())  # the usual labels need maths text
+    axes.yaxis.set_minor_formatter(
+        NullFormatter()
+    )  # the default labels need mathtext, which is off
     axes.set(xlim=(1, 45), xlabel="Hz", ylabel="µV² per Hz")
     axes.legend(axes.lines, [str(line.get_label()) for line in axes.lines])
     caption = (

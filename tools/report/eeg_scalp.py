@@ -1,4 +1,4 @@
-"""A head seen from above, with a disc for each electrode. Nothing is painted between them."""
+"""A head seen from above, with a disc for each electrode. Values are not interpolated."""
 
 from collections.abc import Sequence
 
@@ -56,7 +56,7 @@ def _head(axes: Axes, channels: Sequence[str], values: Floats, scale: ScalarMapp
     for name, value in zip(channels, values, strict=True):
         if not (place := position(name)):
             continue
-        right, forward = place  # on a square, whose corners are drawn in to fit the head
+        right, forward = place  # on a square grid, which is rounded to fit the head
         x, y = right * np.sqrt(1 - forward**2 / 60), forward * np.sqrt(1 - right**2 / 60)
         colour = np.ravel(scale.to_rgba(np.array([value])))  # transparent for NaN
         known = bool(np.isfinite(value))

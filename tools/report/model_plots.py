@@ -77,7 +77,7 @@ def patterns(bundle: Bundle, grounds: ConfoundAnalysis) -> Html:
 def responses(bundle: Bundle, grounds: ConfoundAnalysis) -> Html:
     names = bundle.detector.classes
     if REST not in names:
-        return Html()  # some attempt always has all of the output
+        return Html()  # with no rest class, the attempts always sum to 1
     cued = any(check.name == "cue" and check.suspect is not None for check in grounds.checks)
     figure = new_figure(2.4)
     axes = figure.subplots()

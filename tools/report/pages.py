@@ -46,7 +46,7 @@ class AdvisedPatient:
 
 
 @dataclass(frozen=True)
-class PatientReport:
+class SessionsReport:
     page: bytes
     patient: AdvisedPatient
     biomarkers: dict[str, EegFindings]  # by file
@@ -75,7 +75,7 @@ class CaseloadReport:
 
 def patient_report(
     digests: Sequence[Digest], until: date | None, side: str | None, left_out: Sequence[str]
-) -> PatientReport:
+) -> SessionsReport:
     patient = _advised(digests, until)
     with drawing():
         details, biomarkers = _details(digests, side)
@@ -90,7 +90,7 @@ def patient_report(
         _left_out(left_out),
     ]
     made = page(f"{patient.name}: report", content)
-    return PatientReport(made, patient, biomarkers, tuple(left_out))
+    return SessionsReport(made, patient, biomarkers, tuple(left_out))
 
 
 def caseload_report(
