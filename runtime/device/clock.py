@@ -12,7 +12,7 @@ _DAY_S = 86400
 @dataclass(frozen=True)
 class Moment:
     wall_s: float  # Unix time
-    boot: str  # which start of the machine
+    boot: str  # the kernel's boot id
     uptime_s: float  # within one boot, this never jumps
     utc_offset_s: int = 0
 
@@ -35,7 +35,7 @@ def never_before(latest: Moment, reading: Moment) -> Moment:
 
 
 def same_day(earlier: Moment, now: Moment) -> bool:
-    """True unless every clock that can tell, in both time zones, says that midnight has passed."""
+    """True unless midnight has passed by both the date and the uptime, in both time zones."""
     spans_s = [(earlier.wall_s, now.wall_s)]
     if earlier.boot == now.boot and now.uptime_s >= earlier.uptime_s:
         passed_s = now.since(earlier)

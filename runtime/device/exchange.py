@@ -4,13 +4,16 @@ import hashlib
 import json
 import os
 import re
+import secrets
 import stat
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from ...errors import FaultError
 from ...files import MIB, write_atomically
+from ..orders.signing import REPORT_NAME
 
 FORMAT_VERSION = 1
 # Only a workstation makes this folder, so a device never writes to a bare mount point.
@@ -22,7 +25,7 @@ class Mailbox:
     path: Path
 
     def part(self, name: str) -> Path:
-        """`inbox`, `receipts`, `sessions` or `copied`, made if need be."""
+        """The folder `inbox`, `receipts`, `sessions`, `copied` or `shown`, made if need be."""
         for folder in (self.path, self.path / name):
             check_no_link(folder.parent)
             check_no_link(folder)
@@ -41,13 +44,26 @@ def mailbox(exchange: Path, patient: str) -> Mailbox:
     return Mailbox(exchange / TOP / f"{plain}-{hashlib.sha256(patient.encode()).hexdigest()[:8]}")
 
 
+def order_file_name(sha256: str, marked: Sequence[str]) -> str:
+    """`marked` are the reports whose marks of having been shown were left before this order.
+
+    A synced folder may deliver the order first. Its name tells the device to wait for them.
+    """
+    after = "".join(f"_after_{name}" for name in marked)
+    return f"{sha256[:12]}-{secrets.token_hex(4)}{after}.vol"
+
+
+def marked_before(file_name: str) -> list[str]:
+    return re.findall(f"_after_({REPORT_NAME})", file_name)
+
+
 def check_no_link(path: Path) -> None:
     if path.is_symlink():
         raise FaultError(f"{path}: this is a link, which is never followed. Remove it.")
 
 
 def plain_files(folder: Path) -> dict[str, os.stat_result]:
-    """Without links, and without the hidden drafts of copying programs."""
+    """A folder's files, leaving out links and the hidden drafts of copying programs."""
     with os.scandir(folder) as entries:
         return {
             each.name: each.stat(follow_symlinks=False)
@@ -67,7 +83,7 @@ def open_plain(path: Path) -> BinaryIO:
 
 
 def parse_note(data: bytes) -> dict[str, Any]:
-    """A JSON object from the far side, or ValueError."""
+    """A JSON object written by the other end. Raises ValueError if it is anything else."""
     try:
         note = json.loads(data)
         json.dumps(note, allow_nan=False)

@@ -2,6 +2,7 @@
 
 import contextlib
 import enum
+import hashlib
 import json
 import os
 import sys
@@ -38,6 +39,11 @@ class Complaint(enum.StrEnum):
     PAIN = "pain"
     SKIN = "skin"
 
+    @property
+    def reason(self) -> str:
+        """As `DeviceState.suspended` gives it."""
+        return f"the patient reported {'strong pain' if self is Complaint.PAIN else 'sore skin'}"
+
 
 @dataclass(frozen=True)
 class PatientReport:
@@ -47,6 +53,8 @@ class PatientReport:
     complaint: Complaint
     at_s: float  # on the device's clock
     shown_s: float | None = None  # when a therapist was first shown it, on their own clock
+    made: Moment | None = None  # `at_s` with the uptime, which shows if the clock jumps later
+    clock_reset: bool = False  # since then, so that `at_s` can be compared with nothing
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ class Weaker:
 class DeviceState:
     """Bundles are named by the SHA-256 of their file, and keys by their fingerprint."""
 
-    clock: Moment  # the latest time that is known to have come
+    clock: Moment  # the latest time that the device has seen; it never goes back
     trusted: tuple[str, ...] = ()
     revoked: tuple[str, ...] = ()
     active: str | None = None
@@ -75,6 +83,7 @@ class DeviceState:
     format: int = FORMAT_VERSION
     reports: tuple[PatientReport, ...] = added(())  # while there is one, `suspended` is set too
     weaker: Weaker | None = added(None)
+    refused_unseen: tuple[str, ...] = added(())  # orders whose signer had not seen a report
 
     def __post_init__(self) -> None:
         require(self.format == FORMAT_VERSION, f"format {self.format} needs a newer Volition")
@@ -134,7 +143,7 @@ class Device:
         return read_settings(self.settings_path)
 
     def state(self) -> DeviceState:
-        """With its clock brought up to now."""
+        """The stored state, with its clock brought up to now."""
         try:
             state = from_plain(
                 DeviceState, json.loads(read_limited(self.state_path, MIB, "a state"))
@@ -146,10 +155,10 @@ class Device:
                 "Set the device up in a new folder, and copy its sessions over.",
                 FaultKind.STORAGE,
             ) from None
-        return replace(state, clock=never_before(state.clock, read_clock()))
+        return replace(_with_old_report(state), clock=never_before(state.clock, read_clock()))
 
     def save(self, state: DeviceState) -> None:
-        """Only while `locked`."""
+        """Call it while `locked`."""
         write_atomically(self.state_path, to_json(state), private=True)
 
     def keep_reserve(self) -> None:
@@ -159,7 +168,7 @@ class Device:
                 write_atomically(reserve, os.urandom(_RESERVE_BYTES), private=True)
 
     def save_urgently(self, state: DeviceState) -> None:
-        """A suspension must be kept even on a full disk. Only while `locked`."""
+        """A suspension must be kept even on a full disk. Call it while `locked`."""
         try:
             self.save(state)
         except FaultError:
@@ -170,7 +179,7 @@ class Device:
         return self.bundles / f"{sha256}.vol"
 
     def order(self, sha256: str) -> Signed:
-        """A stored order, verified again: a card can rot."""
+        """A stored order, verified again, since an SD card can corrupt a file."""
         signed = verify(read_bundle_bytes(self.bundle_path(sha256)), f"bundle {sha256[:12]}")
         if signed.sha256 != sha256:
             raise InputError(f"bundle {sha256[:12]}: another file is in its place. Push it again.")
@@ -184,24 +193,37 @@ class Device:
 
     @contextlib.contextmanager
     def lock(self, name: str, *, wait: bool = False) -> Iterator[bool]:
-        """Whether it was had. The kernel lets it go however its holder dies."""
+        """Yields whether the lock was taken. The kernel releases it if its holder dies."""
         import fcntl  # here, since a Windows workstation imports this module too
 
         descriptor = os.open(self.root / f".{name}.lock", os.O_RDWR | os.O_CREAT, 0o600)
         try:
             try:
                 fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
-                had = True
+                taken = True
             except BlockingIOError:
-                had = False
-            yield had
+                taken = False
+            yield taken
         finally:
             os.close(descriptor)
 
     def in_session(self) -> bool:
-        """Only while `locked`, under which sessions begin too."""
+        """Call it while `locked`: sessions begin under that lock, so the answer stays true."""
         with self.lock("session") as free:
             return not free
+
+
+def _with_old_report(state: DeviceState) -> DeviceState:
+    """Earlier releases kept a report of pain only as the reason for a suspension.
+
+    Its name comes from fields that do not change while it stands. It was made no later than
+    the state was last saved, so that time is used.
+    """
+    if state.reports or state.suspended != Complaint.PAIN.reason:
+        return state
+    digest = hashlib.sha256(to_json([state.active, state.newest_s])).hexdigest()
+    old = PatientReport(f"pain-{digest[:6]}", Complaint.PAIN, state.clock.wall_s, made=state.clock)
+    return replace(state, reports=(old,))
 
 
 def require_linux(root: Path) -> None:

@@ -1,4 +1,4 @@
-"""Takes orders and rollback requests from a folder, each of them once."""
+"""Takes orders, rollback requests and marks of shown reports from a folder, each once."""
 
 import contextlib
 import hashlib
@@ -12,16 +12,18 @@ from ...errors import InputError
 from ...files import write_atomically
 from ..bundle.format import LARGEST_BYTES
 from ..orders.signing import verify
-from .exchange import open_plain, parse_note, plain_files, read_note, write_note
+from ..schema import from_plain
+from .exchange import marked_before, open_plain, parse_note, plain_files, read_note, write_note
 from .folder import Device
 from .install import Receipt, install, issue_receipt, rollback
+from .reports import ShownMark, mark_shown
 
-SETTLE_S = 600.0  # a file that is not whole may still be arriving until it has lain this long
+SETTLE_S = 600.0  # how long to wait for the rest of a file, or for a mark sent before it
 _MOST_AT_ONCE = 64
 
 
 @dataclass
-class Seen:
+class InboxFile:
     """What is remembered of a file, so that it is read again only when it changes."""
 
     stamp: tuple[int, int]
@@ -30,8 +32,20 @@ class Seen:
     answered: bool = False
 
 
+def take_marks(device: Device, folder: Path) -> None:
+    """Notes which reports a therapist has been shown. Call it before `take_requests`."""
+    for file_name in plain_files(folder):
+        name = file_name.removesuffix(".json")
+        report = next((each for each in device.state().reports if each.name == name), None)
+        with contextlib.suppress(OSError, ValueError):  # half synced, or the stick is read-only
+            if report is None:
+                (folder / file_name).unlink()
+            elif report.shown_s is None:
+                mark_shown(device, from_plain(ShownMark, read_note(folder / file_name)))
+
+
 def take_requests(
-    device: Device, inbox: Path, receipts: Path | None, seen: dict[str, Seen]
+    device: Device, inbox: Path, receipts: Path | None, seen: dict[str, InboxFile]
 ) -> list[str]:
     """`receipts` is None for the device's own inbox."""
     files = {
@@ -46,12 +60,15 @@ def take_requests(
     ]
     for name in changed[:_MOST_AT_ONCE]:
         with contextlib.suppress(OSError):  # tried again next time, and holds up nothing else
-            seen[name] = Seen(_stamp(files[name]), _signed_s(name, _read(inbox / name)))
+            seen[name] = InboxFile(_stamp(files[name]), _signed_s(name, _read(inbox / name)))
 
     lines = []
     for name, file in sorted(seen.items(), key=lambda each: each[1].signed_s or 0.0):
         whole = file.signed_s is not None
-        if file.answered or not (whole or time.monotonic() - file.since_s >= SETTLE_S):
+        if file.answered:
+            continue
+        still_arriving = not whole or _awaits_mark(device, name)
+        if still_arriving and time.monotonic() - file.since_s < SETTLE_S:
             continue
         if _is_rollback(name) and _in_session(device):
             continue
@@ -59,7 +76,8 @@ def take_requests(
         if _signed_s(name, data) != file.signed_s:  # it changed just now
             del seen[name]
             continue
-        # Only deletion tells a file that is dropped into the own inbox anew from its forerunner.
+        # A synced folder may bring an answered file back, so name and content identify it.
+        # In the device's own inbox, the same file dropped in again is a new request.
         identity = f"{name}/{file.stamp if receipts is None else ''}/"
         record = device.root / "taken" / hashlib.sha256(os.fsencode(identity) + data).hexdigest()
         if not record.exists():
@@ -92,12 +110,18 @@ def _answer(device: Device, name: str, data: bytes, record: Path) -> Receipt:
     elif asked.get("from_sha256") != (state.pending or state.active):
         why = "the active bundle is not the one that the rollback was asked for. See the status."
     else:
-        # Recorded first: after a power cut, a rollback that is lost beats one that is repeated.
+        # Recorded first, so that a power cut can lose this rollback but never repeat it.
         message = "the rollback was interrupted. See the status."
         lost = Receipt("refused", message, None, state.active, state.suspended, "")
         write_atomically(record, json.dumps(asdict(lost)).encode(), private=True)
         return rollback(device)
     return issue_receipt(device, "refused", why, sha256)
+
+
+def _awaits_mark(device: Device, name: str) -> bool:
+    if not (marked := marked_before(name)):
+        return False
+    return any(each.name in marked and each.shown_s is None for each in device.state().reports)
 
 
 def _signed_s(name: str, data: bytes) -> float | None:

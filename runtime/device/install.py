@@ -23,10 +23,12 @@ from .order_checks import (
     check_origin,
     lowers,
 )
+from .reports import Unseen, refusal_text, suspension_reason, why_unseen
 from .settings import Settings
 
 KEPT_FOR_ROLLBACK = 3
 _KEPT_RECEIPTS = 200
+_KEPT_REFUSALS = 200
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,7 @@ class Receipt:
 
 
 def install(device: Device, data: bytes) -> Receipt:
-    """A refusal is a receipt too. Sending the same file again does no harm."""
+    """Gives a receipt for a refusal too. Sending the same file again does no harm."""
     sha256 = hashlib.sha256(data).hexdigest()
     with device.lock("install", wait=True):
         try:
@@ -70,11 +72,12 @@ def rollback(device: Device) -> Receipt:
 def suspend(device: Device, reason: str) -> None:
     """The device's own suspension. Only an order that is newer than any so far lifts it."""
     with device.locked() as state:
+        reason = suspension_reason(state.reports, reason)
         device.save_urgently(replace(state, suspended=reason, newest=None))
 
 
 def settled(device: Device, state: DeviceState) -> DeviceState:
-    """With a pending bundle active, if no session is running. Only while `locked`."""
+    """Makes a pending order the active one, unless a session is running. Call it while `locked`."""
     if state.pending is None or device.in_session():
         return state
     history = [each for each in (state.active, *state.history) if each and each != state.pending]
@@ -96,12 +99,15 @@ def issue_receipt(device: Device, outcome: str, message: str, sha256: str | None
 def _install(device: Device, signed: Signed, data: bytes) -> tuple[str, str]:
     settings, order = device.settings(), signed.order
     with device.locked() as state, contextlib.suppress(VolitionError):
-        device.save(state)  # so that an expiry, once seen, is kept
+        device.save(state)  # keeps the time, so that a clock set back cannot undo an expiry
     check_origin(signed, settings, state)
     if signed.sha256 == state.active and not state.suspended and not state.pending:
         check_dates(signed, state)
-        write_atomically(device.bundle_path(signed.sha256), data, private=True)  # mends a copy
+        write_atomically(device.bundle_path(signed.sha256), data, private=True)  # may be damaged
         return "active", "it was active already."
+    # Before the other checks: an order that failed only those could be sent again later.
+    with device.locked() as state:
+        _check_reports_seen(device, signed, state)
     check_newest(signed, state)
     if order.prescription is None:
         _suspend_by(device, signed, order.note or "the therapist suspended it")
@@ -122,14 +128,16 @@ def _install(device: Device, signed: Signed, data: bytes) -> tuple[str, str]:
     before = state.suspended
     with device.locked() as state:
         check_origin(signed, settings, state)  # its key may have been revoked meanwhile
+        _check_reports_seen(device, signed, state)  # and the patient may have reported something
         # A suspension that came during the checks is newer than this order, and stays.
         lifts = state.suspended == before and not order.prescription.calibration_only
-        suspended = None if lifts else state.suspended
         clock = replace(state.clock, wall_s=max(state.clock.wall_s, order.signed_s))
         state = replace(_ranked(state, signed), pending=signed.sha256, clock=clock)
         if state.suspended != before:
             state = replace(state, newest=None)
-        device.save(state := settled(device, replace(state, suspended=suspended)))
+        if lifts:
+            state = replace(state, suspended=None, reports=())
+        device.save(state := settled(device, state))
     device.keep_reserve()
     if settings.stimulator and order.prescription.dose.trains:
         notes = " Note: ".join([notes, *caveats(settings.wiring(), order.prescription.dose)])
@@ -138,6 +146,33 @@ def _install(device: Device, signed: Signed, data: bytes) -> tuple[str, str]:
     if state.pending:
         return "pending", f"accepted; it becomes active when the running session ends. {notes}"
     return "active", f"it is now active. {notes}"
+
+
+def _check_reports_seen(device: Device, signed: Signed, state: DeviceState) -> None:
+    """Refuses, for good, a prescription whose signer may not have seen every open report.
+
+    Call it while `locked`.
+    """
+    order = signed.order
+    if order.prescription is None or order.prescription.calibration_only:
+        return  # neither lifts a suspension
+    causes = {
+        each.name: cause
+        for each in state.reports
+        if (cause := why_unseen(each, order, state.clock))
+    }
+    if signed.sha256 in state.refused_unseen:
+        if not state.reports:
+            raise RefusedError(
+                "refused before, since its signer may not have seen a report of the patient's. "
+                "Prescribe again."
+            )
+        causes = causes or {state.reports[0].name: Unseen.REFUSED_BEFORE}
+    elif causes:
+        refused = (*state.refused_unseen, signed.sha256)[-_KEPT_REFUSALS:]
+        device.save_urgently(replace(state, refused_unseen=refused))
+    if causes:
+        raise RefusedError(refusal_text(state.reports, causes))
 
 
 def _try_model(signed: Signed, settings: Settings) -> str:
@@ -167,10 +202,12 @@ def _lowers_the_dose(device: Device, signed: Signed) -> bool:
 
 def _suspend_by(device: Device, signed: Signed, reason: str) -> None:
     with device.locked() as state:
+        reason = suspension_reason(state.reports, reason)
         device.save_urgently(replace(_ranked(state, signed), suspended=reason))
 
 
 def _ranked(state: DeviceState, signed: Signed) -> DeviceState:
+    """Records this order as the newest, so that older ones are refused."""
     newest_s = state.newest_s | {signed.key: signed.order.signed_s}
     return replace(state, newest_s=newest_s, newest=signed.sha256)
 
@@ -200,7 +237,7 @@ def _roll_back(device: Device) -> str:
         if device.in_session() or state.pending:
             raise RefusedError("a session is running. Try again when it has ended.")
         not_after_s = min(current.order.lapses_s, state.not_after_s or current.order.lapses_s)
-        # Or the undone file, still on a stick, would come back with its higher dose.
+        # Otherwise the undone file, still on a stick, could come back with its higher dose.
         state = replace(state, newest=None)
         device.save(
             replace(
@@ -213,7 +250,7 @@ def _roll_back(device: Device) -> str:
 
 
 def _forget_unused(device: Device) -> None:
-    """Also the drafts that a power cut left behind."""
+    """Deletes the bundles that the state no longer names, and drafts left by a power cut."""
     state = device.state()
     for path in device.bundles.iterdir():
         if path.stem not in (state.active, state.pending, *state.history):

@@ -1,4 +1,4 @@
-"""A device whose own folder is on this machine."""
+"""What a therapist can ask of a device, done on its own folder: directly, or by the ssh gate."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -9,6 +9,7 @@ from ...files import open_input
 from . import stored_sessions
 from .folder import Device
 from .install import install, rollback
+from .reports import ShownMark, mark_shown
 from .status import status
 
 
@@ -24,6 +25,9 @@ class LocalTarget:
 
     def status(self) -> dict[str, Any]:
         return status(self.device)
+
+    def mark_shown(self, mark: ShownMark) -> None:
+        mark_shown(self.device, mark)
 
     def sessions(self) -> list[dict[str, Any]]:
         return [asdict(session) for session in stored_sessions.stored(self.device)]

@@ -8,6 +8,7 @@ from ...errors import InputError
 from ...files import write_atomically
 from .clock import read_clock
 from .folder import Device, DeviceState, require_linux
+from .reports import suspension_reason
 from .settings import Settings, settings_text
 
 
@@ -61,8 +62,8 @@ def _with_keys(state: DeviceState, trust: Sequence[str], revoke: Sequence[str]) 
         )
     trusted = [key for key in dict.fromkeys((*state.trusted, *trust)) if key not in revoke]
     revoked = dict.fromkeys((*state.revoked, *revoke))
-    # A revoked key's last order still outranks older ones, or they could lift its suspension.
-    # But not from the future, or a stolen key could outrank all later orders.
+    # A revoked key's last order still counts as the newest, so that no older one can lift its
+    # suspension. Its date is cut back to now, or a stolen key could block every later order.
     now_s = read_clock().wall_s
     newest_s = {
         key: min(signed_s, now_s) if key in revoke else signed_s
@@ -73,14 +74,15 @@ def _with_keys(state: DeviceState, trust: Sequence[str], revoke: Sequence[str]) 
 
 def _with_clock_reset(state: DeviceState) -> DeviceState:
     """Forgets a date in the future. Since that could revive an order, all so far are void."""
-    now = read_clock()  # which may itself be wrong, so no order's rank is lowered to it
+    now = read_clock()  # it may be wrong too, so no order's date is moved back to it
     ranks_s = {key: max(state.newest_s.get(key, 0.0), now.wall_s) for key in state.trusted}
     return replace(
         state,
         clock=now,
         newest_s=state.newest_s | ranks_s,
         newest=None,
-        suspended="the device's clock was reset",
+        suspended=suspension_reason(state.reports, "the device's clock was reset"),
+        reports=tuple(replace(each, clock_reset=True) for each in state.reports),
         spent=tuple(
             replace(each, at=now) if each.at.wall_s > now.wall_s else each for each in state.spent
         ),

@@ -47,7 +47,7 @@ def digest(path: Path) -> str:
 
 
 def write_verified(path: Path, content: Iterable[bytes], session: Stored) -> bool:
-    """Whether the content was the session's. If not, nothing is left behind."""
+    """Writes the content if it matches the session's digest. Returns whether it did."""
     draft = path.with_name(f".{secrets.token_hex(8)}.part")
     flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL | getattr(os, "O_BINARY", 0)
     seen = hashlib.sha256()

@@ -1,4 +1,4 @@
-"""A device's part in a blinded study. Nothing that ssh or a therapist's key can do comes here."""
+"""A device's part in a blinded study. Neither ssh nor a therapist's key can change it."""
 
 import os
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ class _Enrolment:
 
 
 def enrol(device: Device, coordinator: str) -> sealed.Card:
-    """From here on there is no therapy without an allocation. A repeat gives the same card."""
+    """Joins a study, so that therapy needs an allocation. Enrolling again gives the same card."""
     with device.lock("install", wait=True):
         _check_apart(device, coordinator)
         try:
@@ -46,7 +46,7 @@ def enrol(device: Device, coordinator: str) -> sealed.Card:
 
 
 def accept(device: Device, data: bytes, where: str) -> None:
-    """It holds from the next session on."""
+    """Stores a sealed allocation, which holds from the next session on."""
     with device.lock("install", wait=True):
         if not enrolled(device):
             raise RefusedError("this device is in no study. Use `volition enrol --coordinator`.")
@@ -61,12 +61,12 @@ def accept(device: Device, data: bytes, where: str) -> None:
 
 
 def enrolled(device: Device) -> bool:
-    """The folder is the mark, so that a lost file does not pass for a device in no study."""
+    """Goes by the folder, so that losing the file in it does not take the device out of a study."""
     return os.path.lexists(_path(device).parent)
 
 
 def for_therapy(device: Device, protocol: str) -> tuple[Blind | None, bytes]:
-    """What the step is given, and what the session carries. No refusal depends on the group."""
+    """The blinding for the step, and the bytes for the log. No refusal depends on the group."""
     if not enrolled(device) or protocol == "rest":  # which stimulates nobody
         return None, b""
     enrolment, where = _read(device), "the study's allocation"

@@ -19,7 +19,7 @@ MAGIC = b"VOLITION SEALED\n"
 CARD_MAGIC = b"VOLITION ENROLS\n"
 FORMAT_VERSION = 1
 LARGEST_BYTES = 64 * 1024
-_CONTENT_BYTES = 32 * 1024  # whatever it holds
+_CONTENT_BYTES = 32 * 1024  # padded to this, so that the file's size does not reveal the group
 _KEY_BYTES, _SIGNATURE_BYTES = 32, 64
 _NONCE = bytes(12)  # each content key is used once
 
@@ -69,7 +69,7 @@ def seal(allocation: Allocation, card: Card, key: Ed25519PrivateKey, now_s: floa
 
 
 def verify(data: bytes, where: str) -> Envelope:
-    """Its card then names the key that signed it. Whether that is trusted is for the caller."""
+    """Checks that the key named on the card signed it. The caller decides whether to trust it."""
     if not data.startswith(MAGIC):
         raise InputError(f"{where}: not a sealed allocation. Name a file from `volition seal`.")
     signed, body_at = data[:-_SIGNATURE_BYTES], len(MAGIC) + _KEY_BYTES
@@ -104,7 +104,7 @@ def unseal(envelope: Envelope, content_key: bytes, where: str) -> Allocation:
 
 
 def for_session(data: bytes, content_key: bytes) -> bytes:
-    """A session must replay alone, so it carries the key too. That hides; it does not protect."""
+    """A log must replay alone, so it carries the key: the group is hidden, but not secret."""
     return content_key + data
 
 
@@ -120,7 +120,7 @@ def blind_in_session(carried: bytes, protocol: str, where: str) -> Blind | None:
 
 
 def _sender(key: Ed25519PrivateKey, salt: bytes) -> X25519PrivateKey:
-    """Derived, not drawn, so that the coordinator's key alone can open the file again."""
+    """Derived, not random, so that the coordinator's key alone can open the file again."""
     derive = HKDF(SHA256(), _KEY_BYTES, salt, b"volition allocation sender").derive
     return X25519PrivateKey.from_private_bytes(derive(key.private_bytes_raw()))
 

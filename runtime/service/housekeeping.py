@@ -13,7 +13,7 @@ from ...files import MIB, open_input
 from ..device.clock import Moment
 from ..device.exchange import TOP, Mailbox, mailbox, plain_files, write_note
 from ..device.folder import Device
-from ..device.inbox import Seen, take_requests
+from ..device.inbox import InboxFile, take_marks, take_requests
 from ..device.status import status
 from ..device.stored_sessions import (
     Stored,
@@ -31,13 +31,13 @@ _SPARE_BYTES = MIB  # left on a stick, for receipts
 
 @dataclass
 class _Memory:
-    """Only saves work and repeated words. Nothing goes wrong when a restart loses it."""
+    """Avoids repeating work and log lines. Nothing goes wrong when a restart loses it."""
 
-    own_inbox: dict[str, Seen] = field(default_factory=dict)
-    exchange_inbox: dict[str, Seen] = field(default_factory=dict)
+    own_inbox: dict[str, InboxFile] = field(default_factory=dict)
+    exchange_inbox: dict[str, InboxFile] = field(default_factory=dict)
     sessions_mark: object = None
     status_mark: object = None
-    troubles: set[str] = field(default_factory=set)
+    errors: set[str] = field(default_factory=set)
 
 
 @functools.cache
@@ -46,7 +46,7 @@ def _memory(device: Device) -> _Memory:
 
 
 def do_chores(device: Device) -> list[str]:
-    """Lines for the log. One chore's failure does not hold up the others."""
+    """Returns lines for the log. One chore's failure does not hold up the others."""
     memory, settings = _memory(device), device.settings()
     chores: list[Callable[[], list[str]]] = [
         lambda: make_room(device),
@@ -54,6 +54,8 @@ def do_chores(device: Device) -> list[str]:
     ]
     if settings.exchange and os.path.isdir(Path(settings.exchange, TOP)):
         box = mailbox(Path(settings.exchange), settings.patient)
+        # First of all, since an order in either inbox may rely on a mark.
+        chores.insert(0, lambda: _take_marks(device, box))
         chores += [
             lambda: take_requests(
                 device, box.part("inbox"), box.part("receipts"), memory.exchange_inbox
@@ -61,19 +63,25 @@ def do_chores(device: Device) -> list[str]:
             lambda: _leave_status(device, box, memory),
             lambda: _leave_sessions(device, box, memory),
         ]
-    lines, troubles = [], set()
+    lines, errors = [], set()
     for chore in chores:
         try:
             lines += chore()
-        except (VolitionError, OSError, ValueError) as trouble:
-            troubles.add(str(trouble))
-    lines += sorted(troubles - memory.troubles)
-    memory.troubles = troubles
+        except (VolitionError, OSError, ValueError) as error:
+            errors.add(str(error))
+    lines += sorted(errors - memory.errors)
+    memory.errors = errors
     return lines
 
 
+def _take_marks(device: Device, box: Mailbox) -> list[str]:
+    if (box.path / "shown").exists():
+        take_marks(device, box.part("shown"))
+    return []
+
+
 def _leave_status(device: Device, box: Mailbox, memory: _Memory) -> list[str]:
-    box.part("inbox")  # checks the way there for links
+    box.part("inbox")  # makes the mailbox, and refuses a link in its path
     news = (
         replace(device.state(), clock=Moment(0.0, "", 0.0)),
         device.settings(),
@@ -87,13 +95,13 @@ def _leave_status(device: Device, box: Mailbox, memory: _Memory) -> list[str]:
 
 
 def _leave_sessions(device: Device, box: Mailbox, memory: _Memory) -> list[str]:
-    """One a round, so that a suspension never waits behind a week of them."""
+    """Copies one session a round, so that a suspension never waits behind a week of them."""
     folder, copied = box.part("sessions"), set(plain_files(box.part("copied")))
     there = _stamps(folder)
     mark = (there, copied, _stamps(device.sessions), time.monotonic() // REFRESH_S)
     if mark == memory.sessions_mark:
         return []
-    memory.sessions_mark = mark  # also after a failure, or a bad stick is written without end
+    memory.sessions_mark = mark  # even if this fails, or a bad stick would be written endlessly
     confirm(device, copied)
     sessions = stored(device)
     for session in sessions:
@@ -120,6 +128,6 @@ def _clear_space(folder: Path, session: Stored, collected: list[Stored]) -> None
 
 
 def _stamps(folder: Path) -> dict[str, tuple[int, int]]:
-    """To two seconds, which is all that FAT keeps."""
+    """Each file's size, and its time in steps of two seconds, which is all that FAT keeps."""
     files = plain_files(folder).items()
     return {name: (info.st_size, int(info.st_mtime) // 2) for name, info in files}

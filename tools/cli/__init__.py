@@ -100,6 +100,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         elif result.text:
             print(printable(result.text))
         sys.stdout.flush()
+        if result.once_printed:
+            result.once_printed()
         return result.status
     except VolitionError as error:
         warn(error.warnings)

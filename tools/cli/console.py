@@ -3,7 +3,7 @@
 import io
 import re
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,7 @@ class Reply:
     figures: dict[str, Any]  # printed under --json
     text: str  # printed otherwise
     status: int = 0
+    once_printed: Callable[[], None] | None = None  # not called if printing fails
 
 
 def printable(text: str) -> str:

@@ -82,24 +82,71 @@ def receipt_text(receipt: dict[str, Any]) -> str:
     return f"{'Refused' if receipt['outcome'] == 'refused' else 'Done'}: {receipt['message']}"
 
 
+def urgent_lines(status: dict[str, Any]) -> list[str]:
+    """What a therapist must act on: an output that may be stuck on, and the patient's reports."""
+    patient, fault, lines = status["patient"], status.get("last_fault"), []
+    if fault and fault["output_may_be_on"]:
+        lines.append(
+            f"! {patient}'s stimulator could not be told to stop at {fault['at']}, and may still "
+            "be on.\n  Have it switched off and the pads taken off."
+        )
+    reports = status.get("reports", ())
+    for each in reports:
+        complaint = _COMPLAINTS.get(each["complaint"], each["complaint"])
+        lines.append(f"! {patient} reported {complaint} at {each['at']} (report {each['name']}).")
+    if reports:
+        options = " ".join(f"--seen {each['name']}" for each in reports)
+        lines.append(
+            "  Stimulation is suspended. Speak to the patient; then, to lift it, prescribe again "
+            f"with `{options}`."
+        )
+    return lines
+
+
 def _answer_text(answer: dict[str, Any]) -> str:
     words = {0: "none", 1: "a little", 2: "strong"}
     pain, tired = (words.get(answer[key], "not answered") for key in ("pain", "tired"))
-    return f"{answer['at']}  pain: {pain}; tiredness: {tired}"
+    parts = [f"pain: {pain}", f"tiredness: {tired}"]
+    if answer.get("skin") is not None:
+        parts.append(f"skin: {'sore' if answer['skin'] else 'fine'}")
+    if (answer.get("strength") or 1.0) < 1:
+        parts.append(f"turned down to {answer['strength']:.0%}")
+    return f"{answer['at']}  {'; '.join(parts)}"
+
+
+def _stimulation_text(status: dict[str, Any]) -> str:
+    # `why_not` puts the code in `blocked` into words, unless that is only a short wait.
+    blocked = status.get("blocked")
+    if status.get("calibration_only"):
+        now = "in a session" if status["in_session"] else "allowed"
+        if blocked and not status["in_session"]:
+            now = f"not now: {status['why_not']}"
+        return f"none prescribed, only calibration: {now}"
+    if not status["can_stimulate"]:
+        return f"not allowed: {status['why_not']}"
+    ready = "in a session" if status["in_session"] else "allowed"
+    if blocked and not status["in_session"]:
+        ready += f", after a short wait ({blocked})"
+    if status.get("feedback_only"):
+        return f"none prescribed, only connectivity feedback: {ready}"
+    return ready
 
 
 def status_text(status: dict[str, Any]) -> str:
-    ready = "in a session" if status["in_session"] else "allowed"
-    if status.get("feedback_only"):
-        ready = f"none prescribed, only connectivity feedback: {ready}"
+    """Keys that came after the first release are optional, since the device may be older."""
+    strength, fault = status.get("strength", 1.0), status.get("last_fault")
+    remaining = status.get("remaining")
     receipt = status["last_receipt"]
     rows = [
         ("Patient", status["patient"]),
-        ("Stimulation", ready if status["can_stimulate"] else f"not allowed: {status['why_not']}"),
+        ("Stimulation", _stimulation_text(status)),
+        ("Strength", strength < 1 and f"turned down to {strength:.0%} by the patient today"),
+        ("Last fault", fault and f"{fault['at']}  {fault['kind']}: {fault['message']}"),
         ("Active bundle", status["active_sha256"] or "none"),
         ("Waiting", status["pending_sha256"]),
         ("Lapses", status["lapses_at"]),
         ("Sessions", f"{status['sessions_today']} today, {status['sessions_stored']} stored"),
+        ("Remaining", remaining and f"{remaining} attempt(s) of today's unfinished session"),
         *(("Patient said", _answer_text(each)) for each in status.get("answers", [])[-3:]),
         (
             "Calibration",
@@ -113,4 +160,4 @@ def status_text(status: dict[str, Any]) -> str:
             f"{status['clock']}, {status['free_mib']:,} MiB free, Volition {status['software']}",
         ),
     ]
-    return table([row for row in rows if row[1]])
+    return "\n".join([*urgent_lines(status), table([(k, v) for k, v in rows if v])])

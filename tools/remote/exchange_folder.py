@@ -2,10 +2,11 @@
 
 import contextlib
 import hashlib
+import re
 import secrets
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,12 +18,17 @@ from ...runtime.device.exchange import (
     check_no_link,
     mailbox,
     open_plain,
+    order_file_name,
     plain_files,
     read_note,
     write_note,
 )
+from ...runtime.device.reports import ShownMark
 from ...runtime.device.stored_sessions import Stored, chunks
-from ...runtime.orders.signing import verify
+from ...runtime.orders.signing import REPORT_NAME, Order, verify
+from ...runtime.schema import from_plain
+
+_MOST_MARKS_NAMED = 4  # keeps an order's file name short
 
 
 @dataclass(frozen=True)
@@ -30,17 +36,22 @@ class FolderTarget:
     folder: Path
     patient: str | None = None
     wait_s: float = 0.0
+    only: Mailbox | None = None  # set by `each_device`
+
+    def each_device(self) -> list["FolderTarget"]:
+        return [replace(self, only=box) for box in self._mailboxes()]
 
     def push(self, data: bytes) -> dict[str, Any]:
-        box = mailbox(self.folder, verify(data, "the file").order.patient)
+        order = verify(data, "the file").order
+        box = mailbox(self.folder, order.patient)
         (self.folder / TOP).mkdir(exist_ok=True)
         sha256 = hashlib.sha256(data).hexdigest()
-        path = box.part("inbox") / f"{sha256[:12]}-{secrets.token_hex(4)}.vol"
+        path = box.part("inbox") / order_file_name(sha256, _marks_relied_on(box, order))
         write_atomically(path, data)
         return self._receipt(box, path.name) | {"sha256": sha256}
 
     def rollback(self) -> dict[str, Any]:
-        """It names the bundle to leave, so that arriving late or twice does no harm."""
+        """The request names the bundle to leave, so that arriving late or twice does no harm."""
         box, news = self._only_mailbox(), self.status()
         leaving = news["pending_sha256"] or news["active_sha256"]
         path = box.part("inbox") / f"{secrets.token_hex(8)}.rollback"
@@ -53,8 +64,18 @@ class FolderTarget:
         age_s = max(0.0, time.time() - news["written_s"])
         return news | {"age_s": age_s, "queued": len(plain_files(box.part("inbox")))}
 
+    def mark_shown(self, mark: ShownMark) -> None:
+        """One note for each report. An earlier note stays, as the first mark does on the device."""
+        folder = self._only_mailbox().part("shown")
+        for name in mark.names:
+            path = folder / f"{name}.json"
+            try:
+                from_plain(ShownMark, read_note(path))
+            except (OSError, ValueError):
+                write_note(path, asdict(replace(mark, names=(name,))))
+
     def sessions(self) -> list[dict[str, Any]]:
-        with contextlib.suppress(OSError):  # invites the device, if this folder is new to it
+        with contextlib.suppress(OSError):  # a device uses a folder only once this is in it
             (self.folder / TOP).mkdir(exist_ok=True)
         found = []
         for box in self._mailboxes():
@@ -75,7 +96,7 @@ class FolderTarget:
                 for chunk in chunks(open_plain(path)):
                     seen.update(chunk)
                     yield chunk
-                if seen.hexdigest() != session.sha256:  # so that the device leaves it anew
+                if seen.hexdigest() != session.sha256:  # so that the device copies it again
                     path.with_name(f"{path.name}.json").unlink(missing_ok=True)
                 return
 
@@ -88,7 +109,9 @@ class FolderTarget:
                         write_atomically(mark, b"")
 
     def _mailboxes(self) -> list[Mailbox]:
-        """Those in which a device has left its status."""
+        """The mailboxes in which a device has left its status."""
+        if self.only:
+            return [self.only]
         check_no_link(self.folder / TOP)
         paths = sorted((self.folder / TOP).glob("*/status.json"))
         boxes = [Mailbox(path.parent) for path in paths if not path.parent.is_symlink()]
@@ -115,3 +138,12 @@ class FolderTarget:
         message = "nothing changes until the device reads this folder. See `volition status` then."
         queued = {"outcome": "queued", "message": message}
         return queued | ({"error": f"no receipt in {self.wait_s:g} s"} if self.wait_s else {})
+
+
+def _marks_relied_on(box: Mailbox, order: Order) -> list[str]:
+    """The reports marked as shown in this mailbox, which the order would lift without naming."""
+    if not order.bundle:  # a suspension or a calibration lifts nothing, and must never wait
+        return []
+    marked = sorted(path.stem for path in (box.path / "shown").glob("*.json"))
+    names = [name for name in marked if re.fullmatch(REPORT_NAME, name) and name not in order.seen]
+    return names[:_MOST_MARKS_NAMED]

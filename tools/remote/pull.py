@@ -1,19 +1,30 @@
 """Collects a device's sessions, and tells it which copies are safe."""
 
 import os
+from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import FaultError, VolitionError
 from ...runtime.device.stored_sessions import Stored, digest, write_verified
 from ...runtime.schema import from_plain
-from .target import Outcome, Target
+from .target import Target
 
 
-def pull(target: Target, output: Path) -> Outcome:
-    copied: list[str] = []
-    present: list[str] = []
+@dataclass(frozen=True)
+class Copies:
+    copied: tuple[Path, ...]
+    already_here: tuple[Path, ...]
+    problems: tuple[str, ...]  # none of them kept another session from being copied
+
+
+def pull(target: Target, output: Path, progress: Callable[[int, int], None] | None) -> Copies:
+    """`progress` is told how many sessions are done, and how many there are."""
+    copied: list[Path] = []
+    present: list[Path] = []
     digests, problems = [], []
-    for listed in target.sessions():
+    sessions = target.sessions()
+    for done, listed in enumerate(sessions, start=1):
         try:
             session = from_plain(Stored, listed)
             path = _place(session, output)
@@ -25,16 +36,16 @@ def pull(target: Target, output: Path) -> Outcome:
         except (VolitionError, OSError) as problem:
             problems.append(str(problem))
         else:
-            (copied if is_new else present).append(str(path))
+            (copied if is_new else present).append(path)
             digests.append(session.sha256)
+        if progress:
+            progress(done, len(sessions))
     try:
         if digests:
             target.confirm(digests)
     except (VolitionError, OSError) as problem:
         problems.append(f"the copies are good, but the device could not be told: {problem}")
-    figures = {"copied": copied, "already_here": present}
-    text = "\n  ".join([f"{len(copied)} new session(s), {len(present)} here already", *copied])
-    return figures | ({"error": " ".join(problems)} if problems else {}), text
+    return Copies(tuple(copied), tuple(present), tuple(problems))
 
 
 def _place(session: Stored, output: Path) -> Path:

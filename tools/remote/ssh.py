@@ -16,7 +16,9 @@ from typing import Any
 from ...errors import FaultError, InputError
 from ...files import MIB
 from ...runtime.device.exchange import parse_note
+from ...runtime.device.reports import ShownMark
 from ...runtime.device.stored_sessions import Stored
+from ...runtime.schema import to_json
 from ...runtime.service.ssh_gate import DOWNLOAD_PATIENCE_S, PATIENCE_S
 
 _ADDRESS = re.compile(
@@ -41,6 +43,9 @@ class SshTarget:
 
     def status(self) -> dict[str, Any]:
         return self._ask("status")
+
+    def mark_shown(self, mark: ShownMark) -> None:
+        self._ask("shown", to_json(mark))
 
     def sessions(self) -> list[dict[str, Any]]:
         return list(self._ask("pull list")["sessions"])
@@ -94,7 +99,7 @@ def ssh_target(address: str, config: Path | None, identity: Path | None) -> SshT
         raise InputError("not an ssh address. Write ssh://[user@]host[:port].")
     if not (program := shutil.which("ssh")):
         raise FaultError("there is no `ssh` here. Install the OpenSSH client.")
-    # These outrank any configuration file. Only a person may accept a new host key.
+    # These options override any configuration file. Only a person may accept a new host key.
     attended = sys.stdin is not None and sys.stdin.isatty()
     checks = ["StrictHostKeyChecking=ask" if attended else "StrictHostKeyChecking=yes"]
     checks += [] if attended else ["BatchMode=yes"]

@@ -1,16 +1,18 @@
 """Collect finished sessions, verify each by its digest, and confirm the copies.
 
-A device that runs low on space may then delete those sessions, so keep DIR safe.
+A device that runs low on space may then delete those sessions, so keep DIR safe. Reports of
+strong pain or sore skin are shown too, and count as seen, as with `status`.
 """
 
 from argparse import ArgumentParser, Namespace
-from itertools import filterfalse
-from pathlib import Path
+from typing import TYPE_CHECKING
 
-from ....errors import InputError
-from ...remote.target import add_targets, for_each, is_address
-from ..console import Reply
+from ..console import Reply, warn
 from ..options.common import add_output
+from ..options.targets import TargetReply, add_targets, for_each
+
+if TYPE_CHECKING:
+    from ...operations.devices import Collection
 
 EXAMPLE = "volition pull ssh://volition@p-017.local -o sessions"
 
@@ -21,15 +23,31 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    from ....runtime.device.exchange import TOP
-    from ...remote.pull import pull
+    from ...operations.devices import collect, prepare_collection
 
-    output: Path = arguments.output
-    for name in filterfalse(is_address, arguments.targets):
-        if any(output.resolve().is_relative_to(Path(name, x).resolve()) for x in (TOP, "sessions")):
-            raise InputError(f"{output}: the originals lie there. Choose another folder.")
-    try:
-        output.mkdir(0o700, parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{output}: cannot be a folder ({error.strerror}). Check -o.") from None
-    return for_each(arguments, lambda target: pull(target, output))
+    prepare_collection(arguments.output, arguments.targets)
+    return for_each(arguments, lambda target: _reply(collect(target, arguments.output)))
+
+
+def _reply(collection: "Collection") -> TargetReply:
+    from ...describe.orders import urgent_lines
+
+    warn(collection.warnings)
+    sessions, statuses = collection.sessions, collection.statuses
+    copied, present = ([*map(str, paths)] for paths in (sessions.copied, sessions.already_here))
+    reports = [
+        report | {"patient": status.patient}
+        for status in statuses
+        for report in status.figures.get("reports", ())
+    ]
+    lines = [
+        f"{len(copied)} new session(s), {len(present)} here already",
+        *(f"  {path}" for path in copied),
+        *(line for status in statuses for line in urgent_lines(status.figures)),
+    ]
+    return TargetReply(
+        {"copied": copied, "already_here": present, "reports": reports},
+        "\n".join(lines),
+        " ".join(sessions.problems) or None,
+        shows=statuses,
+    )

@@ -1,4 +1,4 @@
-"""Send a signed bundle or suspension to devices. Sending it again does no harm.
+"""Send a signed prescription or suspension to devices. Sending it again does no harm.
 
 Over ssh the device answers at once. In a folder the file is only queued.
 """
@@ -6,8 +6,8 @@ Over ssh the device answers at once. In a folder the file is only queued.
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
 
-from ...remote.target import add_targets, for_each, receipt_outcome
 from ..console import Reply
+from ..options.targets import add_targets, delivery_reply, for_each
 
 EXAMPLE = "volition push signed.vol ssh://volition@p-017.local"
 
@@ -21,6 +21,7 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 def run(arguments: Namespace) -> Reply:
     from ....runtime.bundle.format import read_bundle_bytes
+    from ...operations.devices import send
 
     data = read_bundle_bytes(arguments.bundle)
-    return for_each(arguments, lambda target: receipt_outcome(target.push(data)))
+    return for_each(arguments, lambda target: delivery_reply(send(target, data)))

@@ -2,8 +2,8 @@
 
 from argparse import ArgumentParser, Namespace
 
-from ...remote.target import add_targets, for_each, receipt_outcome
 from ..console import Reply
+from ..options.targets import add_targets, delivery_reply, for_each
 
 EXAMPLE = "volition rollback ssh://volition@p-017.local"
 
@@ -13,4 +13,6 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
-    return for_each(arguments, lambda target: receipt_outcome(target.rollback()))
+    from ...operations.devices import roll_back
+
+    return for_each(arguments, lambda target: delivery_reply(roll_back(target)))
