@@ -50,6 +50,15 @@ def status(device: Device) -> dict[str, Any]:
         "previous_sha256": next(iter(state.history), None),
         "lapses_at": lapses_s and local(lapses_s),
         "suspended": state.suspended,
+        "reports": [
+            {
+                "name": each.name,
+                "complaint": each.complaint,
+                "at": local(each.at_s),
+                "shown": each.shown_s and local(each.shown_s),
+            }
+            for each in state.reports
+        ],
         "can_stimulate": why_not is None,
         "why_not": why_not,
         "blocked": offer.blocked,

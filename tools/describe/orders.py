@@ -119,7 +119,7 @@ def _stimulation_text(status: dict[str, Any]) -> str:
     blocked = status.get("blocked")
     if status.get("calibration_only"):
         now = "in a session" if status["in_session"] else "allowed"
-        if blocked and not status["in_session"]:
+        if blocked not in (None, "busy", "resting"):
             now = f"not now: {status['why_not']}"
         return f"none prescribed, only calibration: {now}"
     if not status["can_stimulate"]:

@@ -199,9 +199,9 @@ def test_no_sequence_lifts_a_report_that_the_signer_had_not_seen(device, she, cl
         device.bundle_path(start.active).write_bytes(first)
         she.skew_s = rng.choice([0, 0, 0, 5, -5, HOUR_S, -HOUR_S])
         known, orders, marks, turned_down = set(), [], [], set()
-        for _ in range(40):
+        for _ in range(60):
             before = set(she.names())
-            act = rng.choice(["report", "clock", *["look", "mark", "sign", "deliver"] * 2])
+            act = rng.choice(["report", "clock", *["look", "mark", "sign", "deliver"] * 3])
             if act == "report":
                 report(device, rng.choice(list(Complaint)))
                 continue
