@@ -140,9 +140,8 @@ def check(path, tests, equivalent):
         if outcome["passed"]:
             survivors.add(mutant.name)
             if mutant.name not in equivalent:
-                print(
-                    f"{path.name}:{mutant.line}: survived {json.dumps(mutant.name)}\n{mutant.diff}\n"
-                )
+                print(f"{path.name}:{mutant.line}: survived {json.dumps(mutant.name)}")
+                print(mutant.diff, end="\n\n", flush=True)
     for name in sorted(equivalent.keys() - survivors):
         print(f"{path.name}: listed as equivalent, but killed or gone: {json.dumps(name)}")
     print(
