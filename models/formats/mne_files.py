@@ -100,8 +100,9 @@ def _unclipped(events: list[Event], raw: Any, path: Path) -> list[Event]:
     An event at either edge is given the times that it has in the file, if that is still there.
     """
     near_s, length_s = 2 / raw.info["sfreq"], raw.n_times / raw.info["sfreq"]
+    first_s = float(raw.first_time)
     try:
-        in_file = [replace(e, onset_s=e.onset_s - raw.first_time) for e in read_edf(path).events]
+        in_file = [replace(e, onset_s=e.onset_s - first_s) for e in read_edf(path).events]
     except (InputError, KeyError):  # it has gone, or is no longer EDF
         return events
     overhanging = [e for e in in_file if e.onset_s < 0 or e.onset_s + e.duration_s > length_s]
