@@ -6,10 +6,14 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
 EXTRAS_demo := train
 EXTRAS_test := brainflow,cluster,gpio,lsl,tflite-export,dev
 
-.PHONY: demo test lint types arm mutate
+.PHONY: demo check test lint types arm mutate
 
 demo: .venv/demo.stamp
 	$(BIN)/volition demo
+
+# Before each commit. `make test` adds the slow tests.
+check: lint types
+	$(ONE_THREAD) $(BIN)/pytest -n 2 --dist loadgroup -m "not slow"
 
 test: lint types arm
 	$(ONE_THREAD) $(BIN)/pytest -n 2 --dist loadgroup

@@ -12,6 +12,26 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
+# `make check` leaves these out, and any test that starts the command in a process. They install,
+# train networks, drive a browser or run in real time.
+SLOW = """
+    exporters/model/test_engines.py exporters/session
+    models/decoders/test_gru.py models/decoders/test_networks.py
+    hw/sources/test_brainflow_source.py hw/sources/test_cyton.py hw/sources/test_lsl_source.py
+    runtime/guard/test_faults.py runtime/guard/test_whole_chain.py
+    runtime/screen runtime/service/test_serve.py
+    systemd tools
+    test_arm.py test_docs.py test_fuzz.py test_packaging.py
+"""
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    slow = [Path(__file__).parent / name for name in SLOW.split()]
+    for item in items:
+        if "volition" in item.fixturenames or any(map(item.path.is_relative_to, slow)):
+            item.add_marker(pytest.mark.slow)
+
 
 def fail_if_skipped_in_ci(report):
     if os.environ.get("CI") == "true" and report.skipped and not hasattr(report, "wasxfail"):

@@ -2,6 +2,8 @@
 
 import ast
 import graphlib
+import tomllib
+from collections import defaultdict
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -98,6 +100,37 @@ def test_the_core_and_the_visit_import_no_clock_and_no_io():
         ROOT / "runtime/service/visit.py",
     ]
     assert outside_imports(paths, CLOCKS_AND_IO) == []
+
+
+def test_no_two_classes_share_a_name():
+    homes = defaultdict(list)
+    for path in [*sources(), *ENTRY_POINTS]:
+        for node in ast.parse(path.read_text(encoding="utf-8")).body:
+            if isinstance(node, ast.ClassDef):
+                homes[node.name].append(str(path.relative_to(ROOT)))
+    assert homes["Bundle"] == [str(Path("runtime/bundle/format.py"))]
+    assert {name: paths for name, paths in homes.items() if len(paths) > 1} == {}
+
+
+def test_pyproject_lists_every_package_and_data_file():
+    """Setuptools cannot discover them, since the package is the root and holds the tests too."""
+    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    packages = {".".join(["volition", *path.parent.relative_to(ROOT).parts]) for path in sources()}
+    assert set(listed["packages"]) == packages
+    shipped = {
+        path
+        for package, patterns in listed["package-data"].items()
+        for pattern in patterns
+        for path in ROOT.joinpath(*package.split(".")[1:]).glob(pattern)
+    }
+    data = {
+        path
+        for layer in ORDER["."].split()[1:]
+        for path in (ROOT / layer).rglob("[!.]*")
+        if path.is_file() and path.suffix != ".py" and path.parent.name != "__pycache__"
+    }
+    assert data
+    assert data - shipped == set()
 
 
 def test_relative_imports_are_seen():

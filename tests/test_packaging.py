@@ -27,14 +27,6 @@ def run(*command, cwd, status=0):
     return done
 
 
-def install(requirement, folder):
-    """A fresh environment, as on a device. Gives its folder of commands."""
-    venv.create(folder, with_pip=True, symlinks=os.name != "nt")
-    commands = folder / ("Scripts" if os.name == "nt" else "bin")
-    run(commands / "pip", "install", "-c", ROOT / "constraints.txt", requirement, cwd=folder)
-    return commands
-
-
 @pytest.fixture(scope="module")
 def tracked():
     names = run("git", "ls-files", "-z", cwd=ROOT).stdout.split("\0")
@@ -64,8 +56,12 @@ def wheel(repository, tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def plain(wheel, tmp_path_factory):
+    """A fresh environment with the wheel in it, as on a device. Gives its folder of commands."""
     folder = tmp_path_factory.mktemp("plain")
-    yield install(wheel, folder)
+    venv.create(folder, with_pip=True, symlinks=os.name != "nt")
+    commands = folder / ("Scripts" if os.name == "nt" else "bin")
+    run(commands / "pip", "install", "-c", ROOT / "constraints.txt", wheel, cwd=folder)
+    yield commands
     shutil.rmtree(folder)
 
 
@@ -111,8 +107,11 @@ def test_training_on_the_plain_install_names_the_extra(plain, sim_edf, tmp_path)
     assert not list(tmp_path.iterdir())
 
 
-def test_a_git_url_installs_and_runs(repository, sim_bundle, sim_edf, tmp_path):
-    volition = install(f"git+{repository.as_uri()}", tmp_path / "venv") / "volition"
+def test_a_git_url_installs_and_runs(plain, repository, sim_bundle, sim_edf, tmp_path):
+    """It takes the wheel's place, so that the libraries need not be installed a second time."""
+    volition = plain / "volition"
+    run(plain / "pip", "uninstall", "--yes", "volition", cwd=tmp_path)
+    assert not volition.exists()
+    run(plain / "pip", "install", f"git+{repository.as_uri()}", cwd=tmp_path)
     options = ["--source", f"file:{sim_edf}", "--fast", "-o", "a.session", "--json"]
     assert json.loads(run(volition, "run", sim_bundle, *options, cwd=tmp_path).stdout)["ticks"] > 0
-    shutil.rmtree(tmp_path / "venv")

@@ -1,6 +1,6 @@
 """The installer, below a scratch prefix, with a script in place of systemctl and its kin.
 
-One test builds the real software, and needs pip's package index. The others are about the switch
+Two tests build the real software, and need pip's package index. The others are about the switch
 between versions, and use a stand-in for Python that makes a release in no time.
 """
 
@@ -8,6 +8,7 @@ import getpass
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import tempfile
@@ -21,6 +22,7 @@ from volition.runtime.device.folder import Device
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the installer is for Linux")
 
 CHECKOUT = Path(__file__).parents[2]
+RELEASE = "ce2829d"  # the commit that devices in use were installed from
 CONFIG = "dtparam=audio=on\n[cm5]\ndtoverlay=dwc2"
 
 # Each fails or pauses where a file in the prefix tells it to.
@@ -47,6 +49,21 @@ case "$1 $2" in
 "-c import onnx"*) test ! -e "${0%/bin/*}/fail-import" ;;
 "status --root") test ! -e "${0%/bin/*}/fail-status" ;;
 esac
+"""
+# Run by the released version: starts its guard, and prints how the guard ended.
+RELEASED_GUARD = """
+import os, signal, sys
+from volition.runtime.guard.client import Guarded, Wiring
+guarded = Guarded(Wiring("sim"), [], 1, sys.argv[1])
+guarded.wait_until_ready()
+guarded.process.send_signal(signal.SIGSTOP)
+print("frozen", flush=True)
+sys.stdin.read()
+try:
+    print(guarded.process.wait(30), flush=True)
+finally:
+    guarded.process.kill()
+    os._exit(0)
 """
 
 
@@ -78,7 +95,11 @@ class Trial:
 
     def environment(self, python=None):
         python = python or self.prefix / "python"
-        return os.environ | {"PYTHON": str(python), "TRIAL_COMMAND": str(self.prefix / "system")}
+        return os.environ | {
+            "PYTHON": str(python),
+            "TRIAL_COMMAND": str(self.prefix / "system"),
+            "PIP_COMPILE": "0",  # compiling every library would take most of the time
+        }
 
     def command(self, checkout=CHECKOUT):
         return [checkout / "systemd/install.sh", "--prefix", self.prefix]
@@ -141,6 +162,49 @@ def test_the_real_software_installs_and_its_files_are_the_service_users(trial, v
     for line in unit.splitlines():
         if line.startswith("Exec"):
             run(*line.partition("=")[2].split(), "--help")
+
+
+def released_checkout(folder):
+    """The released version's files, or None in a copy that has no git history."""
+    archive = subprocess.run(["git", "-C", CHECKOUT, "archive", RELEASE], capture_output=True)
+    if archive.returncode:
+        return None
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return folder
+
+
+@pytest.mark.timeout(900)
+def test_a_device_upgrades_from_the_released_version(trial, tmp_path):
+    """Without the history, the released device folder is still upgraded, from this version."""
+    released, stored = released_checkout(tmp_path), CHECKOUT / "tests/released/1"
+    trial.install(python=sys.executable, checkout=released or CHECKOUT)
+    shutil.copytree(stored / "device", trial.root, dirs_exist_ok=True)
+    (trial.prefix / "running").touch()
+    # The caller's PYTHONPATH could stand in for what was installed.
+    alone = {"cwd": trial.prefix, "env": os.environ | {"PYTHONPATH": ""}}
+    wrapper, old = trial.prefix / "usr/local/bin/volition", trial.current
+    before = json.loads(run(wrapper, "status", "--json", **alone).stdout)
+    files = contents(trial.root)
+    del files[trial.root / "state.json"]  # every command notes the time in it
+
+    assert "Installed volition" in trial.install(python=sys.executable).stdout
+    assert trial.releases == {old, trial.current}
+    assert trial.current != old
+    assert (trial.prefix / "running").exists()
+    assert contents(trial.root).items() >= files.items()
+    after = json.loads(run(wrapper, "status", "--json", **alone).stdout)
+    assert after.keys() >= before.keys()
+    assert after["active_sha256"] == before["active_sha256"] is not None
+    replayed = run(wrapper, "replay", stored / "therapy.session", "--json", **alone)
+    assert json.loads(replayed.stdout)["identical"]
+
+    if released:  # safe-off must still find a guard that the old version left behind
+        command = [old / "bin/python", "-c", RELEASED_GUARD, trial.root]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+        with subprocess.Popen(command, **pipes, **alone) as runtime:
+            assert runtime.stdout.readline() == "frozen\n"
+            run(wrapper, "safe-off", **alone)
+            assert runtime.communicate()[0] == f"{-signal.SIGKILL}\n"
 
 
 def test_an_upgrade_keeps_data_keys_and_extras_and_one_old_version(in_use):
