@@ -12,24 +12,33 @@ os.environ["ORT_DISABLE_TELEMETRY"] = "1"
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
 
-# `make check` leaves these out, and any test that starts the command in a process. They install,
-# train networks, drive a browser or run in real time.
-SLOW = """
-    exporters/model/test_engines.py exporters/session
-    models/decoders/test_gru.py models/decoders/test_networks.py
-    hw/sources/test_brainflow_source.py hw/sources/test_cyton.py hw/sources/test_lsl_source.py
-    runtime/guard/test_faults.py runtime/guard/test_whole_chain.py
-    runtime/screen runtime/service/test_serve.py
-    systemd tools
-    test_arm.py test_docs.py test_fuzz.py test_packaging.py
+# What `make check` runs, less any test that starts the command in a process. All else is marked
+# slow, so that a new test which trains, installs or runs in real time cannot lengthen it unnoticed.
+QUICK = """
+    test_layers.py test_released.py
+    hw/test_electrodes.py hw/sources/test_cyton_packets.py hw/stimulators/test_stimulator_codecs.py
+    runtime/signal runtime/core runtime/orders runtime/guard/test_rules.py
+    runtime/device/test_rules.py runtime/service/test_visit.py
+    models/data models/formats models/biomarkers models/training/test_trigger_tuning.py
+    exporters/model/test_bundle.py
 """
+
+
+def is_quick(path):
+    return any(path.is_relative_to(Path(__file__).parent / name) for name in QUICK.split())
+
+
+def pytest_ignore_collect(collection_path, config):
+    """Merely importing the slow files would load torch and the like."""
+    if config.option.markexpr == "not slow" and collection_path.match("test_*.py"):
+        return not is_quick(collection_path) or None
+    return None
 
 
 @pytest.hookimpl(tryfirst=True)  # before `-m` selects
 def pytest_collection_modifyitems(items):
-    slow = [Path(__file__).parent / name for name in SLOW.split()]
     for item in items:
-        if "volition" in item.fixturenames or any(map(item.path.is_relative_to, slow)):
+        if "volition" in item.fixturenames or not is_quick(item.path):
             item.add_marker(pytest.mark.slow)
 
 

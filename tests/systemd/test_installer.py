@@ -173,7 +173,7 @@ def released_checkout(folder):
     return folder
 
 
-@pytest.mark.timeout(900)
+@pytest.mark.timeout(1800)  # the installer builds at low priority, so a busy machine starves it
 def test_a_device_upgrades_from_the_released_version(trial, tmp_path):
     """Without the history, the released device folder is still upgraded, from this version."""
     released, stored = released_checkout(tmp_path), CHECKOUT / "tests/released/1"
