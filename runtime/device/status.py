@@ -42,6 +42,8 @@ def status(device: Device) -> dict[str, Any]:
         why_not = "the order in force only records calibrations."
     # Feedback spends no dose, so only the history counts its sessions.
     today = history.day(state.clock.wall_s).sessions if feedback_only else len(spent_today(state))
+    if calibration_only:
+        today += history.day(state.clock.wall_s).calibrations
     receipts = sorted(device.receipts.glob("*.json"))
     return {
         "patient": settings.patient,
