@@ -87,6 +87,7 @@ async def _run(request: SessionRequest, port: int, say: Say) -> dict[Path, Tally
                 await _linger(screen)
         finally:
             await service.stop(StopReason.INTERRUPTED)
+            await service.save_unsaved()
     written = {logs.path(name): tally for name, tally in service.records.tallies.items()}
     if not (kept := {path: tally for path, tally in written.items() if path.exists()}):
         raise FaultError(str(service.visit.fault or "stopped before the session had opened again."))

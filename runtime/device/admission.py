@@ -17,7 +17,7 @@ from .folder import Complaint, Device, DeviceState
 from .history import History, date_of, read_history
 from .install import settled
 from .order_checks import Blocked, RefusedError, active_order, check_use
-from .permit import allowance, check_rested, strength_today
+from .permit import allowance, check_can_give, check_rested, strength_today
 from .settings import Settings
 from .study import for_therapy
 
@@ -135,8 +135,7 @@ def _with_dose(offer: Offer, device: Device, state: DeviceState) -> Offer:
     assert settings
     if not prescription.dose.trains:
         return offer
-    if offer.strength < 1 and not settings.wiring().traits.pulsed:
-        raise RefusedError("the patient asked for less today, and this stimulator cannot give it.")
+    check_can_give(offer.strength, settings.wiring())
     for_therapy(device, prescription.protocol)
     allowed = allowance(prescription, state)
     tests_a_day = TESTS_A_FITTING * (prescription.sessions_per_day + 1)

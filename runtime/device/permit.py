@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ...errors import VolitionError
+from ...hw.stimulators import Wiring
 from ..core.dose import Dose
 from ..orders.prescription import Prescription
 from ..orders.signing import Signed
@@ -72,6 +73,12 @@ def keep_strength(device: Device, strength: float) -> None:
     with device.locked() as state:
         weaker = Weaker(state.clock, min(strength, strength_today(state)))
         device.save_urgently(replace(state, weaker=weaker))
+
+
+def check_can_give(strength: float, wiring: Wiring) -> None:
+    """A gate cannot set a current, so it would give all of it."""
+    if strength < 1 and not wiring.traits.pulsed:
+        raise RefusedError("the patient asked for less today, and this stimulator cannot give it.")
 
 
 def allowance(prescription: Prescription, state: DeviceState) -> Allowance:

@@ -17,6 +17,7 @@ from . import views
 LOST_S = 2.0
 _OFFER_EVERY_S = 2.0
 _MEASURE_AGAIN_TICKS = 6 * TICKS_PER_S  # time to add gel
+_MOST_MEASUREMENTS = 100  # each opens a new session, so a forgotten fitting would never time out
 _QUESTIONS = ("pain", "tired", "skin")
 _FITTING_STEPS = ("cap", "skin", "pads", "seat", "switch", "test", "start")
 
@@ -62,11 +63,14 @@ class Screen:
         self._check_holder()
 
     async def run(self) -> None:
-        """Keeps the home screen up to date, until it is cancelled."""
+        """Keeps the home screen up to date, and retries what is unsaved, until cancelled."""
         while True:
-            await asyncio.sleep(_OFFER_EVERY_S if self.pages else 0.25)
+            unsaved = self.service.records.unsaved_fault
+            await asyncio.sleep(_OFFER_EVERY_S if self.pages or unsaved else 0.25)
             if self.pages and self.service.visit.stage.idle:
                 await self.service.refresh()
+            else:
+                await self.service.save_unsaved()
 
     def view(self, page: Page) -> views.View:
         return views.view(self.service, self._progress) | {"acked": page.acked}
@@ -148,7 +152,8 @@ class Screen:
         self._check_holder()
         live = self.service.live
         waited = live and live.tick >= _MEASURE_AGAIN_TICKS and self.pages
-        if waited and views.high_impedances(self.service, self._progress):
+        may_measure = waited and len(self.service.impedances_ohm) < _MOST_MEASUREMENTS
+        if may_measure and views.high_impedances(self.service, self._progress):
             self.service.handle(on.Measure())
         self._announce()
 

@@ -51,10 +51,11 @@ def view(service: Service, progress: Progress) -> View:
     if live and live.decision and stage not in (Stage.MEASURING, Stage.SWITCH_DOWN):
         progress.last_live = _live(service, live, live.decision, progress)
         return common | progress.last_live
-    if stage is Stage.SWITCH_DOWN or progress.last_live:
+    if progress.last_live:
         held: View = {
             "stimulating": False,
             "stimulated": None,
+            "strength": service.strength,
             "fitting_step": progress.fitting_step,
         }
         held["measuring"] = stage is Stage.MEASURING

@@ -71,7 +71,7 @@ async def _tend(service: Service) -> None:
                 held.callback(light.set, high=False)
             if any(pins):
                 await _watch(service, *pins)
-    except VolitionError as error:  # the person may be counting on that button to stop
+    except Exception as error:  # of any kind: the person may be counting on that button to stop
         log.error(error)
         service.panel_fault = Fault(FaultKind.PANEL, str(error))
         await service.stop(StopReason.FAULT, service.panel_fault)

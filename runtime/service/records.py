@@ -67,7 +67,7 @@ class Records:
                 else:
                     keep_strength(self._device, action.strength)
                 del self._unsaved[0]
-        except (VolitionError, OSError) as error:
+        except Exception as error:  # whatever it is, this must not pass for saved
             if not self.unsaved_fault:
                 log.warning("what the patient said could not be saved: %s", error)
             self.unsaved_fault = fault_of(error)

@@ -74,6 +74,7 @@ class Service:
         self._last_job: asyncio.Task[None] | None = None
         self._timer: asyncio.TimerHandle | None = None
         self._asked_strength = 1.0  # of the open session
+        self._test_wanted = False  # a pause withdraws a test train that still waits for the disk
 
     @property
     def strength(self) -> float:
@@ -105,11 +106,9 @@ class Service:
         settings = self.offer.settings
         pulsed = not (settings and settings.stimulator) or settings.wiring().traits.pulsed
         if self.live.session.can_weaken if self.live else pulsed:
-            lowered = self.strength if strength is not None else weaker(self.strength)
-            while strength is not None and strength < lowered > weaker(lowered):
-                lowered = weaker(lowered)
-            if lowered < self.strength:
-                self.handle(on.Weaker(lowered))
+            wanted = weaker(self.strength) if strength is None else strength
+            if steps := _steps_down(self.strength, wanted):
+                self.handle(on.Weaker(steps[-1]))
 
     async def start(self, origin: Origin) -> str:
         """The name of the session's log, once it is open. Raises why it is not."""
@@ -143,11 +142,15 @@ class Service:
             await asyncio.wait([self._last_job])
 
     async def refresh(self) -> None:
-        """Reads the offer anew, after trying again to save what could not be saved."""
+        """Reads the offer anew, once what the patient said is saved, if it can be."""
+        await self.save_unsaved()
+        await self._read_offer()
+
+    async def save_unsaved(self) -> None:
+        """Tries again to save a report or a Weaker that the disk refused."""
         if self.records.unsaved_fault:
             self._queue(partial(asyncio.to_thread, self.records.save_unsaved))
             await self.settled()
-        await self._read_offer()
 
     def _act(self, action: do.Action) -> None:
         loop = self.live.session.loop if self.live else None
@@ -158,17 +161,21 @@ class Service:
                 if loop:
                     loop.stop(reason, fault)
             case do.Notify(notice):
+                if notice is Notice.PAUSE:
+                    self._test_wanted = False
                 if loop:
                     loop.notify(notice)
             case do.Weaken(strength):
-                while loop and strength < self._asked_strength > weaker(self._asked_strength):
-                    self._asked_strength = weaker(self._asked_strength)
-                    loop.notify(Notice.WEAKER)
+                if loop:
+                    for step in _steps_down(self._asked_strength, strength):
+                        self._asked_strength = step
+                        loop.notify(Notice.WEAKER)
             case do.Open():
                 self._halt = None
                 self._halted.clear()
                 self._session_task = asyncio.create_task(self._run_session(action))
             case do.TestTrain() | do.Reserve():
+                self._test_wanted = isinstance(action, do.TestTrain)
                 self._queue(partial(self._reserve, self.live, action))
             case _:
                 self._queue(partial(asyncio.to_thread, self.records.keep, action))
@@ -210,6 +217,10 @@ class Service:
             if visit.stage.idle:
                 await self._read_offer()
             self._show(visit)
+            at_home = visit == self.visit and visit.stage is Stage.HOME
+            if at_home and self.offer.strength <= visit.strength:
+                # A Weaker that came at home is now the device's, which ends it with the day.
+                self.visit = self.shown = Visit()
 
     def _show(self, visit: Visit) -> None:
         if visit == self.visit:
@@ -231,7 +242,7 @@ class Service:
                 return self.handle(on.Stop(StopReason.FAULT, fault_of(error)))
         if not test:
             self.handle(on.Reserved())
-        elif self.visit.stage is Stage.FITTING:
+        elif self._test_wanted and self.visit.stage is Stage.FITTING:
             live.session.loop.notify(Notice.TEST)
         return None
 
@@ -265,7 +276,7 @@ class Service:
                 self._queue(partial(asyncio.to_thread, self.records.add_fault, name, tally, fault))
 
         halt = self._halt or do.Halt(StopReason.FAULT if fault else StopReason.STOPPED)
-        reason = live.session.loop.tally.stop_reason if live else halt.reason
+        reason = (live.session.loop.tally.stop_reason if live else None) or halt.reason
         fault = fault or halt.fault
         said = f"the last session ended: {fault or reason}" if live else failure or reason
         self.tell(f"disarmed; {said}")
@@ -315,7 +326,8 @@ class Service:
             source=offer.settings.source,
             stimulator=offer.settings.stimulator,
             calibration=admission.calibration,
-            waits=admission.waits,
+            # One that is opened anew in fitting waits for Start, whatever is prescribed by then.
+            waits=admission.waits or self.visit.stage is not Stage.OPENING,
             most_tests=admission.most_tests,
         )
 
@@ -362,3 +374,12 @@ class Service:
     def _changed(self) -> None:
         for listen in self.listeners:
             listen()
+
+
+def _steps_down(strength: float, wanted: float) -> list[float]:
+    """The strength after each press of Weaker that it takes to reach `wanted`, or the least."""
+    steps = []
+    while strength > wanted and weaker(strength) < strength:
+        strength = weaker(strength)
+        steps.append(strength)
+    return steps

@@ -96,7 +96,8 @@ class Visit:
     def asks(self) -> bool:
         """Whether it ends with the questions on pain and tiredness."""
         wanted = self.mode in (Mode.THERAPY, Mode.NEUROFEEDBACK) or self.tracing is not Task.NONE
-        return self.attended and wanted and self.earlier.happened
+        stimulated = self.earlier.trains > 0  # even if Try again then opened a calibration
+        return self.attended and (stimulated or (wanted and self.earlier.happened))
 
     @property
     def owes_pain_question(self) -> bool:
@@ -125,7 +126,7 @@ Outcome = tuple[Visit, list[Action]]
 
 def advance(visit: Visit, event: on.Event) -> Outcome:
     """An event that is out of place changes nothing."""
-    stage, proven = visit.stage, visit.switch is not Switch.UNTESTED
+    stage, may_stimulate = visit.stage, visit.switch is not Switch.UNTESTED
     match stage, event:
         # The patient's word and Stop are heeded at every stage.
         case _, on.Answered(answers):
@@ -148,9 +149,9 @@ def advance(visit: Visit, event: on.Event) -> Outcome:
         case _, on.Restarted():
             return _restarted(visit)
 
-        case Stage.FITTING, on.Test() if proven:
+        case Stage.FITTING, on.Test() if may_stimulate:
             return visit, [TestTrain()]
-        case Stage.FITTING, on.Start() if proven:
+        case Stage.FITTING, on.Start() if may_stimulate:
             return replace(visit, stage=Stage.STARTING), [Reserve()]
         case Stage.FITTING, on.Measure() if not visit.current.happened:
             return replace(visit, stage=Stage.MEASURING), [Halt(StopReason.STOPPED)]
@@ -190,6 +191,8 @@ def _begin(visit: Visit, origin: Origin) -> Outcome:
     actions: list[Action] = []
     if (visit.stage is Stage.FAULT and not visit.complaints) or visit.owes_pain_question:
         # The same visit goes on, and its questions will cover all of it.
+        if any(visit.answers.values()):  # filed, so that no milder answer can replace these
+            visit, actions = replace(visit, kept_log=None), _filing(visit)
         visit = replace(visit, fault=None, answers={}, switch=Switch.NONE)
     else:
         visit, actions = Visit(), _filing(visit)
@@ -207,15 +210,17 @@ def _opened(visit: Visit, session: on.Opened) -> Outcome:
         tracing=Task.OFFERED if session.tracing else Task.NONE,
     )
     if visit.stage is Stage.OPENING:
-        stage = Stage.FITTING if session.waits else Stage.RUNNING
-        tested = session.waits and session.has_stop_switch
-        visit = replace(visit, stage=stage, switch=Switch.UNTESTED if tested else Switch.NONE)
+        visit = replace(visit, stage=Stage.FITTING if session.waits else Stage.RUNNING)
     elif visit.stage is Stage.MEASURING:
         visit = replace(visit, stage=Stage.FITTING)
+    # At every opening, since a new order can turn a calibration into therapy between two.
+    if session.waits and session.has_stop_switch and visit.switch is Switch.NONE:
+        visit = replace(visit, switch=Switch.UNTESTED)
     return visit, [Weaken(strength)]  # it may have been lowered while the session opened
 
 
 def _ended(visit: Visit, end: on.Ended) -> Outcome:
+    """Keeps what the session came to. Then it is opened anew, or the visit comes to its end."""
     before, actions = visit, list[Action]()
     visit = replace(
         visit,

@@ -21,7 +21,7 @@ from ..core.dose import Dose, practice_dose
 from ..core.protocols import PROTOCOLS, Protocol, calibration, feeding_back
 from ..core.step import MOST_TESTS, Step, Therapy
 from ..device.order_checks import active_order, check_use
-from ..device.permit import Permit, permit
+from ..device.permit import Permit, check_can_give, permit
 from ..device.study import for_therapy
 from ..guard.client import Guarded
 from ..log.format import Header
@@ -219,6 +219,8 @@ def _with_model(request: SessionRequest, wiring: Wiring, held: contextlib.ExitSt
     if protocol.connectivity:  # with no dose, no stimulator is opened
         kept = file if prescription else b""  # so that a report knows what was prescribed
         return _Content(protocol, protocol.sides, None, prescription, patient, kept, permit=given)
+    if given:
+        check_can_give(given.strength, wiring)
     decoder = load_decoder(bundle, where, request.engine)
     if problem := check_graded(wiring, protocol):
         raise InputError(f"{problem}.")

@@ -234,7 +234,7 @@ def test_sore_skin_in_fitting_keeps_the_log_and_asks_nothing():
 )
 def test_a_log_is_filed_at_once_unless_there_is_something_to_ask(session, asks):
     assert play(BEGIN, session)[0].switch is Switch.NONE
-    visit, actions = play(BEGIN, session, stopped())
+    visit, actions = play(BEGIN, session, stopped(Counts(sessions=1)))
     assert (visit.stage, visit.asks, do.File("a") in actions) == (Stage.SUMMARY, asks, not asks)
     assert visit.kept_log == ("a" if asks else None)
     assert (do.Discard("a") in play(BEGIN, session, stopped(NOTHING))[1]) == session.waits
