@@ -8,7 +8,7 @@ from ..data.classes import Classes
 from ..data.recording import Emg, Recording
 from .epochs import attempt_names, class_starts, cut, trials_of
 from .erd import BANDS_HZ, EARLY_BETA, EARLY_S
-from .findings import MIN_TRIALS, NO_MOTOR_SITE, Finding, Measure, Omission, too_few
+from .findings import MIN_TRIALS, NO_MOTOR_SITE, Finding, MeasuredValue, Omission, too_few
 from .sites import motor_sites
 from .spectra import MIN_RATE_HZ
 
@@ -68,7 +68,7 @@ def findings(recording: Recording, classes: Classes, affected_side: str | None) 
             ]
             rows.append(("coherence_chance_limit", chance_limit(len(kept)), muscle.name))
             found += [
-                Measure(measure, value, "", name, site, EARLY_BETA, len(kept))
+                MeasuredValue(measure, value, "", name, site, EARLY_BETA, len(kept))
                 for measure, value, site in rows
             ]
     return found

@@ -15,7 +15,7 @@ from ..data.classes import Classes
 from ..data.recording import Recording
 from . import epochs
 from .coupling import MEASURES, POINTS, Waves, coupling, pairs
-from .findings import Finding, Measure, Omission
+from .findings import Finding, MeasuredValue, Omission
 from .sites import one_side
 
 BANDS = ("1-4 Hz", "4-8 Hz", "8-15 Hz", "15-30 Hz", "30-45 Hz")
@@ -53,7 +53,7 @@ def findings(
         return [Omission("resting_connectivity", str(problem))]
     by_band = found.mean.reshape(len(MEASURES), len(BANDS), -1).mean(axis=-1)
     rows: list[Finding] = [
-        Measure(f"resting_{name}", float(value), "", REST, "all pairs", band, found.count)
+        MeasuredValue(f"resting_{name}", float(value), "", REST, "all pairs", band, found.count)
         for name, values in zip(MEASURES, by_band, strict=True)
         for band, value in zip(BANDS, values, strict=True)
     ]
@@ -69,7 +69,7 @@ def findings(
             continue
         for name, values in (("resting_pli", found.mean), ("resting_pli_max", found.maximum)):
             rows.append(
-                Measure(name, float(values[where][at]), "", REST, site, "11 Hz", found.count)
+                MeasuredValue(name, float(values[where][at]), "", REST, site, "11 Hz", found.count)
             )
     if absent:
         rows.append(Omission("resting_pli", f"no working electrodes for {', '.join(absent)}"))

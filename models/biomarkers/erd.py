@@ -10,7 +10,7 @@ from ..data.classes import Classes
 from ..data.labelled_trials import Trial
 from ..data.recording import Recording
 from .epochs import attempt_names, resting_spans, samples_in, tiles, trials_of, without_dead
-from .findings import MIN_TRIALS, Finding, Measure, Omission, too_few
+from .findings import MIN_TRIALS, Finding, MeasuredValue, Omission, too_few
 from .sites import OPPOSITE, hand_areas, hemisphere_name, motor_sites, moving_side
 from .spectra import MIN_RATE_HZ, MIN_REST_S, band_powers, wavelet_amplitudes
 
@@ -105,7 +105,7 @@ def findings(recording: Recording, classes: Classes, affected_side: str | None) 
             found += [Omission(what, f"{name}, {band}: {erd}") for what in ("erd", "laterality")]
             continue
         found += [
-            Measure("erd", float(change), "%", name, site, band, erd.trials)
+            MeasuredValue("erd", float(change), "%", name, site, band, erd.trials)
             for site, change in zip(erd.channels, erd.change_percent, strict=True)
         ]
         found += _sides(erd, name, band, affected_side)
@@ -166,7 +166,7 @@ def _sides(erd: Erd, name: str, band: str, affected_side: str | None) -> Iterato
     sides, moving = by_hemisphere(erd), moving_side(name, affected_side)
     for side, change in sides.items():
         site = hemisphere_name(side, affected_side)
-        yield Measure("erd_hemisphere", change, "%", name, site, band, erd.trials)
+        yield MeasuredValue("erd_hemisphere", change, "%", name, site, band, erd.trials)
     if not sides:
         yield Omission("laterality", "needs a pair of electrodes over the hand areas, as C3 and C4")
     elif moving is None:
@@ -177,4 +177,4 @@ def _sides(erd: Erd, name: str, band: str, affected_side: str | None) -> Iterato
         yield Omission("laterality", f"{name}, {band}: power drops over neither hemisphere")
     else:
         site = f"{OPPOSITE[moving]} against {moving} hemisphere"
-        yield Measure("laterality", index, "", name, site, band, erd.trials)
+        yield MeasuredValue("laterality", index, "", name, site, band, erd.trials)

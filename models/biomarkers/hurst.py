@@ -9,7 +9,7 @@ from ..data.classes import Classes
 from ..data.recording import Recording
 from .epochs import attempt_names, resting_spans, samples_in, tiles, trials_of
 from .erd import acting_span
-from .findings import NO_MOTOR_SITE, Finding, Measure, Omission, too_few
+from .findings import NO_MOTOR_SITE, Finding, MeasuredValue, Omission, too_few
 from .sites import motor_sites
 from .spectra import wavelet_amplitudes
 
@@ -98,6 +98,6 @@ def _joined(recording: Recording, condition: str, pieces: list[tuple[int, int]])
         for freq_hz, series in zip(FREQS_HZ, joined, strict=True):
             value = hurst_exponent(series, windows)
             found.append(
-                Measure("hurst", value, "", condition, site, f"{freq_hz:g} Hz", len(pieces))
+                MeasuredValue("hurst", value, "", condition, site, f"{freq_hz:g} Hz", len(pieces))
             )
     return found

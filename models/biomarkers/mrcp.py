@@ -9,7 +9,7 @@ from ...arrays import Floats
 from ..data.classes import Classes
 from ..data.recording import Recording
 from .epochs import attempt_names, clean_samples, samples_in, trials_of, without_dead
-from .findings import MIN_TRIALS, NO_MOTOR_SITE, Finding, Measure, Omission, too_few
+from .findings import MIN_TRIALS, NO_MOTOR_SITE, Finding, MeasuredValue, Omission, too_few
 from .sites import motor_sites
 from .spectra import MIN_RATE_HZ
 
@@ -93,7 +93,7 @@ def findings(recording: Recording, classes: Classes, affected_side: str | None) 
                 continue
             trials = sum(count > peak for count in counts)
             found += [
-                Measure(measure, float(values[peak]), unit, name, wave.site, "", trials)
+                MeasuredValue(measure, float(values[peak]), unit, name, wave.site, "", trials)
                 for measure, values, unit in (
                     ("mrcp_peak", wave.mean_uv, "uV"),
                     ("mrcp_peak_sem", wave.sem_uv, "uV"),

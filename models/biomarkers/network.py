@@ -13,7 +13,7 @@ from ..data.classes import Classes
 from ..data.recording import Recording
 from . import epochs, graphs
 from .coupling import MEASURES, POINTS, coupling, pairs
-from .findings import Finding, Measure, Omission
+from .findings import Finding, MeasuredValue, Omission
 from .sites import one_side
 
 ALPHA_HZ = np.arange(8, 14)
@@ -107,7 +107,7 @@ def _describe(network: _Network, channels: tuple[str, ...], side: str | None) ->
         ("tree_hierarchy", shape.hierarchy, ""),
     ]
     return [
-        Measure(measure, value, "", network.condition, site, BAND, network.count)
+        MeasuredValue(measure, value, "", network.condition, site, BAND, network.count)
         for measure, value, site in rows
     ]
 
@@ -116,7 +116,7 @@ def _compare(one: _Network, other: _Network, nodes: int) -> list[Finding]:
     condition = f"{one.condition} against {other.condition}"
     distance, count = graphs.edit_distance(one.tree, other.tree), one.count + other.count
     found: list[Finding] = [
-        Measure("tree_edit_distance", float(distance), "edges", condition, "", BAND, count)
+        MeasuredValue("tree_edit_distance", float(distance), "edges", condition, "", BAND, count)
     ]
     trials = len(one.by_trial), len(other.by_trial)
     if min(trials) < FEWEST_TRIALS:
@@ -128,5 +128,5 @@ def _compare(one: _Network, other: _Network, nodes: int) -> list[Finding]:
             (f"nbs_{way}_size", float(each.edges.sum()), "edges"),
             (f"nbs_{way}_p", each.p_value, ""),
         ):
-            found.append(Measure(measure, value, unit, condition, "", BAND, sum(trials)))
+            found.append(MeasuredValue(measure, value, unit, condition, "", BAND, sum(trials)))
     return found

@@ -7,7 +7,7 @@ from ...runtime.core.trigger import REST
 from ..data.classes import Classes
 from ..data.recording import Recording
 from .epochs import resting_spans, samples_in, tiles
-from .findings import Finding, Measure, Omission
+from .findings import Finding, MeasuredValue, Omission
 from .sites import hemisphere_name, hemispheres
 from .spectra import MIN_REST_S, band_powers
 
@@ -50,7 +50,7 @@ def findings(
     channels, found = recording.channels, list[Finding]()
 
     def add(measure: str, value: float, unit: str, site: str, band: str = "") -> None:
-        found.append(Measure(measure, float(value), unit, REST, site, band, epochs))
+        found.append(MeasuredValue(measure, float(value), unit, REST, site, band, epochs))
 
     sides = hemispheres(channels)
     for side, columns in sides.items():

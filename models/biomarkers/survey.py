@@ -11,7 +11,7 @@ from ..data.labelled_trials import find_trials
 from ..data.recording import Recording
 from . import coherence, connectivity, erd, hurst, mrcp, network, rhythms
 from .epochs import attempt_names, clean_samples, without_dead
-from .findings import Finding, Measure, Omission
+from .findings import Finding, MeasuredValue, Omission
 from .sites import OPPOSITE, hand_areas, hemispheres, moving_side, one_side
 from .spectra import MIN_RATE_HZ
 
@@ -30,7 +30,7 @@ def survey(
     ]
     if reason := _unmeasurable(live, classes):
         return found + [Omission(measure, reason) for measure in (*_OF_ATTEMPTS, *_OTHERS)]
-    found.append(Measure("clean_time", float(clean_samples(live).sum() / live.rate_hz), "s"))
+    found.append(MeasuredValue("clean_time", float(clean_samples(live).sum() / live.rate_hz), "s"))
     if classes is None:
         reason = "needs marked attempts; give --classes if the recording has them"
         found += [Omission(measure, reason) for measure in _OF_ATTEMPTS]

@@ -31,7 +31,7 @@ table { border-collapse: collapse; width: 100%; font-variant-numeric: tabular-nu
 th, td { padding: .2em .45em; border-bottom: 1px solid #dde2e8; text-align: right }
 td { white-space: nowrap } th { overflow-wrap: normal }
 th:first-child { text-align: left } dl, dd { margin: 0 } dt { font-weight: 700 }
-dl > div { display: grid; grid-template-columns: 7em 1fr; padding: .2em .45em;
+dl > div { display: grid; grid-template-columns: 9em 1fr; padding: .2em .45em;
   border-bottom: 1px solid #dde2e8 }
 figcaption, .note { color: #505b69; font-size: .9em; margin: .2em 0 }
 svg { width: 100% } svg text { font-size: 12px; fill: #505b69 } .rule { stroke: #dde2e8 }

@@ -5,7 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ...files import check_output, write_atomically
-from ...models.biomarkers.findings import Measure, Omission
+from ...models.biomarkers.findings import MeasuredValue, Omission
 from ...models.biomarkers.sites import OPPOSITE
 from ...models.biomarkers.survey import survey
 from ...models.data.classes import parse_classes
@@ -32,7 +32,7 @@ class MeasuredRecording:
     classes: str | None
     weak_limb: str | None
     affected_hemisphere: str | None
-    measures: tuple[Measure, ...]
+    measures: tuple[MeasuredValue, ...]
     left_out: tuple[Omission, ...]
     warnings: tuple[str, ...]
 
@@ -95,7 +95,7 @@ def _measure(file: RecordingFile, spec: str | None, side: str | None) -> Measure
         classes=classes.spec if classes else None,
         weak_limb=side,
         affected_hemisphere=OPPOSITE.get(side, side) if side else None,
-        measures=tuple(each for each in found if isinstance(each, Measure)),
+        measures=tuple(each for each in found if isinstance(each, MeasuredValue)),
         left_out=tuple(each for each in found if isinstance(each, Omission)),
         warnings=(*warnings, *recording.warnings),
     )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ...models.biomarkers import survey
 from ...models.biomarkers.epochs import attempt_names, without_dead
 from ...models.biomarkers.erd import BETA, MU, electrode_erd, time_frequency
-from ...models.biomarkers.findings import Measure, Omission
+from ...models.biomarkers.findings import MeasuredValue, Omission
 from ...models.biomarkers.mrcp import mrcp_average
 from ...models.biomarkers.sites import OPPOSITE
 from ...models.data.classes import Classes
@@ -22,7 +22,7 @@ _MOST_CLASSES = 3  # that are drawn; the tables hold them all
 
 @dataclass(frozen=True)
 class EegFindings:
-    measures: tuple[Measure, ...]
+    measures: tuple[MeasuredValue, ...]
     left_out: tuple[Omission, ...]
 
 
@@ -39,7 +39,7 @@ def eeg_section(
     """The plots and tables, and what they show. `affected_side` is that of the weak limb."""
     side = _one_side(affected_side)
     findings = survey.survey(recording, classes, side)
-    measures = [each for each in findings if isinstance(each, Measure)]
+    measures = [each for each in findings if isinstance(each, MeasuredValue)]
     omissions = [each for each in findings if isinstance(each, Omission)]
     undefined = dict.fromkeys(each.measure for each in measures if not math.isfinite(each.value))
     omissions += [Omission(name, "a value is undefined for this signal") for name in undefined]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from statistics import fmean
 from typing import TypeVar
 
-from ...models.biomarkers.findings import Measure, Omission
+from ...models.biomarkers.findings import MeasuredValue, Omission
 from ..html import Content, Html, join, note, table, tag
 
 T = TypeVar("T")
@@ -39,7 +39,7 @@ _UNITS = {"uV": "µV", "uV^2": "µV²"}
 _MOST_VALUES = 10  # in a cell
 
 
-def measure_tables(measures: Sequence[Measure]) -> Html:
+def measure_tables(measures: Sequence[MeasuredValue]) -> Html:
     groups = _grouped(measures, lambda each: each.measure)
     main = [name for name in _MAIN if name in groups]
     others = [name for name in groups if name not in (*_MAIN, *_SHOWN_ELSEWHERE)]
@@ -68,7 +68,7 @@ def left_out(omissions: Sequence[Omission]) -> Html:
     return join([tag("h3", "Left out"), table(("Measure", "Why"), rows)] if rows else None)
 
 
-def _row(group: Sequence[Measure]) -> tuple[Content, Content]:
+def _row(group: Sequence[MeasuredValue]) -> tuple[Content, Content]:
     """A site or band that all the values share is said once, beside the name."""
     sites, bands = {each.site for each in group}, {each.band for each in group}
     shared = [each for values in (sites, bands) if len(values) == 1 for each in values]
@@ -86,7 +86,7 @@ def _row(group: Sequence[Measure]) -> tuple[Content, Content]:
     return name, [tag("div", line) for line in lines]
 
 
-def _values(group: Sequence[Measure], shared: Sequence[str]) -> Iterator[Content]:
+def _values(group: Sequence[MeasuredValue], shared: Sequence[str]) -> Iterator[Content]:
     def said(value: float, *labels: str) -> Content:
         words = [f"{each} " for each in labels if each and each not in shared]
         digits = 0 if abs(value) >= 10 or value == round(value) else 1 if abs(value) > 1 else 2

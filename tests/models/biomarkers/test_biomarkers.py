@@ -9,7 +9,7 @@ from scipy import signal, stats
 
 from volition.hw.sources.base import Event
 from volition.models.biomarkers import coherence, epochs, erd, hurst, mrcp, rhythms
-from volition.models.biomarkers.findings import Measure, Omission
+from volition.models.biomarkers.findings import MeasuredValue, Omission
 from volition.models.biomarkers.survey import followed, survey
 from volition.models.data.classes import parse_classes
 from volition.models.data.recording import Emg, Recording
@@ -47,7 +47,7 @@ def value(found, measure, **wanted):
     (only,) = (
         each.value
         for each in found
-        if isinstance(each, Measure)
+        if isinstance(each, MeasuredValue)
         and each.measure == measure
         and all(getattr(each, key) == its for key, its in wanted.items())
     )
@@ -276,7 +276,7 @@ def test_what_cannot_be_measured_is_left_out_with_a_reason(spoil):
     found = survey(recording, CLASSES, "left")
     for measure in ("laterality", "mrcp", "coherence", "hurst", "theta_alpha_ratio"):
         assert reasons(found, measure)
-    assert all(np.isfinite(each.value) for each in found if isinstance(each, Measure))
+    assert all(np.isfinite(each.value) for each in found if isinstance(each, MeasuredValue))
     assert followed(recording, CLASSES, "left") == {}
     if len(recording.events) != 1:  # a marker with no duration is the caller's mistake
         assert mrcp.mrcp_average(recording, CLASSES, "move") is None

@@ -10,7 +10,7 @@ from volition.hw.simulation.patient import MONTAGE_16
 from volition.hw.sources.base import Event
 from volition.models.biomarkers import connectivity, graphs, network
 from volition.models.biomarkers.coupling import MEASURES, POINTS, coupling, pairs
-from volition.models.biomarkers.findings import Measure, Omission
+from volition.models.biomarkers.findings import MeasuredValue, Omission
 from volition.models.data.classes import parse_classes
 from volition.models.data.recording import Recording
 
@@ -32,7 +32,7 @@ def value(found, measure, **where):
     (row,) = (
         each
         for each in found
-        if isinstance(each, Measure) and each == replace(each, measure=measure, **where)
+        if isinstance(each, MeasuredValue) and each == replace(each, measure=measure, **where)
     )
     return row.value
 
@@ -167,6 +167,6 @@ UNUSABLE = {
 @pytest.mark.parametrize("module", [network, connectivity])
 @pytest.mark.parametrize("kind", UNUSABLE)
 def test_unusable_data_gives_a_reason(module, kind):
-    assert any(isinstance(each, Measure) for each in module.findings(SOUND, None, None))
+    assert any(isinstance(each, MeasuredValue) for each in module.findings(SOUND, None, None))
     for classes in (None, MOVE):
         assert {type(e) for e in module.findings(UNUSABLE[kind], classes, "left")} == {Omission}
