@@ -30,7 +30,6 @@ from ..models.formats.read import read_recording
 from ..runtime.core.protocols import ADJUSTABLE, PROTOCOLS
 from ..runtime.core.trials import Phase
 from ..runtime.core.trigger import REST
-from ..runtime.device.folder import Device
 from .wording import table
 
 MONTAGE_8 = ("FC3", "FC4", "C3", "Cz", "C4", "CP3", "CPz", "CP4")
@@ -126,6 +125,8 @@ def find_screen(where: str) -> Callable[[], str]:
     """From a screen's address or a device folder, a function that gives the address now."""
     if _LOCAL_SCREEN.fullmatch(where):
         return lambda: where
+    from ..runtime.device.folder import Device  # here, so that `--help` stays quick
+
     if "://" not in where and (device := Device(Path(where))).settings_path.is_file():
         return lambda: device.address_path.read_text("ascii").strip()
     raise InputError(

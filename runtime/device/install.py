@@ -69,13 +69,6 @@ def rollback(device: Device) -> Receipt:
         return issue_receipt(device, outcome, message, None)
 
 
-def suspend(device: Device, reason: str) -> None:
-    """The device's own suspension. Only an order that is newer than any so far lifts it."""
-    with device.locked() as state:
-        reason = suspension_reason(state.reports, reason)
-        device.save_urgently(replace(state, suspended=reason, newest=None))
-
-
 def settled(device: Device, state: DeviceState) -> DeviceState:
     """Makes a pending order the active one, unless a session is running. Call it while `locked`."""
     if state.pending is None or device.in_session():

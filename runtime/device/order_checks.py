@@ -93,7 +93,8 @@ def check_limits(signed: Signed, settings: Settings) -> None:
 
 def check_use(signed: Signed, device: Device, state: DeviceState) -> None:
     """All that must hold for this order to stimulate now, apart from the day's dose."""
-    check_not_suspended(state)
+    if not _records_despite_suspension(signed, state):
+        check_not_suspended(state)
     settings = device.settings()
     try:
         check_origin(signed, settings, state)
@@ -117,6 +118,14 @@ def check_not_suspended(state: DeviceState) -> None:
         raise RefusedError(
             f"stimulation is suspended: {why}. It needs a new prescription.", Blocked.SUSPENDED
         )
+
+
+def _records_despite_suspension(signed: Signed, state: DeviceState) -> bool:
+    """An order for calibration alone lifts nothing. But one that is newer than the suspension may
+    record, or a patient who has no model yet could never go on."""
+    prescription = signed.order.prescription
+    newest = signed.order.signed_s >= max(state.newest_s.values(), default=0.0)
+    return bool(prescription and prescription.calibration_only) and newest and not state.reports
 
 
 def lowers(new: Signed, old: Signed) -> bool:

@@ -7,7 +7,7 @@ from functools import partial
 from pathlib import Path
 
 from ...errors import InputError
-from ...hw.simulation.behaviour import Timeline
+from ...hw.simulation.behaviour import CueFollower, SeenCue
 from ...hw.simulation.patient import MONTAGE_16, Patient, PatientTape, parse_patient
 from ...hw.sources.base import BOARDS, Source
 from ...hw.sources.player import Player
@@ -54,7 +54,9 @@ def open_source(
         told = protocol.cued or protocol.lasts_s is not None
         brain = PatientTape(patient, montage[0], montage[1], felt, cued=told)
         classes = None if told else ",".join((REST, *patient.attempts))
-        watch = partial(_follow_cues, brain.timeline, protocol) if protocol.cued else None
+        watch = (
+            partial(_show_cues, CueFollower(brain.timeline), protocol) if protocol.cued else None
+        )
         return OpenSource(Player(brain, fast=fast), spec, classes, watch)
     if kind in BOARDS and detail:
         if fast:
@@ -66,14 +68,10 @@ def open_source(
     raise InputError(f"--source {spec!r} is not one of {SOURCES}.{remedy}")
 
 
-def _follow_cues(timeline: Timeline, protocol: Protocol, entry: Entry) -> None:
-    """The simulated patient watches the screen, and keeps trying for as long as a train helps."""
+def _show_cues(patient: CueFollower, protocol: Protocol, entry: Entry) -> None:
     for decision in entry.decisions:
-        if (cue := decision.cue) is None:
-            continue
-        if cue.phase is Phase.PREPARE and cue.since_tick == decision.tick:
-            if cue.label and cue.label != REST:
-                go_s = decision.time_s + protocol.prepare_s
-                timeline.cue(cue.label, go_s, protocol.act_s, timed=protocol.timed_s is not None)
-        elif cue.phase not in (Phase.PREPARE, Phase.ACT) and not decision.pulses:
-            timeline.relax(decision.time_s)
+        cue, timed = decision.cue, protocol.timed_s is not None
+        asked = cue.label if cue and cue.phase in (Phase.PREPARE, Phase.ACT) else None
+        attempt, stimulating = None if asked == REST else asked, decision.pulses is not None
+        seen = SeenCue(attempt, protocol.prepare_s, protocol.act_s, timed, stimulating)
+        patient.see(seen, decision.time_s)

@@ -154,6 +154,17 @@ def test_an_order_for_calibration_alone_needs_no_stimulator(device, prescribed):
     assert blocked(device) == "dose_done"
 
 
+def test_a_later_order_for_calibration_records_but_lifts_no_suspension(device, prescribed):
+    prescribed(calibration_only=True)
+    prescribed(stop=True)
+    assert blocked(device) == "suspended"
+    prescribed(calibration_only=True)
+    assert (blocked(device), bool(status(device)["suspended"])) == (None, True)
+    report(device, Complaint.PAIN)
+    prescribed(calibration_only=True)
+    assert blocked(device) == "suspended"
+
+
 def test_test_trains_run_out_for_the_day(device, prescribed, clock):
     prescribed(sessions=2)
     for left in (9, 5, 1, 0):

@@ -4,9 +4,10 @@ import pytest
 
 from volition.errors import FaultError
 from volition.runtime.device import folder
-from volition.runtime.device.install import install, rollback, suspend
+from volition.runtime.device.install import install, rollback
 from volition.runtime.device.order_checks import RefusedError, check_use
 from volition.runtime.device.permit import permit
+from volition.runtime.device.reports import report
 from volition.runtime.device.setup import set_up
 from volition.runtime.device.status import status
 from volition.runtime.orders.signing import verify
@@ -60,9 +61,9 @@ def test_only_a_later_prescription_lifts_a_suspension(device, order, put, clock,
 
 def test_the_devices_own_suspension_outlasts_a_resent_file(device, order, put):
     put(data := order())
-    suspend(device, "the skin is sore")
-    assert "no longer in force" in install(device, data).message
-    assert "the skin is sore" in why_not(device)
+    report(device, folder.Complaint.SKIN)
+    assert not install(device, data).accepted
+    assert "sore skin" in why_not(device)
 
 
 def test_a_revoked_key_cannot_outrank_later_orders(device, order, put, clock, other_key):

@@ -203,6 +203,17 @@ def test_questions_and_counts_cover_the_whole_visit():
     assert advance(answered, on.Restarted()) == (Visit(), [do.File("b")])
 
 
+def test_a_session_brings_the_days_strength_and_its_stop_reason():
+    assert play(on.Weaker(1.0)) == (Visit(), [])
+    visit, _ = play(BEGIN, opened(strength=0.6))
+    assert advance(visit, on.Weaker(0.7)) == (visit, [])
+    summary, _ = advance(visit, stopped())
+    assert (summary.stop_reason, summary.may_retry) == (StopReason.STOPPED, False)
+    by_button, _ = play(on.Begin(Origin.BUTTON), opened(waits=False), stopped(), visit=summary)
+    assert by_button.owes_pain_question
+    assert play(*RUNNING, failed(), BEGIN, stopped(NOTHING))[1] == []
+
+
 def test_the_worse_answer_stands_and_a_late_one_answers_nothing_new():
     summary, _ = play(*WAYS[Stage.SUMMARY], PAIN)
     assert advance(summary, on.Answered({"pain": 0})) == advance(summary, PAIN) == (summary, [])
