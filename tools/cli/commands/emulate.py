@@ -21,23 +21,18 @@ import time
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterator
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ....errors import InputError
 from ....files import check_output
 from ....hw.emulators.port import PORT_FAULTS, Emulator, Port
-from ....hw.sources.player import Tape
-from ...emulate import (
-    CuedTape,
-    FaultChange,
-    Monitor,
-    cyton_tape,
-    find_screen,
-    following,
-    no_such_fault,
-)
 from ..console import Reply, say, warn
 from ..options.common import names, number
 from ..options.recording import add_file_options, file_facts
+
+if TYPE_CHECKING:
+    from ....hw.sources.player import Tape
+    from ...emulate import FaultChange
 
 EXAMPLE = "volition emulate rehastim2 --link /tmp/stim --fault electrode@60"
 
@@ -87,6 +82,8 @@ def add_arguments(parser: ArgumentParser) -> None:
 
 
 def run(arguments: Namespace) -> Reply:
+    from ...emulate import CuedTape, Monitor, find_screen, following, no_such_fault
+
     if os.name != "posix":
         raise InputError("an emulator needs a pseudo-terminal: use Linux, macOS or WSL.")
     emulator, tape = _emulator(arguments)
@@ -128,10 +125,11 @@ def run(arguments: Namespace) -> Reply:
     return Reply({}, "", status)
 
 
-def _emulator(arguments: Namespace) -> tuple[Emulator, Tape | None]:
+def _emulator(arguments: Namespace) -> tuple[Emulator, "Tape | None"]:
     follows = arguments.follow is not None
     if arguments.device == "cyton":
         from ....hw.emulators.cyton import CytonEmulator
+        from ...emulate import CuedTape, cyton_tape
 
         if follows and arguments.play:
             raise InputError("a recording cannot follow cues. Give --play or --follow, not both.")
@@ -200,12 +198,16 @@ def _linked(link: Path, target: str) -> Iterator[None]:
                 link.unlink()
 
 
-def _timed_fault(text: str) -> FaultChange:
+def _timed_fault(text: str) -> "FaultChange":
+    from ...emulate import FaultChange
+
     name, at, seconds = text.partition("@")
     return FaultChange(_SECONDS(seconds) if at else 0.0, name)
 
 
-def _timed_clearing(text: str) -> FaultChange:
+def _timed_clearing(text: str) -> "FaultChange":
+    from ...emulate import FaultChange
+
     name, at, seconds = text.partition("@")
     if not at:
         raise ArgumentTypeError(f"say when to clear it, as in {name}@30")
