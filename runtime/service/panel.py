@@ -87,7 +87,8 @@ async def _watch(
         now_s = time.monotonic()
         running = not service.visit.stage.idle
         low_s = min(low_s, now_s) if battery and not battery.rose() else math.inf
-        if now_s - low_s >= LOW_FOR_S:
+        # Only once: from then on admission refuses, and says why.
+        if now_s - low_s >= LOW_FOR_S and not service.panel_fault:
             service.panel_fault = Fault(FaultKind.BATTERY, "the battery is low. Charge it.")
             await service.stop(StopReason.LOW_BATTERY)
         elif battery and low_s == math.inf:

@@ -286,7 +286,8 @@ class Service:
             self._queue(partial(asyncio.to_thread, self.records.note_fault, fault))
         if waiting:
             refusal = failure if isinstance(failure, VolitionError) else None
-            waiting.set_exception(refusal or FaultError(str(fault or "it was stopped.")))
+            why = fault or self.blocker or "it was stopped."
+            waiting.set_exception(refusal or FaultError(str(why)))
 
     async def _open(
         self, action: do.Open, held: contextlib.ExitStack

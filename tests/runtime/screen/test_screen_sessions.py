@@ -4,6 +4,7 @@ import asyncio
 import json
 import socket
 import sys
+import time
 from dataclasses import asdict, replace
 
 from fakes.fake_header import Header
@@ -15,6 +16,7 @@ from volition.runtime.core.protocols import Mode
 from volition.runtime.device.admission import Origin, read_offer
 from volition.runtime.device.history import Counts, History, note_session, read_history
 from volition.runtime.device.permit import allowance
+from volition.runtime.device.reports import ShownMark, mark_shown
 from volition.runtime.device.status import status
 from volition.runtime.log.format import SessionLog
 from volition.runtime.log.replay import replay
@@ -74,6 +76,7 @@ async def test_strong_pain_suspends_at_once_and_reaches_log_and_status(device, p
         tally, difference = replay(SessionLog(next(device.sessions.iterdir())))
         assert (tally.answers, difference) == ({"pain": 2, "tired": 1}, None)
         assert "pain: strong; tiredness: a little" in status_text(status(device))
+        mark_shown(device, ShownMark((device.state().reports[0].name,), time.time()))
         put(device, prescribe(current_ma=10))
         await page.until(stage="home", blocked=None)
 

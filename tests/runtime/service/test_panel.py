@@ -43,7 +43,10 @@ def test_worn_with_no_screen(device, prescribe, tmp_path):
             hold(BUTTON, False)
             time.sleep(0.3)
             hold(BUTTON, True)
-            time.sleep(1.5)
+            # Held until the session is open, since another press would stop one that opens slowly.
+            give_up_s = time.monotonic() + 20
+            while not any(device.running.iterdir()) and time.monotonic() < give_up_s:
+                time.sleep(0.05)
         hold(BUTTON, False)
         until(lambda: header.level(LIGHT) and time.monotonic() - header.edges(LIGHT)[-1][0] > 1)
 
