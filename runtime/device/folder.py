@@ -58,7 +58,7 @@ class PatientReport:
 
 
 @dataclass(frozen=True)
-class Weaker:
+class DayStrength:
     """How far the patient has turned the current down. It holds for that day."""
 
     at: Moment
@@ -82,7 +82,7 @@ class DeviceState:
     spent: tuple[Spent, ...] = ()
     format: int = FORMAT_VERSION
     reports: tuple[PatientReport, ...] = added(())  # while there is one, `suspended` is set too
-    weaker: Weaker | None = added(None)
+    weaker: DayStrength | None = added(None)
     refused_unseen: tuple[str, ...] = added(())  # orders whose signer had not seen a report
 
     def __post_init__(self) -> None:

@@ -11,7 +11,7 @@ from ..core.dose import Dose
 from ..orders.prescription import Prescription
 from ..orders.signing import Signed
 from .clock import Moment, same_day
-from .folder import Device, DeviceState, Spent, Weaker
+from .folder import DayStrength, Device, DeviceState, Spent
 from .install import settled
 from .order_checks import Blocked, RefusedError, active_order, check_use
 
@@ -19,7 +19,7 @@ _KEPT_SESSIONS = 30
 
 
 @dataclass(frozen=True)
-class Allowance:
+class TrainsAllowed:
     trains: int  # that the next session may give
     resumes: bool  # it finishes a session that ended early
 
@@ -71,7 +71,7 @@ def strength_today(state: DeviceState) -> float:
 def keep_strength(device: Device, strength: float) -> None:
     """The patient's Weaker. Nothing but the next day raises it."""
     with device.locked() as state:
-        weaker = Weaker(state.clock, min(strength, strength_today(state)))
+        weaker = DayStrength(state.clock, min(strength, strength_today(state)))
         device.save_urgently(replace(state, weaker=weaker))
 
 
@@ -81,11 +81,11 @@ def check_can_give(strength: float, wiring: Wiring) -> None:
         raise RefusedError("the patient asked for less today, and this stimulator cannot give it.")
 
 
-def allowance(prescription: Prescription, state: DeviceState) -> Allowance:
+def allowance(prescription: Prescription, state: DeviceState) -> TrainsAllowed:
     """Raises RefusedError once the day's sessions, or the day's trains, are used up."""
     today, each_session = spent_today(state), prescription.dose.trials_per_session
     if not prescription.dose.trains:  # there is no dose to use up
-        return Allowance(each_session, resumes=False)
+        return TrainsAllowed(each_session, resumes=False)
     left_today = prescription.sessions_per_day * each_session - sum(each.trains for each in today)
     last = state.spent[-1] if state.spent else None
     remainder = each_session - last.trains - last.misses if last in today and last else 0
@@ -94,7 +94,7 @@ def allowance(prescription: Prescription, state: DeviceState) -> Allowance:
         raise RefusedError(
             f"today's dose has been given, in {len(today)} session(s).", Blocked.DOSE_DONE
         )
-    return Allowance(min(left_today, remainder if resumes else each_session), resumes)
+    return TrainsAllowed(min(left_today, remainder if resumes else each_session), resumes)
 
 
 @contextlib.contextmanager

@@ -154,7 +154,7 @@ class Screen:
         waited = live and live.tick >= _MEASURE_AGAIN_TICKS and self.pages
         may_measure = waited and len(self.service.impedances_ohm) < _MOST_MEASUREMENTS
         if may_measure and views.high_impedances(self.service, self._progress):
-            self.service.handle(on.Measure())
+            self.service.handle(on.MeasureAgain())
         self._announce()
 
     def _on_change(self) -> None:

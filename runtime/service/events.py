@@ -10,7 +10,7 @@ from ..device.admission import Origin
 from ..device.history import Counts
 
 
-class Event:
+class VisitEvent:
     pass
 
 
@@ -18,46 +18,46 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Begin(Event):
+class Begin(VisitEvent):
     """After a fault, this is Try again."""
 
     origin: Origin
 
 
-class Test(Event):
+class Test(VisitEvent):
     """A gentle train, in fitting."""
 
 
-class Start(Event):
+class Start(VisitEvent):
     """Also resumes, and ends a break."""
 
 
-class Pause(Event):
+class Pause(VisitEvent):
     """Also when the page that started the session is lost."""
 
 
 @dataclass(frozen=True)
-class Stop(Event):
+class Stop(VisitEvent):
     reason: StopReason = StopReason.STOPPED
     fault: Fault | None = None
 
 
 @dataclass(frozen=True)
-class Weaker(Event):
+class Weaker(VisitEvent):
     strength: float  # a share of the prescribed current
 
 
 @dataclass(frozen=True)
-class Answered(Event):
+class Answered(VisitEvent):
     answers: dict[str, int]  # `pain`, `tired` or `skin`, each from 0 (none) to 2 (strong)
 
 
 @dataclass(frozen=True)
-class Traced(Event):
+class Traced(VisitEvent):
     tracing: Tracing | None  # None declines the task
 
 
-class Leave(Event):
+class Leave(VisitEvent):
     """The patient has seen the fault, or the summary."""
 
 
@@ -65,7 +65,7 @@ class Leave(Event):
 
 
 @dataclass(frozen=True)
-class Opened(Event):
+class Opened(VisitEvent):
     log: str
     mode: Mode
     waits: bool  # for the patient's Start
@@ -75,12 +75,12 @@ class Opened(Event):
 
 
 @dataclass(frozen=True)
-class Counted(Event):
+class Counted(VisitEvent):
     counts: Counts  # of the open session, so far
 
 
 @dataclass(frozen=True)
-class Ended(Event):
+class Ended(VisitEvent):
     """The session is closed, or could not be opened. An order's refusal is no fault."""
 
     reason: StopReason
@@ -88,21 +88,21 @@ class Ended(Event):
     counts: Counts
 
 
-class Reserved(Event):
+class Reserved(VisitEvent):
     """The session's dose is counted on the disk."""
 
 
-class Measure(Event):
+class MeasureAgain(VisitEvent):
     """An impedance was too high, and the patient has had time to mend it."""
 
 
-class SwitchReleased(Event):
+class SwitchReleased(VisitEvent):
     """The session has stayed open for long enough to be sure."""
 
 
-class Waited(Event):
+class Waited(VisitEvent):
     """Nobody has acted for as long as this stage allows."""
 
 
-class Restarted(Event):
+class Restarted(VisitEvent):
     """The service has started, and found this visit on the disk."""

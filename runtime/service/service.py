@@ -85,7 +85,7 @@ class Service:
         """What keeps any session from opening, whatever is prescribed."""
         return self.panel_fault or self.records.unsaved_fault
 
-    def handle(self, event: on.Event) -> None:
+    def handle(self, event: on.VisitEvent) -> None:
         """Output ends before this returns. Work on the disk is queued; see `settled`."""
         if isinstance(event, on.Begin) and self.quitting.is_set():
             return

@@ -124,7 +124,7 @@ class Visit:
 Outcome = tuple[Visit, list[Action]]
 
 
-def advance(visit: Visit, event: on.Event) -> Outcome:
+def advance(visit: Visit, event: on.VisitEvent) -> Outcome:
     """An event that is out of place changes nothing."""
     stage, may_stimulate = visit.stage, visit.switch is not Switch.UNTESTED
     match stage, event:
@@ -153,7 +153,7 @@ def advance(visit: Visit, event: on.Event) -> Outcome:
             return visit, [TestTrain()]
         case Stage.FITTING, on.Start() if may_stimulate:
             return replace(visit, stage=Stage.STARTING), [Reserve()]
-        case Stage.FITTING, on.Measure() if not visit.current.happened:
+        case Stage.FITTING, on.MeasureAgain() if not visit.current.happened:
             return replace(visit, stage=Stage.MEASURING), [Halt(StopReason.STOPPED)]
         case Stage.SWITCH_DOWN, on.SwitchReleased():
             return replace(visit, stage=Stage.FITTING, switch=Switch.TESTED, fault=None), []

@@ -53,7 +53,7 @@ WAYS = {
     Stage.HOME: (),
     Stage.OPENING: (BEGIN,),
     Stage.FITTING: (BEGIN, opened()),
-    Stage.MEASURING: (BEGIN, opened(), on.Measure()),
+    Stage.MEASURING: (BEGIN, opened(), on.MeasureAgain()),
     Stage.SWITCH_DOWN: (BEGIN, opened(switch=True), failed(PRESSED, NOTHING)),
     Stage.STARTING: (BEGIN, opened(), on.Start()),
     Stage.RUNNING: RUNNING,
@@ -80,7 +80,7 @@ TABLE = [
     (on.Test(),                  ".    .    .    .    .    .    .    .    .    ."),
     (on.Start(),                 ".    .    star .    .    .    .    .    .    ."),
     (on.Reserved(),              ".    .    .    .    .    runn .    .    .    ."),
-    (on.Measure(),               ".    .    meas .    .    .    .    .    .    ."),
+    (on.MeasureAgain(),          ".    .    meas .    .    .    .    .    .    ."),
     (on.SwitchReleased(),        ".    .    .    .    fitt .    .    .    .    ."),
     (on.Leave(),                 ".    .    .    .    .    .    .    .    summ home"),
     (on.Waited(),                ".    .    .    .    stop .    .    .    home home"),
@@ -91,7 +91,7 @@ TABLE = [
 
 def test_the_table_has_every_stage_and_every_event():
     assert [play(*way)[0].stage for way in WAYS.values()] == list(WAYS) == list(Stage)
-    assert {type(event) for event, _ in TABLE} == set(on.Event.__subclasses__())
+    assert {type(event) for event, _ in TABLE} == set(on.VisitEvent.__subclasses__())
 
 
 @pytest.mark.parametrize(("event", "row"), TABLE, ids=lambda each: type(each).__name__)
@@ -150,7 +150,7 @@ def test_impedance_is_measured_first_and_again_only_before_any_train():
     _, actions = play(*WAYS[Stage.MEASURING], stopped(NOTHING))
     assert actions == [do.Discard("a"), do.Open(measure=True)]
     assert play(*WAYS[Stage.MEASURING], stopped(NOTHING), stopped(NOTHING)) == (Visit(), [])
-    assert play(BEGIN, opened(), on.Counted(A_TEST), on.Measure())[1] == []
+    assert play(BEGIN, opened(), on.Counted(A_TEST), on.MeasureAgain())[1] == []
 
 
 def test_an_output_that_may_be_on_is_shown_until_a_person_confirms_it():
@@ -330,7 +330,7 @@ class World:
             case "tap":
                 mild = on.Answered({rng.choice(["pain", "tired"]): rng.randrange(2)})
                 others = [on.Test, on.Start, on.Start, on.Reserved, on.Reserved, on.Pause, on.Leave]
-                others += [on.Stop, on.Measure, on.Waited]
+                others += [on.Stop, on.MeasureAgain, on.Waited]
                 others += [on.SwitchReleased] * 2 * bool(self.log)
                 self.handle(rng.choice([mild, *map(on.Begin, Origin), *(e() for e in others)]))
             case "go on":

@@ -41,7 +41,7 @@ def play(*events):
 
 def test_a_calibration_that_reopens_as_therapy_needs_the_stop_switch_tested():
     reopened = replace(THERAPY, has_stop_switch=True)
-    visit, _ = play(BEGIN, CALIBRATION, on.Measure(), STOPPED, reopened, on.Start())
+    visit, _ = play(BEGIN, CALIBRATION, on.MeasureAgain(), STOPPED, reopened, on.Start())
     assert (visit.stage, visit.switch) == (Stage.FITTING, Switch.UNTESTED)
 
 
@@ -69,7 +69,7 @@ async def test_a_session_that_reopens_in_fitting_still_waits(device, prescribe, 
     put(device, prescribe())
     async with served(device) as rig:
         first = await rig.service.start(Origin.COMMAND)
-        rig.service.handle(on.Measure())
+        rig.service.handle(on.MeasureAgain())
         await wait_for(lambda: rig.service.visit.open_log not in (None, first))
         assert rig.service.live.session.header.therapy.waits
         assert device.state().spent == ()
