@@ -13,11 +13,13 @@ function cell(day, isToday) {
   const text = words.calendar;
   const kinds = ["movements", ...Object.keys(MARKS)].filter((kind) => day[kind] > 0);
   const name = text.day(isToday ? text.today : dateOf(day, { dateStyle: "long" }), kinds.map((kind) => text.counted[kind](day[kind])));
+  const marks = kinds.filter((kind) => kind in MARKS).map((kind) => icon(MARKS[kind]));
+  const moved = day.movements > 0;
   return html(
     "div",
     { class: `day ${kinds.length ? "used" : ""} ${isToday ? "today" : ""}`, role: "img", "aria-label": name },
-    html("small", {}, dateOf(day, { day: "numeric" })),
-    div("marks", kinds.map((kind) => (kind in MARKS ? icon(MARKS[kind]) : html("b", {}, day[kind])))),
+    html("small", {}, dateOf(day, { day: "numeric" }), moved && marks),
+    div("marks", moved ? html("b", {}, day.movements) : marks),
   );
 }
 

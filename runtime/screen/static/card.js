@@ -9,6 +9,9 @@ export const card = (drawing, [title, advice], buttons = [], extra = null) =>
     div("panel", div("say", html("h1", {}, title), advice && html("p", {}, advice), extra), div("actions", buttons)),
   );
 
+/** A line under the advice for what is so just now, such as why a button does nothing. */
+export const note = (text) => html("p", { class: "note", role: "status" }, text);
+
 /**
  * A screen is rebuilt when its key, or anything it is drawn `from`, changes.
  * `build` gives a node, or `{node, update(view)}`.

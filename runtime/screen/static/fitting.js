@@ -1,7 +1,7 @@
 // From the cap to the Start button, one thing a screen.
 
 import { button } from "./buttons.js";
-import { card, screen } from "./card.js";
+import { card, note, screen } from "./card.js";
 import { div, html, setText, slot } from "./dom.js";
 import { padsPicture, radioPicture, seatPicture, switchPicture } from "./drawings.js";
 import { capFits, capSlipped, onlyImpedance, radioFailing, radioWeak, steadied } from "./electrodes.js";
@@ -34,9 +34,6 @@ export const fittingProgress = (view) => [stepsOf(view).indexOf(stepOf(view)), s
 
 const nextButton = (advance, text = words.next, iconName = "next") => button("go", iconName, text, advance);
 
-/** A line under the advice that says why a button does nothing just now. */
-const note = () => html("p", { class: "note", role: "status" });
-
 /** Without `advance` it only shows what to fix, and leaves by itself. */
 function capScreen(advance) {
   return screen(advance ? "cap" : "fix-cap", () => {
@@ -51,7 +48,7 @@ function capScreen(advance) {
       const [title, advice] = radio ? words.radio : capAdvice(now, fits);
       const checking = view.measuring && words.cap.measuring;
       showMap(JSON.stringify(radio || now), () => (radio ? radioPicture() : headMap(now)));
-      showAdvice(title + advice + checking, () => [html("h1", {}, title), advice && html("p", {}, advice), checking && html("p", { class: "note" }, checking)]);
+      showAdvice(title + advice + checking, () => [html("h1", {}, title), advice && html("p", {}, advice), checking && note(checking)]);
       if (!advance) return;
       onward.disabled = !fits;
       onward.hidden = !radio && onlyImpedance(now) && view.measurements >= MEASUREMENTS_BEFORE_GOING_ON;

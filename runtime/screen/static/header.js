@@ -28,11 +28,9 @@ export function header(node) {
     const fitting = view?.stage === "fitting" && fittingProgress(view);
     const counts = view?.stage === "running" && view.protocol !== "rest" && !view.feedback && [view.score, view.streak, view.done, view.total];
     const code = view?.stage === "home" && view.pairing_code;
-    const weakened = view?.stage === "home" && !view.blocked && !view.calibration && view.strength < 1 && Math.round(100 * view.strength);
-    show(JSON.stringify([fitting, counts, code, weakened, view?.simulated]), () =>
+    show(JSON.stringify([fitting, counts, code, view?.simulated]), () =>
       [
         fitting ? steps(fitting) : counts ? tally(view) : div("brand", words.name),
-        weakened && div("tag", icon("weaker"), words.strength(weakened)),
         code && div("tag", words.pairingCode(spaced(code))),
         view?.simulated && div("tag simulated", words.simulated),
       ].flat(),

@@ -2,7 +2,7 @@
 
 import { button } from "./buttons.js";
 import { calendar } from "./calendar.js";
-import { card, screen } from "./card.js";
+import { card, note, screen } from "./card.js";
 import { html, setText } from "./dom.js";
 import { padsPicture, radioPicture, switchPicture } from "./drawings.js";
 import { meadow } from "./game.js";
@@ -39,7 +39,8 @@ export function homeScreen(view, send) {
   if (!blocked) {
     const text = greeting(view);
     const begin = () => button("go large", "play", words.begin, () => send("begin"));
-    return screen("home", () => card(view.calibration ? emblem("cap") : meadow(12), text, [begin()]), text);
+    const weakened = !view.calibration && view.strength < 1 && words.weakerToday(Math.round(100 * view.strength));
+    return screen("home", () => card(view.calibration ? emblem("cap") : meadow(12), text, [begin()], weakened && note(weakened)), text, weakened);
   }
   if (blocked === "resting") return screen("blocked-resting", () => restCard(words.blocked.resting));
   const text = (blocked === "suspended" && words.suspendedFor[reports[0]]) || words.blocked[blocked] || words.blocked.other;
@@ -76,7 +77,6 @@ export function reportScreen(view, reports, { unsent = false, onward = null, onw
   const skinOnly = reports.includes("skin") && !reports.includes("pain");
   const padless = view?.protocol === "connectivity";
   const text = skinOnly ? words.soreSkin : padless ? words.suspendedFor.pain : words.summary.suspended;
-  const note = () => unsent && html("p", { class: "note", role: "status" }, words.unsent);
-  const build = () => card(emblem("phone", "alert"), text, [onward?.()], note());
+  const build = () => card(emblem("phone", "alert"), text, [onward?.()], unsent && note(words.unsent));
   return screen(skinOnly ? "sore-skin" : "suspended", build, text, unsent, onwardName);
 }

@@ -5,7 +5,7 @@ const plural = (n, one, many = `${one}s`) => (n === 1 ? one : many);
 const count = (n, one) => `${n} ${plural(n, one)}`;
 
 const CALL = "Call your therapist.";
-const RADIO = ["Weak radio", "Move the device near the cap, with nothing between. Charge the cap."];
+const RADIO = ["Weak radio", "Move the device near the cap, with nothing between. Check the cap's battery."];
 // These can end a session, or keep one from beginning.
 const DEVICE = {
   battery: ["Battery low", "Take off the cap and pads. Then charge it."],
@@ -23,6 +23,7 @@ export const words = {
   outOf: (n, of) => `${n} of ${of}`,
   degrees: (n) => `${n}°`,
   duration: (s) => (s < 100 ? count(Math.ceil(s), "second") : count(Math.ceil(s / 60), "minute")),
+  weakerToday: (percent) => `Strength today: ${percent}%`,
   turnsLeft: (n) => `${count(n, "turn")} left today`,
   channel: (n) => `Channel ${n}`,
 
