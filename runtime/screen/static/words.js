@@ -136,7 +136,7 @@ export const words = {
   test: {
     offer: ["Try the pads", "You will feel a gentle tingle."],
     offerFull: ["Try the pads", "It will be at full strength."],
-    offerSide: { left: "Try the left pads", right: "Try the right pads" },
+    offerSide: { left: "Try the left side", right: "Try the right side" },
     resting: (time) => `Rest for ${time}.`,
     blocked: { signal: "Hold still. Waiting for the cap.", radio: "Weak radio. Move the device nearer." },
     running: ["Tingling…", "Press Stop if it hurts."],

@@ -1,15 +1,12 @@
 """Connectivity feedback and the tracing task by touch: Chromium and the real `volition serve`."""
 
 import json
-import os
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 from rigs.screen_rig import put
+from runtime.screen.browser.by_touch import filed, on, picture, see, serving
 from runtime.screen.browser.scripted_views import summary
-from runtime.screen.browser.test_sessions import KEEP_SOCKET, filed, on, see, until
 
 from volition.runtime.core.tracing_task import MOST_POINTS, joined, measure, path_points, path_y
 from volition.runtime.log.format import SessionLog
@@ -43,18 +40,9 @@ class Hand:
         self._send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
 
 
-def picture(page, name):
-    if folder := os.environ.get("VOLITION_SCREENSHOTS"):
-        page.screenshot(path=f"{folder}/live-{name}.png")
-
-
 def test_feedback_and_then_a_trace_with_a_shortcut_a_palm_and_a_slip(page, device, listen_to):
     put(device, listen_to("baseline_s = 10\nfeedback_s = 60", top="tracing = true"))
-    service = subprocess.Popen([sys.executable, "-m", "volition", "serve", "--root", device.root])
-    try:
-        until(device.address_path.exists)
-        page.add_init_script(KEEP_SOCKET)
-        page.goto(device.address_path.read_text().strip())
+    with serving(page, device):
         on(page, "home", "Begin")
         on(page, "cap", "Next")
         on(page, "start", "Start")  # no skin, pads or test train
@@ -92,9 +80,6 @@ def test_feedback_and_then_a_trace_with_a_shortcut_a_palm_and_a_slip(page, devic
         on(page, "summary", "Finish")
         on(page, "home")
         filed(device)
-    finally:
-        service.terminate()
-        service.wait()
     tally, difference = replay(SessionLog(*device.sessions.glob("*.session")))
     figures = tally.figures()
     assert difference is None

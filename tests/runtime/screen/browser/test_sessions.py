@@ -1,38 +1,29 @@
 """Whole sessions by touch alone: Chromium, the real `volition serve`, and an emulated Cyton."""
 
-import subprocess
-import sys
+import contextlib
 
 import pytest
-from waiting import until
+from runtime.screen.browser.by_touch import (
+    BRISK,
+    filed,
+    fit_pads,
+    on,
+    press,
+    see,
+    serving,
+    try_and_start,
+    view,
+    wait,
+)
 
 from volition.hw.emulators.cyton import CytonEmulator
 from volition.hw.emulators.port import Port
 from volition.hw.emulators.rehastim2 import RehaStim2Emulator
 from volition.runtime.device.install import install
 from volition.runtime.device.setup import set_up
-from volition.runtime.log.format import SessionLog
 from volition.tools.emulate import cyton_tape
 
 pytestmark = pytest.mark.xdist_group("page-sessions")
-
-# With `help`, every attempt ends in a train, whatever the decoder makes of it.
-BRISK = """[trial]
-relax_s = 1
-jitter_s = 0
-prepare_s = 0.5
-act_s = 1
-feedback_s = 0.5
-rests_per_attempt = 0.2
-help = true
-"""
-KEEP_SOCKET = """window.WebSocket = class extends WebSocket {
-  constructor(url) {
-    super(url);
-    window.line = this;
-    this.addEventListener("message", ({data}) => window.view = data);
-  }
-};"""
 
 
 class Cap:
@@ -58,60 +49,17 @@ def cap(device):
 
 @pytest.fixture
 def visit(page, device, cap, prescribe):
-    """Installs a prescription, starts the service, and opens its page."""
-    started = []
+    """Installs a prescription, starts the service, and presses Begin."""
+    with contextlib.ExitStack() as held:
 
-    def start(**changes):
-        signed = prescribe(extra=BRISK, protocol="wrist-erd", min_rest_s=2.0, **changes)
-        receipt = install(device, signed.read_bytes())
-        assert receipt.accepted, receipt.message
-        command = [sys.executable, "-m", "volition", "serve", "--root", device.root]
-        started.append(subprocess.Popen(command))
-        until(device.address_path.exists)
-        page.add_init_script(KEEP_SOCKET)
-        page.goto(device.address_path.read_text().strip())
-        press(page, "Begin")
+        def start(**changes):
+            signed = prescribe(extra=BRISK, protocol="wrist-erd", min_rest_s=2.0, **changes)
+            receipt = install(device, signed.read_bytes())
+            assert receipt.accepted, receipt.message
+            held.enter_context(serving(page, device))
+            press(page, "Begin")
 
-    yield start
-    for process in started:
-        process.terminate()
-        process.wait()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name).tap()
-
-
-def see(page, selector):
-    """Looks on every frame, since some screens last only a second."""
-    try:
-        page.wait_for_function("selector => document.querySelector(selector)", arg=selector)
-    except Exception as error:
-        error.add_note(f"The last view was {page.evaluate('window.view')}")
-        raise
-
-
-def on(page, screen, button=None):
-    see(page, f'main[data-screen="{screen}"]')
-    # A tap is lost if the signal flickers and disables the button just then. A person taps again.
-    for _ in range(10 if button else 0):
-        press(page, button)
-        for _ in range(60):
-            if page.get_attribute("main", "data-screen") != screen:
-                return
-            page.wait_for_timeout(50)
-    assert not button, f"{button} does not leave {screen}"
-
-
-def fit_pads(page):
-    for screen, button in (("cap", "Next"), ("skin", "Yes"), ("pads", "Next"), ("seat", "Next")):
-        on(page, screen, button)
-
-
-def filed(device):
-    until(lambda: list(device.sessions.glob("*.session")))
-    (path,) = device.sessions.glob("*.session")
-    return list(SessionLog(path).entries())
+        yield start
 
 
 @pytest.mark.parametrize(
@@ -152,7 +100,8 @@ def test_a_session_with_every_mishap(page, device, cap, visit, width, height, pa
           && document.querySelector(".stop").dispatchEvent(new PointerEvent("pointerdown"))"""
     )
     on(page, "pain", ("None", "A little", "A lot")[pain])
-    on(page, "tired", "Very")
+    if pain < 2:
+        on(page, "tired", "Very")
     on(page, "suspended" if pain == 2 else "summary", "Finish")
     on(page, "blocked-suspended" if pain == 2 else "home")
 
@@ -161,7 +110,7 @@ def test_a_session_with_every_mishap(page, device, cap, visit, width, height, pa
     assert any(each.pulses for each in decisions[-2:]), "the stop did not come in mid-train"
     assert any(entry.shown for entry in entries)
     answers = {name: level for entry in entries for name, level in entry.answers.items()}
-    assert answers == {"pain": pain, "tired": 2}
+    assert answers == ({"pain": 2} if pain == 2 else {"pain": 1, "tired": 2})
 
 
 def test_the_stop_switch_is_tested_before_any_current(page, device, visit):
@@ -173,7 +122,7 @@ def test_the_stop_switch_is_tested_before_any_current(page, device, visit):
         assert not page.locator("main button").count()
         port.fail("stop-switch")
         on(page, "switch-pressed")
-        stimulator._shown.discard("stop-switch")
+        port.clear("stop-switch")
         on(page, "switch-tested", "Next")
         on(page, "test-offer", "Stop")
         on(page, "home")
@@ -182,15 +131,17 @@ def test_the_stop_switch_is_tested_before_any_current(page, device, visit):
 
 def test_a_session_that_runs_to_its_end_shows_its_trials_and_the_day(page, device, visit):
     set_up(device, {"source": "sim:skill=1", "electrodes": ""})
-    visit(trials_per_session=2, duration_s=1.0, sessions_per_day=1)
+    visit(trials_per_session=3, duration_s=1.0, sessions_per_day=1)
     fit_pads(page)
-    on(page, "test-offer", "Try")
-    on(page, "test-ask", "Yes")
-    on(page, "start", "Start")
+    try_and_start(page)
+    see(page, '[data-phase="act"]')
+    assert view(page)["total"] == 2, "the test train takes the place of an attempt"
+    wait(page, "() => JSON.parse(view).done === 2 && JSON.parse(view).phase === 'feedback'")
     on(page, "pain", "None")
     on(page, "tired", "No")
     on(page, "summary")
-    assert page.locator(".share").count() == 2
-    assert page.locator(".day").count() == 1
+    assert page.inner_text(".share strong").endswith("of 2")
     press(page, "Finish")
     on(page, "blocked-dose_done")
+    assert (page.locator(".day").count(), page.locator(".used").count()) == (14, 1)
+    assert page.inner_text(".today b") == "2"
