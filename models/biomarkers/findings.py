@@ -7,7 +7,7 @@ NO_MOTOR_SITE = "needs an electrode at or beside Cz, C3 or C4"
 
 
 @dataclass(frozen=True)
-class Measure:
+class MeasuredValue:
     """One row of the tidy table."""
 
     measure: str  # as in `erd` or `tree_diameter`
@@ -25,7 +25,7 @@ class Omission:
     reason: str
 
 
-Finding = Measure | Omission
+Finding = MeasuredValue | Omission
 
 
 def too_few(clean: int, trials: int, needed: int = MIN_TRIALS) -> str:
