@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 
 from ...hw.stimulators.lease import Pulses
 from ...hw.ticks import TICKS_PER_S
+from ..schema import added
 from .neurofeedback import Reading
 from .trials import Cue, TrialEnd
+from .tuning import Tuning
 
 
 class StopReason(enum.StrEnum):
@@ -64,6 +66,7 @@ class Decision:
     cue: Cue | None = None
     ended: TrialEnd | None = None
     reading: Reading | None = None  # each second, in the connectivity protocol
+    tuning: Tuning | None = added(None)  # on the tick at which it is found, or changes
 
     @property
     def time_s(self) -> float:

@@ -23,6 +23,7 @@ from .protocols import PROTOCOLS, Mode, Protocol
 from .sham import Blind, Sham
 from .trials import Phase, Result, TrialEnd, Trials
 from .trigger import Trigger
+from .tuning import TuneIn
 
 LEASE_TICKS = round(LEASE_S * TICKS_PER_S)
 MOST_TESTS = 3
@@ -46,6 +47,7 @@ class Therapy:
     # Only what is really given counts: a spoiled trial is given again, and a test train takes the
     # place of an attempt.
     counts_given: bool = added(False)
+    tune_in: TuneIn | None = added(None)
 
     def __post_init__(self) -> None:
         require(0 < self.strength <= 1, "strength must be over 0 and at most 1")

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from ...hw.ticks import TICKS_PER_S
+from ..schema import added
 from .protocols import Protocol
 from .trigger import REST
 
@@ -16,6 +17,7 @@ _LATEST_HELP_S = 0.25  # after a trial's time is up
 
 class Phase(enum.StrEnum):
     FITTING = "fitting"  # before the start
+    TUNING = "tuning"  # the opening rest
     FREE = "free"  # a protocol with no cues
     RELAX = "relax"
     PREPARE = "prepare"
@@ -46,6 +48,7 @@ class Cue:
     since_tick: int = 0  # when this phase began
     until_tick: int | None = None  # when it ends at the latest, if that is known
     attempts_left: int = 0
+    tuning_left: int = added(0)  # trials of the opening, this one included; none is stimulated
 
 
 @dataclass(frozen=True)
