@@ -260,7 +260,7 @@ def _restarted(visit: Visit) -> Outcome:
     """Nothing resumes by itself. Only a warning or a question that is still owed comes back."""
     actions: list[Action] = []
     if not visit.stage.idle:
-        stopping = replace(visit, stage=Stage.STOPPING, fault=None)
+        stopping = replace(visit, stage=Stage.STOPPING)
         visit, actions = _ended(stopping, on.Ended(StopReason.UNFINISHED, None, visit.current))
     if visit.output_may_be_on:
         return visit, actions

@@ -214,6 +214,26 @@ def test_a_session_brings_the_days_strength_and_its_stop_reason():
     assert play(*RUNNING, failed(), BEGIN, stopped(NOTHING))[1] == []
 
 
+def test_trying_again_loses_no_question_and_no_answer():
+    calibration = opened("b", Mode.CALIBRATION)
+    assert play(BEGIN, opened(), failed(counts=A_TEST), BEGIN, calibration, stopped())[0].asks
+    again, actions = play(*RUNNING, failed(), on.Answered({"pain": 1, "tired": 0}), BEGIN)
+    assert (again.kept_log, actions) == (None, [do.File("a"), do.Open(measure=True)])
+    late = {"pain": 0, "tired": 1}
+    assert advance(again, on.Answered(late))[1] == [do.KeepAnswers(late, None)]
+
+
+def test_a_tested_switch_stays_tested_and_a_past_fault_is_not_shown_again():
+    down, _ = play(*WAYS[Stage.SWITCH_DOWN])
+    session = opened("b", switch=True)
+    measured = (on.MeasureAgain(), stopped(NOTHING), session)
+    assert play(session, on.SwitchReleased(), *measured, visit=down)[0].switch is Switch.TESTED
+    assert advance(down, PAIN)[0].fault is None
+    for event in (on.Restarted(), PAIN):
+        assert play(*RUNNING, failed(), event)[0].fault is None
+    assert play(BEGIN, opened(), on.MeasureAgain(), on.Restarted()) == (Visit(), [do.Discard("a")])
+
+
 def test_the_worse_answer_stands_and_a_late_one_answers_nothing_new():
     summary, _ = play(*WAYS[Stage.SUMMARY], PAIN)
     assert advance(summary, on.Answered({"pain": 0})) == advance(summary, PAIN) == (summary, [])
