@@ -14,6 +14,7 @@ from ..choices import SIDES
 from ..core.dose import Dose, Train
 from ..core.neurofeedback import Connectivity
 from ..core.protocols import ADJUSTABLE, PROTOCOLS, Protocol, adjusted, calibration, feeding_back
+from ..core.tuning import TUNE_IN_RANGES, TuneIn
 from ..schema import added, require
 
 MOST_SESSIONS_PER_DAY = 6
@@ -33,6 +34,7 @@ _KEYS = (
     "stimulation",
     "connectivity",
     "tracing",
+    "tune_in",
 )
 
 
@@ -58,6 +60,7 @@ class Prescription:
     connectivity: Connectivity | None = None  # for that protocol, whose dose has no trains
     tracing: bool = False  # offer the tracing task after each session
     calibration_only: bool = added(False)  # it has no model and no trains, and only records
+    tune_in: TuneIn | None = added(None)  # with None, therapy starts at once
 
     def __post_init__(self) -> None:
         for key, value, known in (
@@ -83,6 +86,11 @@ class Prescription:
         else:
             require(self.dose.trains, "no class stimulates")
             require(not self.connectivity, f"{self.protocol} takes no [connectivity] table")
+        require(
+            self.stimulates or not self.tune_in,
+            f"{'a calibration' if self.calibration_only else self.protocol} never stimulates, "
+            "so it takes no [tune_in] table",
+        )
         muscle = self.muscle or ""
         require(
             len(muscle) <= 60 and muscle.isprintable(),
@@ -95,6 +103,11 @@ class Prescription:
         ):
             require(amount is None or 1 <= amount <= high, f"{key} must be 1 to {high}")
         self.adjusted_protocol()
+
+    @property
+    def stimulates(self) -> bool:
+        """The `rest` protocol has trains, and gives none."""
+        return bool(self.dose.trains) and not PROTOCOLS[self.protocol].lasts_s
 
     def adjusted_protocol(self) -> Protocol:
         """The protocol with this prescription's timings, or its calibration if that is all."""
@@ -191,6 +204,7 @@ def _read_form(path: Path, read: Callable[[Table], Prescription]) -> Prescriptio
     top.table("dose", required=False).allow(("trials_per_session", "sessions_per_day"))
     top.table("trial", required=False).allow((*ADJUSTABLE, "help"))
     top.table("calibration", required=False).allow(("every_days",))
+    top.table("tune_in", required=False).allow(TUNE_IN_RANGES)
     try:
         check_patient(patient := top.get("patient", str).strip())
         prescription = read(top)
@@ -217,6 +231,7 @@ def _therapy(top: Table, attempts: Sequence[str]) -> Prescription:
         joint_range_deg=top.get("joint_range_deg", float, 0.0) or None,
         connectivity=_connectivity(feedback) if feedback_only or "connectivity" in given else None,
         tracing=top.get("tracing", bool, False),
+        tune_in=_tune_in(top.table("tune_in")) if "tune_in" in given else None,
         **_shared_settings(top),
     )
 
@@ -248,6 +263,16 @@ def _shared_settings(top: Table) -> dict[str, Any]:
         "trial": {k: float(trial.get(k, int if k == "block_attempts" else float)) for k in timings},
         "look": top.get("look", str, LOOKS[0]).strip().lower(),
     }
+
+
+def _tune_in(table: Table) -> TuneIn:
+    usual = TuneIn()
+    try:
+        return TuneIn(
+            table.get("rest_s", float, usual.rest_s), table.get("trials", int, usual.trials)
+        )
+    except ValueError as problem:
+        raise InputError(f"{table.where}: {problem}.") from None
 
 
 def _connectivity(table: Table) -> Connectivity:

@@ -20,6 +20,7 @@ from ..core.detector import without_model
 from ..core.dose import Dose, practice_dose
 from ..core.protocols import PROTOCOLS, Protocol, calibration, feeding_back
 from ..core.step import MOST_TESTS, Step, Therapy
+from ..core.tuning import TuneIn
 from ..device.order_checks import active_order, check_use
 from ..device.permit import Permit, check_can_give, permit
 from ..device.study import for_therapy
@@ -49,6 +50,7 @@ class _Content:
     decoder: Decoder | None = None
     dose: Dose | None = None
     permit: Permit | None = None
+    tune_in: TuneIn | None = None
 
 
 @contextlib.contextmanager
@@ -174,6 +176,7 @@ def _therapy_of(request: SessionRequest, content: _Content) -> Therapy:
         content.permit.strength if content.permit else 1.0,
         most_tests if request.waits else MOST_TESTS,
         counts_given=content.dose is not None,
+        tune_in=content.tune_in,
     )
 
 
@@ -215,6 +218,7 @@ def _with_model(request: SessionRequest, wiring: Wiring, held: contextlib.ExitSt
             prescription.adjusted_protocol(),
             given.dose if given else prescription.dose,
         )
+    tune_in = _tune_in_of(request, prescription, protocol)
     patient = signed.order.patient if signed else None
     if protocol.connectivity:  # with no dose, no stimulator is opened
         kept = file if prescription else b""  # so that a report knows what was prescribed
@@ -234,7 +238,26 @@ def _with_model(request: SessionRequest, wiring: Wiring, held: contextlib.ExitSt
         decoder,
         dose,
         given,
+        tune_in,
     )
+
+
+def _tune_in_of(
+    request: SessionRequest, prescription: Prescription | None, protocol: Protocol
+) -> TuneIn | None:
+    """Tuning in moves the threshold, so nothing unsigned may add it to an order, or change it."""
+    asked = request.tune_in
+    if asked and protocol.lasts_s:
+        raise InputError(f"{protocol.name} never stimulates. Leave out --tune-in-s.")
+    if prescription is None:
+        return asked
+    fixed = prescription.tune_in
+    if asked and asked.rest_s != (fixed and fixed.rest_s):
+        opening = f"{fixed.rest_s:g} s of rest" if fixed else "it has no [tune_in] table"
+        raise InputError(
+            f"the prescription fixes how a session opens ({opening}). Leave out --tune-in-s."
+        )
+    return fixed
 
 
 def _without_model(request: SessionRequest, held: contextlib.ExitStack) -> _Content:

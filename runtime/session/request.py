@@ -9,6 +9,7 @@ from ...hw.sources.player import Tape
 from ...hw.stimulators import Wiring
 from ..core.neurofeedback import Connectivity
 from ..core.step import MOST_TESTS
+from ..core.tuning import TuneIn
 from ..device.folder import Device
 
 
@@ -45,6 +46,7 @@ class SessionRequest:
     most_tests: int = MOST_TESTS  # test trains, while it waits
     connectivity: Connectivity | None = None  # for that protocol, without a prescription
     tracing: bool = False  # offer that task, whatever the prescription says
+    tune_in: TuneIn | None = None  # without a prescription
 
 
 def with_settings(request: SessionRequest) -> tuple[SessionRequest, Wiring]:

@@ -3,6 +3,7 @@
 from dataclasses import asdict
 from typing import Any
 
+from ...runtime.core.tuning import TuneIn
 from ...runtime.device.clock import local
 from ...runtime.orders.signing import Order, Signed
 from ..wording import table
@@ -62,6 +63,8 @@ def order_text(order: Order) -> str:
             f"  At most {dose.trials_per_session} trains a session and {sessions}: "
             f"{minutes:.1f} minutes of stimulation a day."
         )
+    if prescription.tune_in:
+        lines.append(_opening_text(prescription.tune_in))
     lines += [
         *(["  The tracing task is offered after each session."] * prescription.tracing),
         *(["  Help is on: an attempt that does not fire is stimulated too."] * prescription.help),
@@ -71,6 +74,14 @@ def order_text(order: Order) -> str:
         f"  It lapses at {local(order.lapses_s)}.",
     ]
     return "\n".join(lines)
+
+
+def _opening_text(tune_in: TuneIn) -> str:
+    trials = f", then {tune_in.trials} practice trial(s)" if tune_in.trials else ""
+    return (
+        f"  Each session first tunes in to the day's cap, with no stimulation: "
+        f"{tune_in.rest_s:g} s of rest{trials}."
+    )
 
 
 def _report_by_name(name: str) -> str:

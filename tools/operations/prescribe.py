@@ -29,6 +29,11 @@ from ...runtime.orders.prescription import (
 )
 from ..describe.orders import order_text
 
+_NO_TUNE_IN = (
+    "sessions will not tune in to the day's cap, so the model may miss most attempts once the cap "
+    "has been put on again. Add a line [tune_in] at the end of the prescription"
+)
+
 
 @dataclass(frozen=True)
 class Draft:
@@ -36,6 +41,7 @@ class Draft:
 
     order: signing.Order
     words: str
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -116,7 +122,8 @@ def _dated(form: PrescriptionForm, where: str, model: bytes, seen: Sequence[str]
     except ValueError as problem:
         raise InputError(f"{problem}.") from None
     shortened = " No prescription lasts over 90 days." if lapses_s < asked_s else ""
-    return Draft(order, order_text(order) + shortened)
+    untuned = form.prescription.stimulates and not form.prescription.tune_in
+    return Draft(order, order_text(order) + shortened, (_NO_TUNE_IN,) if untuned else ())
 
 
 def _name(written: Path | PrescriptionForm) -> str:

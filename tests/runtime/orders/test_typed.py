@@ -14,9 +14,10 @@ from sim_files import PRESCRIPTION
 from volition.errors import InputError
 from volition.runtime.bundle.format import bundle_bytes, read_bundle
 from volition.runtime.core.dose import Dose, Train
+from volition.runtime.core.tuning import TuneIn
 from volition.runtime.device.settings import Settings, read_settings, settings_text
 from volition.runtime.guard.safe_off import _from_settings
-from volition.runtime.orders.prescription import Prescription, read_prescription
+from volition.runtime.orders.prescription import Prescription, read_calibration, read_prescription
 from volition.runtime.orders.signing import verify
 from volition.tools.cli import main
 from volition.tools.cli.terminal.passphrase import PASSPHRASE_VARIABLE, unlock_key
@@ -239,3 +240,50 @@ def test_a_key_has_a_passphrase(tmp_path, monkeypatch):
         unlock_key(path)
     monkeypatch.setenv(PASSPHRASE_VARIABLE, "quiet river")
     unlock_key(path)
+
+
+@pytest.mark.parametrize(
+    ("typed", "meant"),
+    [
+        ("", None),
+        ("[tune_in]", TuneIn(60, 0)),
+        ("[Tune_In]\nTrials = 24.0\nrest_s = 45,5", TuneIn(45.5, 24)),
+    ],
+)
+def test_the_opening_is_read_as_typed(read, tmp_path, typed, meant):
+    assert read(f"{PRESCRIPTION}\n{typed}").prescription.tune_in == meant
+    assert read_calibration(tmp_path / "rx.toml").prescription.tune_in is None
+
+
+@pytest.mark.parametrize(
+    ("typed", "protocol", "said"),
+    [
+        ("[tune_in]\nrest_s = 5", "self-paced", r"\[tune_in\]: rest_s is 5, but must be 10 to"),
+        ("[tune_in]\ntrials = -1", "self-paced", "trials is -1"),
+        ("[tune_in]\nrest = 30", "self-paced", "Did you mean rest_s"),
+        ("[tune-in]", "self-paced", "Did you mean tune_in"),
+        ("[tune_in]", "rest", "rest never stimulates"),
+    ],
+)
+def test_an_opening_that_makes_no_sense_is_refused(read, typed, protocol, said):
+    with pytest.raises(InputError, match=said):
+        read(f"{PRESCRIPTION}\n{typed}", protocol=f'"{protocol}"')
+
+
+def test_prescribe_says_the_opening_or_warns_of_none(sim_bundle, key, tmp_path, capsys):
+    typed, signed = tmp_path / "rx.toml", tmp_path / "signed.vol"
+    command = ["prescribe", str(sim_bundle), str(typed), "--key", str(key), "-o", str(signed)]
+    typed.write_text(PRESCRIPTION)
+    assert main(command) == 0
+    assert "[tune_in]" in capsys.readouterr().err
+
+    typed.write_text(f"{PRESCRIPTION}\n[tune_in]\ntrials = 24")
+    assert main(command) == 0
+    said = capsys.readouterr()
+    assert "60 s of rest, then 24 practice trial(s)" in said.out
+    assert "[tune_in]" not in said.err
+    assert verify(signed.read_bytes(), "x").order.prescription.tune_in == TuneIn(60, 24)
+
+    run = ["run", str(signed), "--source", "sim", "--fast", "-o", str(tmp_path / "a.session")]
+    assert main([*run, "--tune-in-s", "20"]) == 2
+    assert "fixes how a session opens (60 s of rest)" in capsys.readouterr().err

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ....errors import InputError
 from ....files import check_output, write_atomically
-from ..console import Reply
+from ..console import Reply, warn
 from ..options.common import add_key, add_output
 
 EXAMPLE = """volition prescribe m.vol rx.toml --key clinic.key -o signed.vol
@@ -57,10 +57,11 @@ def run(arguments: Namespace) -> Reply:
         draft = draft_calibration(first)
     else:
         draft = draft_prescription(first, second, arguments.seen)
+    warn(draft.warnings)
     # The words come before the passphrase, so that a slip is seen before it is signed.
     file = sign_draft(draft, unlock_key(arguments.key, preface=f"{draft.words}\n"))
     write_atomically(arguments.output, file.data)
     return Reply(
-        order_figures(file.signed) | {"words": draft.words},
+        order_figures(file.signed) | {"words": draft.words, "warnings": list(draft.warnings)},
         f"{draft.words}\nSigned as {arguments.output}",
     )
