@@ -111,7 +111,7 @@ def preload(modules, path):
     """Imports once, for all children, whatever does not depend on the file under test."""
     sys.meta_path.insert(0, hook := Substitute(path, None))
     for name in modules:
-        if not name.endswith("__main__"):
+        if not name.endswith(("__main__", "conftest")) and name.partition(".")[0] != "tests":
             with contextlib.suppress(Withheld, Exception):  # tests and their rigs are not found
                 importlib.import_module(name)
     sys.meta_path.remove(hook)
@@ -128,6 +128,10 @@ def check(path, tests, equivalent):
         print(f"{path.name}: its tests fail with no mutant.")
         return False
     preload(sound["modules"], path)
+    if not run_tests(path, source, tests)["passed"]:  # or every mutant would seem to be killed
+        run_tests(path, source, tests, quiet=False)
+        print(f"{path.name}: its tests fail with no mutant, once their imports are preloaded.")
+        return False
     if run_tests(path, "raise ImportError", tests)["passed"]:
         print(f"{path.name}: its tests do not import this copy of it.")
         return False
