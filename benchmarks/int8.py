@@ -172,7 +172,7 @@ def main() -> None:
         "| Lost or moved | New or moved |\n" + "|---" * 8 + "|"
     )
     compare(lstm, first, unseen)
-    calibration, unseen = (simulate_recording(Patient(day=day), 45) for day in (1, 2))
+    calibration, unseen = (simulate_recording(Patient(day=day, refit=0), 45) for day in (1, 2))
     mcl_swt = read_bundle(REFERENCE / "mcl-swt.vol")
     compare(mcl_swt, calibration, unseen)
     compare(replace(mcl_swt, streaming=None), calibration, unseen)

@@ -47,11 +47,12 @@ def cyton_tape(
     daisy: bool,
     facts: Facts | None = None,
     warnings: list[str] | None = None,
+    patient: Patient = PATIENT,
 ) -> Tape:
     """A recording at the board's rate or, with none, a simulated patient who moves unprompted."""
     channels, rate_hz = _board_channels(electrodes, daisy)
     if play is None:
-        return PatientTape(PATIENT, channels, rate_hz)
+        return PatientTape(patient, channels, rate_hz)
     used = [index for index, name in enumerate(channels) if name != UNUSED]
     recording = read_recording(play, facts)
     if warnings is not None:

@@ -1,7 +1,6 @@
 """A simulated patient: who they are, and the EEG that they give."""
 
 import dataclasses
-import hashlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +13,8 @@ from ..electrodes import electrode_name, position
 from ..sources.base import Event
 from ..stimulators.lease import Pulses
 from .behaviour import LEAD_S, Timeline
+from .cap import fit_cap
+from .chance import stream
 from .eeg import FREQUENCIES_HZ, Doubles, DrivenDrop, Noise, Spikes, peak, spectrum
 
 MONTAGE_16 = (
@@ -21,6 +22,7 @@ MONTAGE_16 = (
     "Cz", "C2", "C4", "CP3", "CP1", "CPz", "CP2", "CP4",
 )  # fmt: skip
 RATES_HZ = (100, 2048)
+FIRST_REFITTED_DAY = 2  # day 0 is the calibration, and day 1 a second sitting in the same cap
 
 # Places are (right, forward) of Cz, as electrodes.position gives them.
 _MOTOR_AREAS = ((-2.0, 0.0), (0.0, 0.0), (2.0, 0.0))
@@ -37,12 +39,19 @@ _AMPLIFIER_NOISE_UV = 0.5
 @dataclass(frozen=True)
 class Patient:
     seed: int = 0  # who: anatomy and rhythm frequencies
-    day: int = 0  # the same person with fresh noise and timing
+    day: int = 0  # the same person with fresh noise and timing, and later a refitted cap
     skill: float = 0.8  # at 0, attempts leave no trace in the EEG
     mains_hz: float = 50.0
     offset_mv: float = 50.0  # no electrode's DC offset is larger
     artefact: float = 1.0  # scales blinks, mains and stimulation spikes
     attempts: tuple[str, ...] = ("move",)
+    refit: float | None = None  # how much the day differs, 1 being usual; None goes by `day`
+    poor: tuple[str, ...] = ()  # noisy electrodes
+    dead: tuple[str, ...] = ()  # flat ones
+
+    @property
+    def refitted(self) -> float:
+        return float(self.day >= FIRST_REFITTED_DAY) if self.refit is None else self.refit
 
     def __post_init__(self) -> None:
         for key, low, high in (
@@ -52,9 +61,10 @@ class Patient:
             ("mains_hz", 45, 65),
             ("offset_mv", 0, 150),
             ("artefact", 0, 10),
+            ("refit", 0, 3),
         ):
-            if not low <= getattr(self, key) <= high:
-                raise InputError(f"sim: {key} is {getattr(self, key)}. Give {low} to {high}.")
+            if (value := getattr(self, key)) is not None and not low <= value <= high:
+                raise InputError(f"sim: {key} is {value}. Give {low} to {high}.")
         if not self.attempts or not all(self.attempts) or "rest" in self.attempts:
             raise InputError(
                 f"sim: attempts is {'+'.join(self.attempts)!r}. "
@@ -76,9 +86,9 @@ def parse_patient(text: str, base: Patient) -> Patient:
             raise InputError(f"sim: no setting {key!r}. Give KEY=VALUE with {', '.join(keys)}.")
         if key in changes:
             raise InputError(f"sim: {key} is set twice. Give it once.")
-        whole = key in ("seed", "day")
+        whole, listed = key in ("seed", "day"), key in ("attempts", "poor", "dead")
         try:
-            changes[key] = _labels(value) if key == "attempts" else (int if whole else float)(value)
+            changes[key] = _labels(value) if listed else (int if whole else float)(value)
         except ValueError:
             wanted = "a whole number" if whole else "a number"
             raise InputError(f"sim: {key} is {value!r}. Give {wanted}.") from None
@@ -102,12 +112,16 @@ class PatientTape:
             )
         if not channels:
             raise InputError("sim: has no channels. Name at least one electrode.")
+        if absent := set(_keys(patient.poor + patient.dead)) - set(_keys(channels)):
+            named = next(each for each in patient.poor + patient.dead if _keys([each])[0] in absent)
+            raise InputError(f"sim: has no electrode {named!r}. Name one of {', '.join(channels)}.")
+        self._dead = np.isin(_keys(channels), _keys(patient.dead))
         self.channels = tuple(channels)
         self.rate_hz = rate_hz
         self._patient = patient
         self._felt = felt
         self.timeline = Timeline(
-            patient.attempts, _rng(patient.seed, patient.day, "attempts"), cued
+            patient.attempts, stream(patient.seed, patient.day, "attempts"), cued
         )
         self._head = _Head(patient, channels, rate_hz, self.timeline)
         self._spikes = Spikes(rate_hz)
@@ -129,6 +143,7 @@ class PatientTape:
             rhythm_uv = rhythms_uv[:, area] * (1 - _DROP * drop.take(count, area == driven))
             samples_uv = samples_uv + rhythm_uv[:, None] * self._head.motor_gains[area]
         samples_uv += self._spikes.take(count, pulses)[:, None] * self._head.spike_gains
+        samples_uv[:, self._dead] = 0.0
         self._taken += count
         events = self.timeline.events_before(self._taken / self.rate_hz)
         return samples_uv.astype(np.float32), events
@@ -151,23 +166,27 @@ class _Head:
         self, patient: Patient, channels: Sequence[str], rate_hz: float, timeline: Timeline
     ) -> None:
         def today(*what: object) -> np.random.Generator:
-            return _rng(patient.seed, patient.day, *what)
+            return stream(patient.seed, patient.day, *what)
 
-        names = [electrode_name(channel).casefold() for channel in channels]
-        places = np.array([position(name) or (np.inf, np.inf) for name in names])
+        names = _keys(channels)
+        cap = fit_cap(patient.seed, patient.day, patient.refitted, names, _keys(patient.poor))
+        places = np.array([position(name) or (np.inf, np.inf) for name in names]) + cap.shift
 
         def reach(centre: Sequence[float], width: float) -> Doubles:
             """(channels,) gains, falling from 1 at the centre; 0 for a name that is no site."""
             gains: Doubles = np.exp(-0.5 * ((places - centre) ** 2).sum(axis=1) / width**2)
-            return gains
+            return gains * cap.gains
 
-        anatomy = _rng(patient.seed, "anatomy")
+        anatomy = stream(patient.seed, "anatomy")
         mu_hz, beta_hz, alpha_hz = anatomy.uniform((9.5, 18.0, 9.0), (12.0, 24.0, 11.0))
-        self.motor_gains = [reach(anatomy.normal(area, 0.2).tolist(), 1.2) for area in _MOTOR_AREAS]
+        self.motor_gains = [
+            cap.rhythms * reach(anatomy.normal(area, 0.2).tolist(), 1.2) for area in _MOTOR_AREAS
+        ]
         self._slow_wave_gains = reach((0.0, 0.0), 1.8)
         self._late_wave_gains = reach((0.0, 0.0), 1.0)
         self._blink_gains = patient.artefact * reach((0.0, 5.0), 2.2)
-        self._background_gains = np.array(
+        self._own_gains = cap.gains * cap.poor
+        self._background_gains = cap.background * np.array(
             [reach((0.0, -4.0), 2.2), *(reach(area, 2.0) for area in _BACKGROUND_AREAS)]
         )
 
@@ -200,6 +219,7 @@ class _Head:
         times_s, noise = self._noise.next_block()
         rhythms_uv, waxing, background_uv, own_uv = np.hsplit(noise, self._splits)
         rhythms_uv = rhythms_uv * np.exp(waxing)
+        own_uv = own_uv * self._own_gains
         scalp_uv = self._offsets_uv + own_uv + background_uv @ self._background_gains
 
         for attempt in self._timeline.attempts_near(times_s[0], times_s[-1]):
@@ -229,6 +249,10 @@ class _Head:
         return blink_uv
 
 
+def _keys(channels: Sequence[str]) -> list[str]:
+    return [electrode_name(channel).casefold() for channel in channels]
+
+
 def _motor_area(label: str) -> int:
     """Which of _MOTOR_AREAS moves this limb: the opposite side, or the midline for the feet."""
     return {"left": 2, "feet": 1}.get(label, 0)
@@ -238,9 +262,3 @@ def _rise(progress: Doubles) -> Doubles:
     """A smooth step from 0 to 1, as `progress` goes from 0 to 1."""
     step: Doubles = np.sin(np.pi / 2 * np.clip(progress, 0, 1)) ** 2
     return step
-
-
-def _rng(*key: object) -> np.random.Generator:
-    """A stream of its own for each part, so that no part depends on which others exist."""
-    digest = hashlib.sha256("/".join(map(str, key)).encode()).digest()
-    return np.random.default_rng(int.from_bytes(digest))

@@ -128,7 +128,7 @@ def seal(say, device, donor, tmp_path):
 
 
 def therapy(signed, root, output):
-    source = ("--source", "sim:skill=1,day=2", "--fast", "--duration", 60)
+    source = ("--source", "sim:skill=1,day=2,refit=0", "--fast", "--duration", 60)
     return ("run", signed, "--root", root, *source, "-o", output)
 
 

@@ -143,6 +143,43 @@ def test_another_day_has_the_same_rhythm_in_fresh_noise():
     assert abs(peaks[0] - peaks[1]) <= 1
 
 
+def levels(patient):
+    return rhythms(record(patient, 10, MONTAGE_16)[0]).std(axis=0)
+
+
+def test_the_cap_is_refitted_from_the_third_day_on():
+    for day, refit in ((0, 0), (1, 0), (2, 1), (9, 1)):
+        usual, _ = record(Patient(day=day), 2)
+        assert np.array_equal(usual, record(Patient(day=day, refit=refit), 2)[0])
+        assert not np.allclose(usual, record(Patient(day=day, refit=1 - refit), 2)[0], 0, 0.1)
+
+
+def test_refitted_days_differ_as_much_as_real_ones():
+    changes = np.log(
+        [levels(Patient(day=day)) / levels(Patient(day=day, refit=0)) for day in range(2, 32)]
+    )
+    whole = np.median(changes, axis=1)
+    own = changes - whole[:, None]
+    assert 0.15 < whole.std() < 0.3
+    assert 0.07 < 1.48 * np.median(np.abs(own)) < 0.17
+    assert 0.1 < (own.max(axis=1) > np.log(1.6)).mean() < 0.6
+
+
+def test_an_electrode_is_refitted_alike_whatever_the_others_are():
+    alone, among = (record(Patient(day=5), 2, names)[0] for names in (("C3",), ("Fz", "C3")))
+    np.testing.assert_allclose(alone[:, 0], among[:, 1], atol=0.01)
+
+
+def test_poor_and_dead_electrodes_leave_the_others_as_they_were():
+    ratios = levels(parse_patient("poor=fc1,dead=Cz+C4", Patient())) / levels(Patient())
+    by_name = dict(zip(MONTAGE_16, ratios, strict=True))
+    assert 1.6 < by_name.pop("FC1") < 3
+    assert by_name.pop("Cz") == by_name.pop("C4") == 0
+    assert set(by_name.values()) == {1}
+    with pytest.raises(InputError, match="no electrode 'O1'"):
+        PatientTape(Patient(dead=("O1",)))
+
+
 @pytest.mark.parametrize("mains_hz", [50, 60])
 def test_offset_mains_and_blinks_follow_their_settings(mains_hz):
     dirty, _ = record(Patient(mains_hz=mains_hz), 20, ("Fp1", *MONTAGE_16))
@@ -198,6 +235,7 @@ def test_settings_change_only_what_they_name():
         ("skill=nan", "0 to 1"),
         ("seed=1.5", "whole number"),
         ("day=-1", "day is -1"),
+        ("refit=4", "0 to 3"),
         ("seed=1,seed=2", "twice"),
         ("attempts=left+", "one or more labels"),
         ("attempts=rest", "other than rest"),

@@ -242,7 +242,7 @@ def test_a_few_dead_electrodes_are_left_out_of_training_by_name(tmp_path, capsys
 
 def test_files_of_other_formats_orders_and_rates_train_together(tmp_path, capsys):
     def day(number, channels, rate_hz):
-        return simulate_recording(Patient(day=number, skill=1), 100, channels, rate_hz)
+        return simulate_recording(Patient(day=number, skill=1, refit=0), 100, channels, rate_hz)
 
     first = write.plain_csv(day(0, CYTON, 250), tmp_path / "first")
     second = write.fif(day(1, CYTON[::-1], 160), tmp_path / "second")

@@ -24,7 +24,7 @@ CLASSES = parse_classes("rest,move")
 
 
 def day(number, duration_s=120, seed=0):
-    patient = Patient(seed=seed, day=number, skill=1)
+    patient = Patient(seed=seed, day=number, skill=1, refit=0)
     recording = simulate_recording(patient, duration_s, ("FC3", "C3", "Cz", "C4", "CP3"), 125)
     return replace(recording, name=f"day{number}.edf")
 

@@ -163,7 +163,7 @@ def test_ordinary_eeg_is_not_held_back(kind, rate_hz):
 
 
 def test_the_strongest_attempts_are_not_fading():
-    samples_uv = simulate_recording(Patient(day=2, skill=1), 60).samples_uv
+    samples_uv = simulate_recording(Patient(day=2, skill=1, refit=0), 60).samples_uv
     assert np.mean([bool(each.probabilities) for each in decide(samples_uv)[30:]]) > 0.99
 
 

@@ -76,6 +76,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="SCREEN",
         help="cyton: follow the cues at http://127.0.0.1:PORT/, or of the service in this folder",
     )
+    add("--patient", metavar="KEY=VALUE,…", help="cyton: the settings of --source sim")
     add("--electrodes", type=names, metavar="A,B", help="cyton: the channel on each input")
     add_file_options(parser, electrodes=False, events=False)
     add("--daisy", action="store_true", help="cyton: 16 inputs at 125 Hz")
@@ -129,16 +130,26 @@ def _emulator(arguments: Namespace) -> tuple[Emulator, "Tape | None"]:
     follows = arguments.follow is not None
     if arguments.device == "cyton":
         from ....hw.emulators.cyton import CytonEmulator
-        from ...emulate import CuedTape, cyton_tape
+        from ....hw.simulation.patient import parse_patient
+        from ...emulate import PATIENT, CuedTape, cyton_tape
 
         if follows and arguments.play:
             raise InputError("a recording cannot follow cues. Give --play or --follow, not both.")
+        if arguments.patient is not None and arguments.play:
+            raise InputError("a recording is not simulated. Give --play or --patient, not both.")
+        patient = parse_patient(arguments.patient or "", PATIENT)
         board = arguments.electrodes, arguments.daisy
         facts = file_facts(arguments)
         warnings: list[str] = []
-        tape = CuedTape(*board) if follows else cyton_tape(arguments.play, *board, facts, warnings)
+        tape = (
+            CuedTape(*board, patient)
+            if follows
+            else cyton_tape(arguments.play, *board, facts, warnings, patient)
+        )
         warn(warnings)
         return CytonEmulator(tape, arguments.daisy), tape
+    if arguments.patient is not None:
+        raise InputError("--patient goes only with cyton. Leave it out.")
     if arguments.play or follows or arguments.electrodes or arguments.daisy:
         raise InputError(
             "--play, --follow, --electrodes and --daisy go only with cyton. Leave them out."
