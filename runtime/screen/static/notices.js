@@ -58,7 +58,7 @@ function faultPicture(view) {
 
 export function faultScreen(view, send) {
   const { fault, retry } = view;
-  const [title, advice] = words.faults[fault] ?? words.faults.other;
+  const [title, advice] = (fault === "withdrawn" && retry && words.newPlan) || (words.faults[fault] ?? words.faults.other);
   const buttons = () => [
     button(retry ? "plain" : "go", "home", words.finish, () => send("home")),
     retry && button("go", "again", words.again, () => send("begin")),

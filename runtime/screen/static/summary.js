@@ -11,6 +11,7 @@ import { tracingScreen } from "./tracing.js";
 import { words } from "./words.js";
 
 const QUESTIONS = { pain: ["happy", "uneasy", "hurting"], tired: ["full", "half", "empty"] };
+const FEWEST_JUDGED = 5; // attempts; an early Stop is no verdict on the device
 
 let padsOffSeen = false;
 
@@ -42,10 +43,11 @@ function today(summary, calibration) {
       figure("clock", Math.max(1, Math.round(summary.minutes)), text.minutes),
     ];
   }
+  const atChance = summary.above_chance === false && summary.attempts >= FEWEST_JUDGED;
   return [
     share("attempt", text.tried, summary.hits, summary.attempts),
     summary.rest_trials > 0 && share("rest", text.rested, summary.rest_fired, summary.rest_trials),
-    html("p", { class: "verdict" }, { true: text.aboveChance, false: text.atChance }[summary.above_chance] ?? text.tooFew),
+    html("p", { class: "verdict" }, summary.above_chance ? text.aboveChance : atChance ? text.atChance : text.tooFew),
   ];
 }
 

@@ -73,6 +73,7 @@ export const words = {
   // A fault with no advice of its own gets one of these, as Try again is offered or not.
   tryAgain: "Try again. If it comes back, call your therapist.",
   call: CALL,
+  newPlan: ["Your plan has changed", "Try again to use the new one."],
   faults: {
     stop_switch: ["Stopped", "Release the stop switch. If anything hurts, take off the pads."],
     pads: ["Check the pads", "Press them flat. Check their wires."],

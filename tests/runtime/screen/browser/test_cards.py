@@ -56,6 +56,12 @@ def test_each_fault_has_its_own_words_and_a_retry_only_when_the_device_offers_on
     assert buttons(page) == ["Finish", "Try again"]
 
 
+def test_a_new_plan_and_an_early_stop_are_not_made_to_sound_like_failures(shown):
+    assert "Call" not in shown(FAULT | {"fault": "withdrawn"})
+    brief = {"attempts": 1, "hits": 0, "rest_trials": 1, "rest_fired": 0, "above_chance": False}
+    assert "Too few turns" in shown(summary(**brief))
+
+
 def test_the_calendar_has_every_day_in_its_place_and_says_what_it_counts(page, shown):
     days = calendar([0, 14, *[0] * 10, 1, 0], calibrations=[3], feedback=[13])
     for view in (summary(), HOME | {"blocked": "dose_done"}):
