@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
-from ...runtime.signal.quality import LEAST_USUAL_UV, QualityLimits, bridges
+from ...runtime.signal.quality import QualityLimits, bridges, least_levels
 from ...runtime.signal.spectrum import BANDS_HZ, WAVES, analysis
 from .playback import marked_samples
 from .recording import Recording
@@ -19,7 +19,7 @@ BRIDGED_SHARE = 0.02  # of any one recording
 
 def without_baseline(limits: QualityLimits) -> QualityLimits:
     """The same limits with the person's baseline removed, ready for another person or day."""
-    return replace(limits, usual_uv={}, bridged_pairs=())
+    return replace(limits, usual_uv={}, bridged_pairs=(), relative=True)
 
 
 def with_baseline(
@@ -42,13 +42,15 @@ def with_baseline(
             spans += 1
         bridged |= counts > BRIDGED_SHARE * spans
 
-    usual_uv = {}
-    for name, own in zip(channels, np.transpose(squares, (2, 0, 1)), strict=True):
+    medians = []
+    for own in np.transpose(squares, (2, 0, 1)):
         sound = own[own.any(axis=1)]
-        levels_uv = np.sqrt(np.median(sound if len(sound) else own, axis=0))
-        usual_uv[name] = tuple(np.maximum(levels_uv, LEAST_USUAL_UV).tolist())
+        medians.append(np.median(sound if len(sound) else own, axis=0))
+    levels_uv = np.sqrt(medians).T
+    levels_uv = np.maximum(levels_uv, least_levels(levels_uv))
+    usual_uv = dict(zip(channels, map(tuple, levels_uv.T.tolist()), strict=True))
     pairs = tuple((channels[a], channels[b]) for a, b in np.argwhere(np.triu(bridged, 1)))
-    return replace(limits, usual_uv=usual_uv, bridged_pairs=pairs)
+    return replace(limits, usual_uv=usual_uv, bridged_pairs=pairs, relative=True)
 
 
 def bridge_warnings(limits: QualityLimits) -> list[str]:

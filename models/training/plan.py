@@ -8,7 +8,7 @@ from ...errors import InputError
 from ...runtime.bundle.format import Bundle
 from ...runtime.core.trigger import TriggerSettings
 from ...runtime.signal.chain import MOST_CHANNELS, Chain
-from ...runtime.signal.quality import QualityLimits
+from ...runtime.signal.quality import NEW_LIMITS, QualityLimits
 from ..data.classes import Classes
 from ..data.dataset import Dataset
 from ..data.filter_design import design_chain
@@ -70,9 +70,7 @@ def make_plan(
         check_rate(slowest)
         chain = design_chain(_channels(recordings[0], options.channels), slowest.rate_hz, signal)
         chain = _with_hop(chain, hop_samples)
-        return Plan(
-            decoder, recipe, TrainingJob(options.seed, settings), chain, QualityLimits(), grid
-        )
+        return Plan(decoder, recipe, TrainingJob(options.seed, settings), chain, NEW_LIMITS, grid)
 
     _check_against(prior, recordings[0], classes, options)
     chain, quality = (

@@ -16,7 +16,7 @@ from ...hw.ticks import TICKS_PER_S
 from ..bundle.engine import load_decoder
 from ..bundle.format import Bundle, parse_bundle, read_bundle_bytes
 from ..core.decoder import Decoder
-from ..core.detector import without_model
+from ..core.detector import calibration_limits, without_model
 from ..core.dose import Dose, practice_dose
 from ..core.protocols import PROTOCOLS, Protocol, calibration, feeding_back
 from ..core.step import MOST_TESTS, Step, Therapy
@@ -79,7 +79,8 @@ def open_session(request: SessionRequest) -> Iterator[Session]:
                 fed_back.check_channels(source.channels, opened.name)
                 watched = fed_back.electrodes  # one that is in no pair must not silence the sound
             try:
-                detector = without_model(watched, source.rate_hz, content.sides, None)
+                limits = calibration_limits(watched)
+                detector = without_model(watched, source.rate_hz, content.sides, limits)
             except ValueError as problem:
                 raise InputError(f"{opened.name}: cannot be recorded: {problem}.") from None
         columns = pick(detector.chain.channels, source.channels, opened.name)

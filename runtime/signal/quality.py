@@ -16,8 +16,8 @@ import numpy as np
 
 from ...arrays import Bools, Floats
 from ...hw.ticks import TICKS_PER_S
-from ..schema import require
-from .spectrum import BANDS_HZ, MUSCLE, WAVES, analysis
+from ..schema import added, require
+from .spectrum import BANDS_HZ, MU, MUSCLE, WAVES, analysis
 
 FLAT_TAIL_S = 0.03  # flat for this long is suspect, and for a whole tick is sure
 SURE_MUSCLE = 1.5  # times the suspect level
@@ -25,11 +25,20 @@ SURE_FADING = 0.8
 SURE_BRIDGED_TICKS = 5  # close neighbours can agree for one span by chance
 # Bounds on a baseline: the lowest usual level in any band, and the highest in the muscle band.
 LEAST_USUAL_UV, MOST_USUAL_MUSCLE_UV = 0.5, 12.0
+# For small or filtered EEG the lowest level is this share of the cap's. A cap whose strongest band
+# is under the second figure gives nothing but the amplifier's own noise.
+_LEAST_SHARE, _LEAST_CAP_UV = 1 / 3, 0.15
+_SMALL_UV = 2.0  # in a cap whose strongest band is under this, the limit for flat shrinks in step
+# A filter has emptied the muscle band if it is under this share of beta. Little but mu and beta is
+# then left to judge by, and attempts lower those, so the limits for fading are raised to a power.
+_EMPTIED, _FILTERED_WIDENING = 0.2, 1.4
 # An attempt lowers mu and beta, but a failing contact lowers every band, so mu weighs least.
 _FADING_WEIGHTS = np.array([0.2, 0.1, 0.3, 0.4])
 _FADING_KEEP = 0.8  # from one tick to the next
 _LOG_GAINS = (-1.5, 0.3)  # clipped, so that a blink cannot hide a loss, nor one loss another
 _FOLLOW_TICKS = (2 * TICKS_PER_S, 60 * TICKS_PER_S)  # to learn the usual levels, and to forget them
+_NOISE_S = (5, 30)  # to learn how much of the training day's noise has gone, and to forget it
+_NOISE_SLACK = 0.15  # in log gain: clean EEG strays about this far by itself
 
 
 @dataclass(frozen=True)
@@ -49,9 +58,12 @@ class QualityLimits:
     # The person's baseline, from training. Without one, the check learns levels from the stream.
     usual_uv: dict[str, tuple[float, ...]] = field(default_factory=dict)  # in each of BANDS_HZ
     bridged_pairs: tuple[tuple[str, ...], ...] = ()  # the model learned with these, so they pass
+    # Allow for EEG that is small, filtered, or less noisy than in training. See `NEW_LIMITS`.
+    relative: bool = added(False)
 
     def __post_init__(self) -> None:
-        numbers = [each for each in vars(self).values() if isinstance(each, int | float)]
+        numbers = [each for each in vars(self).values() if type(each) is not bool]
+        numbers = [each for each in numbers if isinstance(each, int | float)]
         numbers += [level for levels in self.usual_uv.values() for level in levels]
         require(all(0 < each < math.inf for each in numbers), "a quality limit is not positive")
         require(max(self.fading_one, self.fading_all) < 1, "a fading limit is not under 1")
@@ -60,6 +72,51 @@ class QualityLimits:
             f"an electrode needs {len(BANDS_HZ)} usual levels",
         )
         require(all(len(pair) == 2 for pair in self.bridged_pairs), "a pair is not two electrodes")
+
+
+# What everything new starts from. The class's own defaults are what older files ran with.
+NEW_LIMITS = QualityLimits(relative=True)
+
+
+def least_levels(levels_uv: Floats) -> Floats:
+    """The (bands, 1) lowest levels of a live electrode, in a cap with these (bands, channels).
+
+    A dead electrode's usual level is raised to them, so that it is found to be fading.
+    """
+    cap_uv = _cap_levels(levels_uv)[:, None]
+    if cap_uv.max() < _LEAST_CAP_UV:
+        return np.full_like(cap_uv, LEAST_USUAL_UV)
+    return np.clip(_LEAST_SHARE * cap_uv, 1e-4, LEAST_USUAL_UV)
+
+
+def _cap_levels(levels_uv: Floats) -> Floats:
+    """Each band's upper quartile, which is a live electrode's even when most are dead."""
+    return np.sort(levels_uv)[:, 3 * levels_uv.shape[1] // 4]
+
+
+def _noise_gone(log_usual: Floats, log_lately: Floats) -> Floats:
+    """How much of each electrode's loss is only noise that has gone, as a (channels,) log gain.
+
+    Takes the logs of (bands, channels) levels. A failing contact takes mu down with the other
+    bands, and ends up under the other electrodes. So a loss is forgiven as far as mu has not shared
+    it, or as far as it leaves the electrode in line with the rest.
+    """
+    gains = log_lately - log_usual
+    own, usual = _FADING_WEIGHTS.dot(gains), _FADING_WEIGHTS.dot(log_usual)
+    beside_mu = np.minimum(gains[MU], 0) - own
+    middle = len(own) // 2
+    cap = min(np.sort(own)[middle], _LOG_GAINS[1])
+    stood_out = np.maximum(usual - np.sort(usual)[(len(own) - 1) // 2], 0)
+    beside_cap = np.minimum(cap - own, stood_out + max(cap, 0))
+    return np.asarray(np.maximum(np.maximum(beside_mu, beside_cap) - _NOISE_SLACK, 0))
+
+
+def at_levels(limits: QualityLimits, usual_uv: dict[str, tuple[float, ...]]) -> QualityLimits:
+    """The limits for another day's levels. In smaller EEG, neighbours also differ by less."""
+    shared = [name for name in usual_uv if name in limits.usual_uv]
+    gains = [np.divide(usual_uv[name], limits.usual_uv[name]) for name in shared]
+    gain = min(float(np.median(gains)), 1) if gains else 1
+    return replace(limits, usual_uv=usual_uv, bridged_uv=gain * limits.bridged_uv)
 
 
 def for_timing(limits: QualityLimits, channels: tuple[str, ...]) -> QualityLimits:
@@ -142,11 +199,11 @@ class QualityCheck:
 
         joined_uv = recent_uv[-min(count + 1, self._samples) :]
         steps_uv = np.abs(joined_uv[1:] - joined_uv[:-1])
-        suspect = None
+        suspect, flat_uv = None, self._levels.flat_uv
         # A range is never under the mean step, so only a small one needs a closer look.
-        if _any(self._tail_mean.dot(steps_uv[1 - self._tail :]) < 2 * limits.flat_uv):
-            suspect = np.ptp(recent_uv[-self._tail :], axis=0) < limits.flat_uv
-            self._broken("flat", np.ptp(tick_uv, axis=0) < limits.flat_uv)
+        if _any(self._tail_mean.dot(steps_uv[1 - self._tail :]) < 2 * flat_uv):
+            suspect = np.ptp(recent_uv[-self._tail :], axis=0) < flat_uv
+            self._broken("flat", np.ptp(tick_uv, axis=0) < flat_uv)
         if not expect_jumps and _any(jumps := limits.jump_uv < steps_uv):
             self._broken("jumping", np.asarray(jumps.any(axis=0)))
         if suspect is not None:
@@ -198,14 +255,20 @@ class _Levels:
         self.faded = False  # fading is sure; this stays set until no electrode is even suspect
         self._limits = limits
         self._log_gains: Floats = np.zeros(len(channels))
-        self._log_one = math.log(limits.fading_one)
-        # The mean of few electrodes wanders further.
-        self._log_all = math.log(limits.fading_all * (1 - 0.2 / len(channels)))
+        self.flat_uv = limits.flat_uv
+        self._log_one: float
+        self._log_all: float
         self._following = not limits.usual_uv.keys() >= set(channels)
         self._ticks = np.zeros(len(channels))
         unknown = (MOST_USUAL_MUSCLE_UV,) * len(BANDS_HZ)
         usual_uv = [unknown if self._following else limits.usual_uv[name] for name in channels]
         self._log_usual: Floats = 2 * np.log(usual_uv).T  # of mean squares, (bands, channels)
+        self._log_least: Floats | float = 2 * math.log(LEAST_USUAL_UV)
+        self._log_level: Floats  # what is expected of each electrode, over all bands
+        self._seen_ticks = 0
+        self._second: Floats = np.zeros_like(self._log_usual)  # the sum of this second's logs
+        self._lately: Floats = np.zeros_like(self._log_usual)  # their slow mean
+        self._fit_to_cap()
         self._settle()
 
     def fading(self, squares: Floats, sound: Bools | None) -> Bools | None:
@@ -213,6 +276,8 @@ class _Levels:
         logs = np.log(squares + 1e-12)
         if self._following:
             sound = self._follow(logs, sound)
+        elif sound is None and self._limits.relative:
+            self._allow_for_less_noise(logs)
         now = (_FADING_WEIGHTS.dot(logs) - self._log_level) * 0.5
         change = np.minimum(np.maximum(now, _LOG_GAINS[0]), _LOG_GAINS[1]) - self._log_gains
         gains = self._log_gains
@@ -229,6 +294,34 @@ class _Levels:
         found = gains < (max(limit, self._log_all) if cap < self._log_all else limit)
         return found if sound is None else found & sound
 
+    def _allow_for_less_noise(self, logs: Floats) -> None:
+        """Once a second, expect less of each electrode that has been cleaner than in training."""
+        self._second += logs
+        self._seen_ticks += 1
+        seconds, within = divmod(self._seen_ticks, TICKS_PER_S)
+        if within:
+            return
+        self._lately += (self._second / TICKS_PER_S - self._lately) / min(seconds, _NOISE_S[1])
+        self._second[:] = 0
+        if seconds >= _NOISE_S[0]:
+            log_usual = np.maximum(self._log_usual, self._log_least)
+            gone = _noise_gone(log_usual / 2, self._lately / 2)
+            self._log_level = _FADING_WEIGHTS.dot(log_usual) - 2 * gone
+
+    def _fit_to_cap(self) -> None:
+        """Set the limits that depend on how large the cap's signal is, and how it is filtered."""
+        limits, widen = self._limits, 1.0
+        if limits.relative:
+            levels_uv = np.exp(self._log_usual / 2)
+            self._log_least = 2 * np.log(least_levels(levels_uv))
+            cap_uv = _cap_levels(levels_uv).tolist()
+            self.flat_uv = limits.flat_uv * min(max(*cap_uv, _LEAST_CAP_UV) / _SMALL_UV, 1)
+            if cap_uv[MUSCLE] < _EMPTIED * cap_uv[MUSCLE - 1]:
+                widen = _FILTERED_WIDENING
+        self._log_one = widen * math.log(limits.fading_one)
+        # The mean of few electrodes wanders further.
+        self._log_all = widen * math.log(limits.fading_all * (1 - 0.2 / len(self._log_gains)))
+
     def _follow(self, logs: Floats, sound: Bools | None) -> Bools:
         """Update the usual levels from the stream.
 
@@ -242,6 +335,7 @@ class _Levels:
         self._ticks += weights
         memory = np.minimum(np.maximum(self._ticks, 1), _FOLLOW_TICKS[1])
         self._log_usual += (logs - self._log_usual) * (weights / memory)
+        self._fit_to_cap()
         self._settle()
         known = self._ticks >= _FOLLOW_TICKS[0]
         self.muscle_limit[~known] = (self._limits.muscle_ratio * MOST_USUAL_MUSCLE_UV) ** 2
@@ -249,7 +343,7 @@ class _Levels:
 
     def _settle(self) -> None:
         limits = self._limits
-        log_usual = np.maximum(self._log_usual, 2 * math.log(LEAST_USUAL_UV))
+        log_usual = np.maximum(self._log_usual, self._log_least)
         self._log_level = _FADING_WEIGHTS @ log_usual
         muscle = np.minimum(np.exp(log_usual[MUSCLE]), MOST_USUAL_MUSCLE_UV**2)
         self.muscle_limit: Floats = np.maximum(muscle * limits.muscle_ratio**2, limits.muscle_uv**2)

@@ -10,6 +10,7 @@ from ..choices import MAINS_HZ
 SPAN_S = 0.25
 # All lie under half the lowest rate, so a level taken at one rate holds at any other.
 BANDS_HZ = ((4, 6), (8, 14), (16, 28), (30, 44))
+MU = 1  # the band in which brain most outweighs noise
 MUSCLE = len(BANDS_HZ) - 1  # the band in which muscle outweighs brain
 WAVES = sum((high - low) // 2 + 1 for low, high in BANDS_HZ)
 

@@ -18,7 +18,7 @@ from ...hw.sources.cyton_impedance import MOST_OHM, measure_impedance
 from ...hw.ticks import TICKS_PER_S, tick_end
 from ...runtime.session.loop import SILENCE_S
 from ...runtime.signal.chain import Chain
-from ...runtime.signal.quality import QualityCheck, QualityLimits
+from ...runtime.signal.quality import NEW_LIMITS, QualityCheck
 from .finding import Finding, judge
 
 _RATE_TOLERANCE = 0.03
@@ -106,7 +106,7 @@ def check_stream(arrivals: Arrivals, rate_hz: float) -> Iterator[Finding]:
 def _check_signal(arrivals: Arrivals, source: Source) -> Finding:
     samples_uv = np.concatenate([chunk.samples_uv for _, chunk in arrivals])
     ticks = int(len(samples_uv) * TICKS_PER_S / source.rate_hz)
-    quality = QualityCheck(QualityLimits(), source.channels, source.rate_hz)
+    quality = QualityCheck(NEW_LIMITS, source.channels, source.rate_hz)
     seen: Counter[tuple[str, str]] = Counter()
     for start, end in itertools.pairwise(tick_end(n, source.rate_hz) for n in range(ticks + 1)):
         if end > start:
