@@ -73,12 +73,11 @@ def admit(offer: Offer, origin: Origin, blocker: Fault | None, *, has_screen: bo
     assert prescription
     assert settings
     protocol = prescription.adjusted_protocol()
-    cued = calibrates or protocol.cued
-    if origin is Origin.BUTTON and (cued or protocol.lasts_s) and not has_screen:
+    if origin is Origin.BUTTON and (protocol.cued or protocol.lasts_s) and not has_screen:
         raise RefusedError(f"{prescription.protocol} needs the screen, for its cues or its sound.")
     # A person cannot follow cues that nobody shows, though the simulated patient can.
     person = origin is Origin.BUTTON or is_live(settings.source)
-    waits = origin is Origin.SCREEN or (cued and person)
+    waits = origin is Origin.SCREEN or (protocol.cued and person)
     return Admission(calibrates, waits, offer.tests_left)
 
 

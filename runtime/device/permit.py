@@ -88,7 +88,7 @@ def allowance(prescription: Prescription, state: DeviceState) -> TrainsAllowed:
         return TrainsAllowed(each_session, resumes=False)
     left_today = prescription.sessions_per_day * each_session - sum(each.trains for each in today)
     last = state.spent[-1] if state.spent else None
-    remainder = each_session - last.trains - last.misses if last in today and last else 0
+    remainder = each_session - last.trains - last.misses if last and last in today else 0
     resumes = last is not None and last.resumable and remainder > 0
     if left_today <= 0 or len(today) - resumes >= prescription.sessions_per_day:
         raise RefusedError(

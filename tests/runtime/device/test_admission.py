@@ -10,6 +10,7 @@ import pytest
 from volition.errors import Fault, FaultError, FaultKind
 from volition.runtime.core.decision import StopReason
 from volition.runtime.core.dose import Dose, Train
+from volition.runtime.core.neurofeedback import Connectivity
 from volition.runtime.core.protocols import Mode
 from volition.runtime.device.admission import Admission, Origin, admit, read_offer
 from volition.runtime.device.folder import Complaint
@@ -31,10 +32,10 @@ TRAIN = Train(1, 18.0, 150, 40.0, 2.0, 0.3, 3.0)
 
 @pytest.fixture
 def prescribed(device, key, put, clock):
-    def install(protocol="self-paced", trains=10, sessions=1, stop=False, **more):
+    def install(protocol="self-paced", trains=10, sessions=1, stop=False, by_class=None, **more):
         clock.wait(0.01)
         only = more.get("calibration_only")
-        dose = Dose(trains, {} if only or "connectivity" in more else {"move": TRAIN})
+        dose = Dose(trains, {} if only or "connectivity" in more else by_class or {"move": TRAIN})
         prescription = Prescription(protocol, dose, sessions, **more)
         content = (None,) if stop else (prescription, b"" if only else MODEL.read_bytes())
         now_s = device.state().clock.wall_s
@@ -93,6 +94,10 @@ def test_every_front_reads_the_same_refusals(device, prescribed, clock):
     report(device, Complaint.SKIN)
     assert (blocked(device), read_offer(device).complaints) == ("suspended", ("skin",))
     device.state_path.write_text("")
+    offer = read_offer(device)
+    assert (offer.blocked, offer.strength, offer.now_s) == ("other", 1.0, 0.0)
+    (device.root / ".state.lock").unlink()
+    (device.root / ".state.lock").mkdir()
     assert read_offer(device).blocked == "other"
 
 
@@ -233,6 +238,62 @@ def test_a_crash_does_not_shorten_the_rest(device, prescribed, clock):
     device.save(crashed)
     clock.reboot()  # the uptime shows that it has rested
     assert give(device, 0) == 9
+
+
+def test_yesterdays_remainder_is_not_added_to_today(device, prescribed, clock):
+    prescribed()
+    give(device, 4)
+    clock.wait(DAY_S)
+    assert (read_offer(device).remaining, give(device, 10)) == (None, 10)
+    assert [each.trains for each in device.state().spent] == [4, 10]
+
+
+def test_the_longest_rest_is_kept_and_fitting_alone_starts_no_new_one(device, prescribed, clock):
+    prescribed(by_class={"move": TRAIN, "other": replace(TRAIN, channel=2, min_rest_s=9.0)})
+    give(device, 1)
+    clock.wait(8)
+    assert blocked(device) == "resting"
+    clock.wait(1)
+    give(device, 0)
+    assert blocked(device) is None
+
+
+def test_feedback_needs_and_spends_no_dose(device, prescribed):
+    prescribed()
+    give(device, 10)
+    spent = device.state().spent
+    prescribed("connectivity", connectivity=Connectivity())
+    assert (blocked(device), read_offer(device).tests_left) == (None, 0)
+    with permit(device) as given:
+        given.reserve(10)
+        given.misses = 1
+        assert device.state().spent == spent
+    assert device.state().spent == spent
+
+
+def test_a_permit_checks_the_order_itself_and_keeps_an_expiry(device, prescribed, clock):
+    prescribed()
+    with permit(device):
+        pending = prescribed(trains=20)
+    assert json.loads(device.state_path.read_text())["active"] == pending.sha256
+    for jump_s in (31 * DAY_S, -31 * DAY_S):
+        clock.jump(jump_s)
+        with pytest.raises(RefusedError, match="expired"), permit(device):
+            pass
+
+
+def test_a_crash_loses_no_earlier_session(device, prescribed, clock):
+    prescribed(sessions=3)
+    for trains in (10, 10):
+        give(device, trains)
+        clock.wait(3)
+    with permit(device) as given:
+        given.reserve(2)
+        crashed = device.state()
+    device.save(crashed)
+    with pytest.raises(RefusedError, match="resting"):
+        give(device, 0)
+    assert [each.trains for each in device.state().spent] == [10, 10, 2]
 
 
 def test_an_order_that_was_not_installed_is_checked_all_the_same(device, prescribed):
