@@ -34,6 +34,7 @@ def build_bundle(trained: Trained, file_names: Sequence[str], *, tflite: bool = 
         tflite=tflite_bytes(trained.model, trained.detector) if tflite else None,
         streaming=streaming_graphs(trained.model, trained.detector),
         grounds=trained.grounds,
+        bad_electrodes=trained.bad_electrodes,
     )
     try:
         load_decoder(bundle, "the exported model", streaming=False)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...arrays import Floats
-from ...runtime.signal.quality import QualityLimits, bridges, least_levels
+from ...runtime.signal.quality import QualityLimits, bridges, least_levels, overall_levels
 from ...runtime.signal.spectrum import BANDS_HZ, WAVES, analysis
 from .playback import marked_samples
 from .recording import Recording
@@ -15,6 +15,8 @@ from .recording import Recording
 # bridged are listed too.
 BRIDGED_SLACK = 1.4
 BRIDGED_SHARE = 0.02  # of any one recording
+NOISY = "noisy"
+NOISY_RATIO = 1.8  # times the cap's median level. Sound electrodes reach 1.4, or 1.7 at its edge
 
 
 def without_baseline(limits: QualityLimits) -> QualityLimits:
@@ -61,6 +63,25 @@ def bridge_warnings(limits: QualityLimits) -> list[str]:
         "pair counts as one electrode. Use less gel next time"
     )
     return [warning] if pairs else []
+
+
+def noisy_electrodes(limits: QualityLimits) -> dict[str, float]:
+    """Each electrode that is far louder than the rest in a baseline, with how many times."""
+    if len(limits.usual_uv) < 3:
+        return {}
+    levels_uv = np.transpose(list(limits.usual_uv.values()))
+    overall_uv = overall_levels(levels_uv)
+    live = (levels_uv > least_levels(levels_uv)).any(axis=0)
+    ratios = overall_uv / np.median(overall_uv[live] if live.any() else overall_uv)
+    named = zip(limits.usual_uv, ratios.tolist(), strict=True)
+    return {name: ratio for name, ratio in named if ratio > NOISY_RATIO}
+
+
+def noise_warnings(limits: QualityLimits) -> list[str]:
+    noisy = [
+        f"{name} ({ratio:.1f} times the rest)" for name, ratio in noisy_electrodes(limits).items()
+    ]
+    return [f"{NOISY}: {', '.join(noisy)}. Add gel there next time"] if noisy else []
 
 
 def _spectra(recording: Recording, limits: QualityLimits) -> Iterator[Floats]:

@@ -24,7 +24,7 @@ from ..data.dataset import Dataset, build_dataset
 from ..data.filter_design import ChainSpec, design_chain
 from ..data.playback import count_problems
 from ..data.recording import Recording
-from ..data.signal_baseline import with_baseline
+from ..data.signal_baseline import NOISY, noisy_electrodes, with_baseline
 
 MOST_DEVIATIONS = 3.0
 FEWEST_COMPARED = 11  # among ten values, none can lie over 3 deviations from their mean
@@ -85,7 +85,7 @@ def faster(
     limits = with_baseline(limits, recordings, channels)
     bad = dead_electrodes(recordings, channels, limits)
     view = design_chain(channels, chain.rate_hz, _VIEW)
-    view = replace(view, mixing=_interpolation(channels, bad, where))
+    view = replace(view, mixing=interpolation(channels, bad, where))
     dataset = build_dataset(recordings, classes, view, limits)
     ticks = np.flatnonzero(dataset.usable)[::TICKS_PER_S]
     if len(ticks) < _FEWEST_EPOCHS:
@@ -98,14 +98,17 @@ def faster(
     live = [index for index, name in enumerate(channels) if name not in bad]
     for index, why in _outliers(_channel_measures(epochs[:, live])).items():
         bad[channels[live[index]]] = why
+    for name in noisy_electrodes(limits):  # among few channels, none is an outlier by deviations
+        if position(name) and len(bad) + 1 <= max(1, MOST_INTERPOLATED * len(channels)):
+            bad.setdefault(name, NOISY)
     good = [index for index, name in enumerate(channels) if name not in bad]
-    interpolation = _interpolation(channels, bad, where)
+    rebuilding = interpolation(channels, bad, where)
 
     dropped = list(_outliers(_epoch_measures(epochs[:, good])))
     kept = np.delete(epochs[:, good], dropped, axis=0)
     projection, components, removed = _without_components(kept, chain.rate_hz, seed)
-    mixing = np.zeros_like(interpolation)
-    mixing[:, good] = interpolation[:, good] @ projection
+    mixing = np.zeros_like(rebuilding)
+    mixing[:, good] = rebuilding[:, good] @ projection
     few = (
         f"FASTER needs {FEWEST_COMPARED} working channels to find an outlying channel or "
         f"component, and has {len(live)}"
@@ -130,7 +133,7 @@ def dead_electrodes(
     return dead
 
 
-def _interpolation(channels: Sequence[str], bad: dict[str, str], where: str) -> Floats:
+def interpolation(channels: Sequence[str], bad: dict[str, str], where: str) -> Floats:
     """The matrix that rebuilds each bad electrode from its nearest good ones.
 
     They are weighted by inverse square distance.

@@ -10,7 +10,7 @@ from ..data.classes import parse_classes
 from ..data.labelled_trials import check_labels, find_trials
 from ..data.playback import count_problems, problem_warnings
 from ..data.recording import Recording
-from ..data.signal_baseline import bridge_warnings, with_baseline
+from ..data.signal_baseline import bridge_warnings, noise_warnings, with_baseline
 
 FEWEST_TRIALS = 5  # of each class
 
@@ -68,5 +68,5 @@ def _check_events(recording: Recording) -> None:
 
 def _signal_warnings(recording: Recording) -> list[str]:
     limits = with_baseline(QualityLimits(), [recording], recording.channels)
-    bridged = [f"{recording.name}: {warning}" for warning in bridge_warnings(limits)]
-    return problem_warnings(recording.name, count_problems(recording, limits)) + bridged
+    of_cap = [f"{recording.name}: {w}" for w in bridge_warnings(limits) + noise_warnings(limits)]
+    return problem_warnings(recording.name, count_problems(recording, limits)) + of_cap

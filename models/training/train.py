@@ -6,20 +6,21 @@ from dataclasses import dataclass, replace
 from ...arrays import Floats
 from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
-from ...runtime.bundle.format import Bundle, ConfoundAnalysis, Validation
+from ...runtime.bundle.format import BadElectrode, Bundle, ConfoundAnalysis, Validation
 from ...runtime.core.detector import Detector
 from ..data.classes import Classes, parse_classes
 from ..data.dataset import Dataset, build_dataset
 from ..data.labelled_trials import check_labels
 from ..data.recording import Recording
-from ..data.signal_baseline import with_baseline
+from ..data.signal_baseline import noisy_electrodes, with_baseline
 from ..decoders.recipe import TrainedDecoder
 from ..evaluation.confounds import analyse_confounds
 from ..evaluation.timer_control import NEVER, TIMER, WHY_UNFIT, timer_outcomes
 from ..evaluation.verdict import judge
+from .bad_electrodes import inherited_mixing, noisy_within, to_leave_out, without_noisy
 from .cross_validation import held_out_outputs, time_folds, validate
 from .decoder_choice import AUTO, Candidate, choose_decoder, quick_decoders
-from .faster_cleaning import CleaningReport, dead_electrodes, faster
+from .faster_cleaning import CleaningReport, faster
 from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS, check_trials
 from .trigger_tuning import recall
@@ -43,6 +44,7 @@ class Trained:
     cleaning: CleaningReport | None = None
     trigger_record: Floats | None = None  # see trigger_tuning.record
     grounds: ConfoundAnalysis | None = None
+    bad_electrodes: tuple[BadElectrode, ...] = ()
 
 
 def train(
@@ -56,17 +58,11 @@ def train(
     # Recordings that the prior has seen can be trained on again, but never validated on.
     known = [each for each, mark in zip(recordings, prints, strict=True) if mark in plan.seen]
     recordings = [*known, *(each for each in recordings if each not in known)]
-    plans, datasets, cleaning = _prepare(recordings, classes, options, plans)
-    if (
-        not prior
-        and not options.clean
-        and (dead := _electrodes_to_drop(recordings, plans[0], datasets[0]))
-    ):
-        sound = tuple(name for name in plan.chain.channels if name not in dead)
-        trained = train(recordings, classes, replace(options, channels=sound))
-        named = ", ".join(f"{name} ({problem})" for name, problem in dead.items())
-        warning = f"left out {named}: bad too often to train with. Refit, and record again"
-        return replace(trained, warnings=(warning, *trained.warnings))
+    plans, datasets, cleaning = _prepare(recordings, classes, options, plans, prior)
+    if not (prior or options.clean) and (bad := to_leave_out(recordings, plans[0], datasets[0])):
+        names = {each.name for each in bad}
+        sound = tuple(name for name in plan.chain.channels if name not in names)
+        return _naming(bad, train(recordings, classes, replace(options, channels=sound)))
     for dataset in datasets:
         _check_trials(dataset, recordings)
 
@@ -99,7 +95,7 @@ def train(
         )
         grounds = analyse_confounds(recordings, unseen, held_out, trade)
     doubts = grounds.warnings if grounds else ()
-    return Trained(
+    trained = Trained(
         decoder=plan.decoder,
         settings=dict(plan.job.settings),
         model=plan.fit(dataset),
@@ -113,6 +109,7 @@ def train(
         cleaning=cleaning,
         grounds=grounds,
     )
+    return _naming(noisy_within(recordings, plan), trained)
 
 
 def recentre(recordings: Sequence[Recording], options: Options, prior: Bundle) -> Trained:
@@ -126,9 +123,9 @@ def recentre(recordings: Sequence[Recording], options: Options, prior: Bundle) -
         )
     move = plan.recipe.recentre
     bare = [replace(each, events=()) for each in recordings]
-    (plan,), (dataset,), cleaning = _prepare(bare, classes, options, [plan])
+    (plan,), (dataset,), cleaning = _prepare(bare, classes, options, [plan], prior)
     warnings = plan.warnings + dataset.warnings + _check_length(dataset, recordings)
-    return Trained(
+    trained = Trained(
         decoder=plan.decoder,
         settings=dict(plan.job.settings),
         model=move(dataset, plan.job),
@@ -139,6 +136,16 @@ def recentre(recordings: Sequence[Recording], options: Options, prior: Bundle) -
         warnings=warnings,
         trigger_record=prior.trigger_record,
         cleaning=cleaning,
+    )
+    return _naming(noisy_within(recordings, plan), trained)
+
+
+def _naming(bad: tuple[BadElectrode, ...], trained: Trained) -> Trained:
+    warnings = [f"{each.finding}. Refit, and record again" for each in bad]
+    return replace(
+        trained,
+        bad_electrodes=bad + trained.bad_electrodes,
+        warnings=(*warnings, *trained.warnings),
     )
 
 
@@ -154,7 +161,11 @@ def _plans(
 
 
 def _prepare(
-    recordings: Sequence[Recording], classes: Classes, options: Options, plans: Sequence[Plan]
+    recordings: Sequence[Recording],
+    classes: Classes,
+    options: Options,
+    plans: Sequence[Plan],
+    prior: Bundle | None,
 ) -> tuple[list[Plan], list[Dataset], CleaningReport | None]:
     """Add the baseline and the cleaning to each plan, and build its dataset.
 
@@ -166,13 +177,15 @@ def _prepare(
     for recording in recordings:
         first.chain.check_rate(recording.rate_hz, recording.name)
     quality = with_baseline(first.quality, recordings, first.chain.channels)
-    mixing = first.chain.mixing
+    mixing = inherited_mixing(prior) if prior else None
     notes: tuple[str, ...] = ()
     if options.clean:
         cleaning = faster(recordings, classes, first.chain, quality, options.seed)
         mixing, notes = cleaning.mixing, cleaning.warnings
     elif mixing is not None:
         notes = ("the old model's cleaning is kept. Give --clean faster to redo it on this EEG",)
+    if prior and not options.clean:
+        mixing = without_noisy(first.chain, mixing, list(noisy_electrodes(quality)))
     plans = [
         replace(
             plan,
@@ -186,16 +199,6 @@ def _prepare(
     if cleaning is None:
         return plans, datasets, None
     return plans, [cleaning.drop_epochs(each) for each in datasets], cleaning.report
-
-
-def _electrodes_to_drop(
-    recordings: Sequence[Recording], plan: Plan, dataset: Dataset
-) -> dict[str, str]:
-    """The bad electrodes with their problems, if a minority makes most of the EEG unusable."""
-    if 2 * dataset.usable.sum() > len(dataset.usable):
-        return {}
-    dead = dead_electrodes(recordings, plan.chain.channels, plan.quality)
-    return dead if 2 * len(dead) < len(plan.chain.channels) else {}
 
 
 def _validate_timer(plan: Plan, dataset: Dataset, unseen: Dataset, options: Options) -> Validation:

@@ -3,6 +3,7 @@
 import hashlib
 import struct
 from dataclasses import dataclass, field
+from enum import StrEnum
 from pathlib import Path
 
 from ... import __version__
@@ -12,7 +13,7 @@ from ...files import MIB, read_limited
 from ..core.detector import Detector
 from ..core.trigger import REST
 from ..orders import signing
-from ..schema import pack, require, unpack
+from ..schema import added, pack, require, unpack
 
 MAGIC = b"VOLITION BUNDLE\n"
 FORMAT_VERSION = 1
@@ -67,6 +68,28 @@ class ConfoundAnalysis:
         return tuple(check.finding for check in self.checks if check.suspect)
 
 
+class Remedy(StrEnum):
+    """What training did about a bad electrode."""
+
+    LEFT_OUT = "left out"
+    REBUILT = "rebuilt"  # from its neighbours
+    KEPT = "kept"
+
+
+@dataclass(frozen=True)
+class BadElectrode:
+    name: str
+    problem: str  # `noisy`, or as the signal checks name it
+    remedy: Remedy
+
+    @property
+    def finding(self) -> str:
+        if self.remedy is Remedy.KEPT:
+            return f"{self.name} was {self.problem} in training, and the model still uses it"
+        done = "left out" if self.remedy is Remedy.LEFT_OUT else "used its neighbours for"
+        return f"{done} {self.name} ({self.problem}): too poor to train with"
+
+
 @dataclass(frozen=True, eq=False)
 class SelfTest:
     samples_uv: Floats  # (samples, channels), raw, at the chain's rate
@@ -104,6 +127,7 @@ class Bundle:
     software: str = __version__
     streaming: Streaming | None = None
     grounds: ConfoundAnalysis | None = None
+    bad_electrodes: tuple[BadElectrode, ...] = added(())  # in training
 
     def __post_init__(self) -> None:
         require(
@@ -124,6 +148,11 @@ class Bundle:
                 and all(each.shape == shape for each in self.grounds.patterns.values()),
                 "the grounds do not fit the channels and classes",
             )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        doubts = self.grounds.warnings if self.grounds else ()
+        return (*(each.finding for each in self.bad_electrodes), *doubts)
 
     @property
     def fit_for_therapy(self) -> bool:

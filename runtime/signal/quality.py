@@ -86,7 +86,12 @@ def least_levels(levels_uv: Floats) -> Floats:
     cap_uv = _cap_levels(levels_uv)[:, None]
     if cap_uv.max() < _LEAST_CAP_UV:
         return np.full_like(cap_uv, LEAST_USUAL_UV)
-    return np.clip(_LEAST_SHARE * cap_uv, 1e-4, LEAST_USUAL_UV)
+    return np.asarray(np.clip(_LEAST_SHARE * cap_uv, 1e-4, LEAST_USUAL_UV))
+
+
+def overall_levels(levels_uv: Floats) -> Floats:
+    """(channels,) from (bands, channels), weighted as for fading."""
+    return np.asarray(np.exp(_FADING_WEIGHTS.dot(np.log(levels_uv))))
 
 
 def _cap_levels(levels_uv: Floats) -> Floats:

@@ -30,6 +30,7 @@ def bundle_figures(bundle: Bundle) -> dict[str, Any]:
         "window_s": chain.window_samples / chain.rate_hz,
         "trigger": asdict(bundle.detector.trigger),
         "trained_on": bundle.trained_on,
+        "bad_electrodes": [asdict(each) for each in bundle.bad_electrodes],
         **(asdict(bundle.validation) if bundle.validation else validation),
         "fit_for_therapy": bundle.fit_for_therapy,
     }
@@ -44,6 +45,7 @@ def bundle_text(bundle: Bundle) -> str:
         ("Channels", f"{' '.join(chain.channels)} at {chain.rate_hz:g} Hz"),
         ("Classes", bundle.class_spec),
     ]
+    rows += [("Bad electrode", each.finding) for each in bundle.bad_electrodes]
     if validation is None:
         return f"{table(rows)}\nNot fit for therapy: it has not been validated on this person."
     trials = ", ".join(f"{count} {name}" for name, count in validation.trials.items())

@@ -60,7 +60,7 @@ class ModelReport:
             "intervals": self.intervals,
             "advice": asdict(self.advice),
             "order": order_figures(self.signed) if self.signed else None,
-            "warnings": grounds.warnings if grounds else (),
+            "warnings": self.bundle.warnings,
             "grounds": _grounds_figures(grounds) if grounds else None,
         }
 
@@ -99,27 +99,31 @@ def _advice(bundle: Bundle, signed: signing.Signed | None) -> tuple[str, str, li
         return "urgent", "Not fit for therapy", [why, how]
     suspects = [check for check in grounds.checks if check.suspect] if grounds else []
     doubts = [f"{_sentence(c.finding)} {_CHECKS.get(c.name, ('', ''))[1]}" for c in suspects]
+    bad = [_sentence(each.finding) for each in bundle.bad_electrodes]
     if not found.fit_for_therapy:
         how = "Check the electrodes over the motor area, record more trials, and train again."
         if bundle.decoder == TIMER:
             how = "Train with another decoder."
-        return "urgent", "Not fit for therapy", [*map(_sentence, found.reasons), *doubts, how]
+        return "urgent", "Not fit for therapy", [*map(_sentence, found.reasons), *doubts, *bad, how]
     if doubts:
         how = (
             "Stimulation that follows anything but the attempt is not this therapy. Watch a new "
             "calibration, train again, and compare before you use this model."
         )
-        return "soon", "Passes validation, but may not be reading the attempt", [*doubts, how]
+        return "soon", "Passes validation, but may not be reading the attempt", [*doubts, *bad, how]
     steps = ["On trials that it had not seen, it fired clearly more in attempts than at rest."]
     if (fewest := min(found.trials.values(), default=0)) < _ENOUGH_TRIALS:
         steps.append(f"A class has only {fewest} trials; {_ENOUGH_TRIALS} give steadier figures.")
+    if bad and not (signed and signed.order.lapses_s <= time.time()):
+        how = "It can be prescribed. With that put right, a new calibration may give a better one."
+        return "soon", "Fit for therapy, but the cap fitted badly", [*steps, *bad, how]
     if signed is None:
         return "fine", "Fit for therapy", [*steps, "Next, sign a dose with volition prescribe."]
     if signed.order.lapses_s <= time.time():
         return (
             "soon",
             "Fit for therapy, but its prescription has lapsed",
-            [*steps, "Prescribe again."],
+            [*steps, *bad, "Prescribe again."],
         )
     return (
         "fine",

@@ -16,6 +16,8 @@ from volition.models.training.preflight import preflight
 from volition.models.training.pretrain import pretrain
 from volition.models.training.train import train
 from volition.runtime.bundle.engine import load_decoder
+from volition.runtime.bundle.format import BadElectrode, Remedy, bundle_bytes
+from volition.tools.report.model import model_report
 
 CLASSES = parse_classes("rest,move")
 
@@ -57,3 +59,59 @@ def test_a_prior_holds_nobodys_levels_and_judges_each_person_by_their_own():
     trained = pretrain(people, CLASSES, Options("lda"))
     assert (trained.detector.quality.usual_uv, trained.detector.quality.bridged_pairs) == ({}, ())
     assert not trained.warnings
+
+
+def with_noise(recording, name, rms_uv=60):
+    samples_uv = recording.samples_uv.copy()
+    noise_uv = np.random.default_rng(0).normal(0, rms_uv, len(samples_uv))
+    samples_uv[:, recording.channels.index(name)] += noise_uv
+    return replace(recording, samples_uv=samples_uv)
+
+
+def decoded_share(bundle, recording):
+    decisions = detect(bundle.detector, load_decoder(bundle, "m.vol"), recording)
+    return np.mean([bool(each.probabilities) for each in decisions])
+
+
+def test_a_noisy_electrode_is_named_everywhere_and_a_better_cap_is_decoded(tmp_path):
+    noisy = with_noise(calibration(), "Cz")
+    assert "noisy: Cz" in " ".join(preflight(noisy, None)[1])
+    trained = train([noisy], CLASSES, Options())
+    assert "left out Cz (noisy)" in trained.warnings[0]
+    bundle = build_bundle(trained, [])
+    assert bundle.detector.chain.channels == ("C3", "C1", "C4")
+    assert decoded_share(bundle, calibration()) > 0.95
+
+    (tmp_path / "m.vol").write_bytes(bundle_bytes(bundle))
+    report = model_report(tmp_path / "m.vol")
+    assert report.bundle.fit_for_therapy
+    assert report.advice.level == "soon"
+    assert b"Cz (noisy)" in report.page
+    assert "Cz (noisy)" in report.figures()["warnings"][0]
+
+
+def test_a_prior_keeps_its_channels_and_rebuilds_a_noisy_one_until_it_is_better():
+    prior = build_bundle(train([calibration()], CLASSES, Options()), [])
+    assert not prior.bad_electrodes
+    noisy = build_bundle(
+        train([with_noise(calibration(day=1), "Cz")], CLASSES, Options(), prior), []
+    )
+    assert noisy.bad_electrodes == (BadElectrode("Cz", "noisy", Remedy.REBUILT),)
+    assert not noisy.detector.chain.mixing[:, 2].any()
+    better = train([calibration(day=2)], CLASSES, Options(), noisy)
+    assert (better.bad_electrodes, better.detector.chain.mixing) == ((), None)
+
+
+def test_an_electrode_that_is_noisy_in_one_recording_of_several_is_named_and_kept():
+    recordings = [calibration(), calibration(day=1), with_noise(calibration(day=2), "Cz", 30)]
+    trained = train(recordings, CLASSES, Options())
+    assert trained.bad_electrodes == (BadElectrode("Cz", "noisy", Remedy.KEPT),)
+
+
+def test_small_eeg_is_trained_on_without_an_electrode_that_gives_only_amplifier_noise():
+    small = calibration()
+    small.samples_uv[:] *= 0.1
+    small.samples_uv[:, 2] = 0
+    trained = train([with_noise(small, "Cz", 0.1)], CLASSES, Options())
+    assert [each.name for each in trained.bad_electrodes] == ["Cz"]
+    assert decoded_share(build_bundle(trained, []), small) > 0.95

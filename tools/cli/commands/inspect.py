@@ -43,6 +43,7 @@ def _bundle(found: "InspectedBundle") -> Reply:
 
     figures = bundle_figures(found.bundle) if found.bundle else {}
     lines = [bundle_text(found.bundle)] if found.bundle else []
+    figures |= {"warnings": found.bundle.warnings if found.bundle else ()}
     figures |= {"sha256": found.sha256, "signed": False}
     if signed := found.signed:
         figures |= order_figures(signed) | {"signed": True}
