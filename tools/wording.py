@@ -19,3 +19,9 @@ def amount(value: float | None, unit: str, digits: int = 1) -> str:
 def clock(seconds: float) -> str:
     minutes, rest = divmod(round(seconds), 60)
     return f"{minutes}:{rest:02}"
+
+
+def bridged(share: float) -> str:
+    """How much of the EEG was made up to fill short gaps."""
+    amount = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+    return f"{amount} of the samples were lost in short gaps, and bridged"

@@ -1,6 +1,7 @@
 """A Cyton and its dongle, as the host sees them. It shares no code with the driver."""
 
 import math
+import random
 import re
 import struct
 from collections import deque
@@ -17,6 +18,7 @@ FAULTS = {
     "lumps": "holds its packets back, and releases them every 0.5 s",
     "drop": "loses one packet; with a Daisy, half a sample",
     "lossy": "loses one packet every 0.6 s",
+    "patchy": "loses 0.1 s of packets every 0.6 s, which is too long to bridge",
     "wrap": "loses 256 packets, a whole turn of the counter",
     "corrupt": "cuts one packet short",
     "spike": "flips a high bit in one sample, which no checksum shows",
@@ -38,16 +40,19 @@ _LONG_COMMANDS = {
 _NO_BOARD = b"Failure: Communications timeout - Device failed to poll Host$$$"
 _REMEMBERED = 2**16
 _GOOD_OHM, _LOOSE_OHM = 5000.0, 200_000.0
-_LOSSY_PACKETS = 150
+_LOSSY_PACKETS, _PATCH_PACKETS = 150, 25
 _BLOCK = 5  # samples taken from the tape at once
 
 
 class CytonEmulator:
-    """Plays `tape` on its inputs in order, and goes quiet at its end."""
+    """Plays `tape` on its inputs in order, and goes quiet at its end.
+
+    Its radio loses each packet with the chance `loss`, and the same ones for the same `seed`.
+    """
 
     faults = FAULTS
 
-    def __init__(self, tape: Tape, daisy: bool) -> None:
+    def __init__(self, tape: Tape, daisy: bool, loss: float = 0.0, seed: int = 0) -> None:
         self._inputs, rate_hz = (16, 125) if daisy else (8, 250)
         if tape.rate_hz != rate_hz or len(tape.channels) > self._inputs:
             raise InputError(
@@ -59,6 +64,7 @@ class CytonEmulator:
         self.acceleration_g = (0.04, 0.0, 1.0)  # BrainFlow ignores a reading whose x is 0
         self.impedance_ohm = np.full(self._inputs, _GOOD_OHM)
         self.lose_every = _LOSSY_PACKETS  # packets, while it is lossy
+        self._loss, self._chance = loss, random.Random(seed)
         self.streaming = False
         self.ended = False
         self._tape, self._daisy = tape, daisy
@@ -205,7 +211,9 @@ class CytonEmulator:
         self._made += 1
         if "lossy" in self._active and self._made % self.lose_every == 0:
             self._to_lose += 1
-        if self._to_lose or self._active & {"silent", "off"}:
+        unlucky = self._chance.random() < self._loss
+        patch = "patchy" in self._active and self._made % _LOSSY_PACKETS < _PATCH_PACKETS
+        if unlucky or patch or self._to_lose or self._active & {"silent", "off"}:
             self._to_lose = max(0, self._to_lose - 1)
             return b""
         if "spike" in self._active:

@@ -23,9 +23,10 @@ class Chunk:
 
     samples_uv: Floats  # (samples, channels), unfiltered
     arrived_s: float  # on time.monotonic(); the deadline runs from here
-    after_gap: bool = False  # samples were lost before or among these
+    after_gap: bool = False  # samples were lost before or among these, and not bridged
     events: tuple[Event, ...] = ()
     acceleration_g: tuple[float, ...] | None = None  # the board's newest x, y and z
+    made_up: int = 0  # how many of the samples bridge short gaps; the last is always real
 
 
 class Source(Protocol):

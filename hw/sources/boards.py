@@ -1,10 +1,12 @@
-"""What the board drivers share: which electrode is on which input, and finding lost packets."""
+"""What the board drivers share: which electrode is on which input, and mending lost packets."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ...arrays import Floats
 from ...errors import InputError
 from ..electrodes import electrode_name
+from .gaps import UNKNOWN, GapBridge
 
 UNUSED = "-"  # in place of an electrode's name
 _LOST_S = 0.5  # half a turn of the counter; a whole turn is the shortest loss that it cannot show
@@ -39,35 +41,60 @@ class Counter:
     period: int = 256
     samples: int = 1
 
-    def follows(self, before: float, now: float) -> bool:
+    def missing(self, before: float, now: float, seen: int) -> int:
+        """How many samples lie between two, of which the first is the `seen`th with its count."""
+        steps, rest = divmod((now - before) % self.period, self.step)
+        if rest:  # also if it is not a number
+            return UNKNOWN
+        if steps:
+            return (int(steps) - 1) * self.samples
         # Some Ganglions put a lone uncompressed sample, numbered 0, between their rounds.
         between_rounds = self.samples == 2 and now == 0 and before in (100, 200)
-        return (now - before) % self.period == self.step or between_rounds
+        return 0 if seen < self.samples or between_rounds else UNKNOWN
 
 
-class LossDetector:
-    """Finds lost packets by the counter and, since that wraps, by the time that has passed."""
+@dataclass(frozen=True, eq=False)
+class Mended:
+    samples_uv: Floats  # (samples, channels)
+    made_up: int
+    after_gap: bool  # a loss before or among these was not bridged
+
+
+class BoardStream:
+    """Finds lost packets by the counter and, since that wraps, by the time that has passed.
+
+    Short gaps that the counter measures are bridged.
+    """
 
     def __init__(self, counter: Counter | None, rate_hz: float) -> None:
         self._counter = counter
         self._rate_hz = rate_hz
-        self._recent: list[float] = []
+        self._bridge = GapBridge(rate_hz)
+        self._count: float | None = None  # the newest sample's
+        self._seen = 0  # samples in a row with that count
         self._last_s: float | None = None
         self._behind_s = 0.0  # how far the samples have fallen behind the clock
 
-    def lost(self, counts: Sequence[float], now_s: float) -> bool:
-        """Whether samples went missing before or among those with these counter values."""
-        skipped, overdue = self._skipped(counts), self._overdue(len(counts), now_s)
-        if skipped or overdue:
+    def feed(self, samples_uv: Floats, counts: Sequence[float], now_s: float) -> Mended:
+        """Take (samples, channels) with their counter values."""
+        missing = [self._missing(count) for count in counts]
+        if None in missing:
+            samples_uv = samples_uv[[each is not None for each in missing]]
+        bridged = self._bridge.feed(samples_uv, [each for each in missing if each is not None])
+        if gap := self._overdue(len(bridged.samples_uv), now_s) or bool(bridged.breaks):
             self._behind_s = 0.0
-        return skipped or overdue
+        return Mended(bridged.samples_uv, bridged.made_up, gap)
 
-    def _skipped(self, counts: Sequence[float]) -> bool:
-        if self._counter is None:
-            return False
-        run, stride = [*self._recent, *counts], self._counter.samples
-        self._recent = run[-stride:]
-        return not all(map(self._counter.follows, run, run[stride:]))
+    def _missing(self, count: float) -> int | None:
+        """How many samples were lost before this one. None if it is as good as lost itself."""
+        before, seen = self._count, self._seen
+        self._count, self._seen = count, seen + 1 if count == before else 1
+        if self._counter is None or before is None:
+            return 0
+        # When a Daisy's first half is lost, BrainFlow gives the last one again, with its count.
+        if self._counter.step == 2 and self._seen == 2:
+            return None
+        return self._counter.missing(before, count, seen)
 
     def _overdue(self, count: int, now_s: float) -> bool:
         if self._last_s is not None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import FaultError, FaultKind, InputError, require_extra
 from .base import Chunk, Source
-from .boards import Counter, LossDetector, name_inputs, naming_remedy
+from .boards import BoardStream, Counter, name_inputs, naming_remedy
 
 POLL_S = 0.002  # BrainFlow has no callback
 _PLAYBACK = "playback-"
@@ -47,7 +47,7 @@ class _Board:
         self._counter_row = layout.get("package_num_channel", 0)
         self._motion_rows = layout.get("accel_channels", [])
         self._acceleration_g: tuple[float, ...] | None = None
-        self._losses = LossDetector(COUNTERS.get(name), self.rate_hz)
+        self._stream = BoardStream(COUNTERS.get(name), self.rate_hz)
         self._samples_left = file_samples  # playback only goes quiet at the end, so count
         self._reading = False
 
@@ -73,11 +73,14 @@ class _Board:
         motion_g = data[self._motion_rows].T
         if len(fresh_g := motion_g[motion_g.any(axis=1)]):  # all zeros stand for no reading
             self._acceleration_g = tuple(fresh_g[-1].tolist())
+        samples_uv = np.ascontiguousarray(data[self._rows].T, dtype=np.float32)
+        mended = self._stream.feed(samples_uv, data[self._counter_row].tolist(), now_s)
         return Chunk(
-            np.ascontiguousarray(data[self._rows].T, dtype=np.float32),
+            mended.samples_uv,
             now_s - POLL_S,  # the wait for the next poll counts against the deadline
-            self._losses.lost(data[self._counter_row].tolist(), now_s),
+            mended.after_gap,
             acceleration_g=self._acceleration_g,
+            made_up=mended.made_up,
         )
 
     def _begin(self) -> None:

@@ -7,9 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...arrays import Floats
 from ..ticks import tick_end
 from .base import Chunk
-from .boards import CLOCK_DRIFT, Counter, LossDetector
+from .boards import CLOCK_DRIFT, BoardStream, Counter
 from .cyton_link import CytonLink
 from .cyton_packets import PACKETS_PER_S, Unpacker, microvolts
 
@@ -26,9 +27,10 @@ class Cyton:
         self.rate_hz = self._unpacker.rate_hz
         self.lost_packets = 0
         self._columns = list(link.inputs.values())
-        self._losses = LossDetector(Counter(self._unpacker.packets_per_sample), self.rate_hz)
+        self._stream = BoardStream(Counter(self._unpacker.packets_per_sample), self.rate_hz)
         self._counter: int | None = None
-        self._rows: list[bytes] = []
+        self._blocks_uv: list[Floats] = []
+        self._made_up = 0
         self._gap = False
         self._received = 0  # samples
         self._tick = 0  # the last that is complete
@@ -43,9 +45,15 @@ class Cyton:
             await self._wait()
             if (arrived_s := self._collect()) is not None:
                 break
-        rows, gap, self._rows, self._gap = self._rows, self._gap, [], False
-        samples_uv = microvolts(rows, self._unpacker.inputs)[:, self._columns].astype(np.float32)
-        return Chunk(samples_uv, arrived_s, gap, acceleration_g=self._unpacker.acceleration_g)
+        chunk = Chunk(
+            np.concatenate(self._blocks_uv),
+            arrived_s,
+            self._gap,
+            acceleration_g=self._unpacker.acceleration_g,
+            made_up=self._made_up,
+        )
+        self._blocks_uv, self._gap, self._made_up = [], False, 0
+        return chunk
 
     async def _wait(self) -> None:
         """Sleep through the packets that cannot end a tick, and then wait for bytes."""
@@ -72,16 +80,21 @@ class Cyton:
         self._gap |= self._unpacker.repeated > repeated
         if not rows:
             return None
-        now_s, span_s = time.monotonic(), len(rows) / self.rate_hz
+        now_s = time.monotonic()
+        real_uv = microvolts(rows, self._unpacker.inputs)[:, self._columns].astype(np.float32)
+        mended = self._stream.feed(real_uv, counters, now_s)
+        span_s = len(mended.samples_uv) / self.rate_hz
         expected_s = min(now_s, self._newest_s + span_s)
-        if self._losses.lost(counters, now_s):
+        if mended.after_gap:
             self._count_losses(counters, now_s - expected_s)
             self._gap, self._newest_s = True, now_s
         else:
+            self.lost_packets += mended.made_up * self._unpacker.packets_per_sample
             self._newest_s = min(now_s, expected_s + span_s * CLOCK_DRIFT)
         self._counter = counters[-1]
-        self._rows += rows
-        self._received += len(rows)
+        self._blocks_uv.append(mended.samples_uv)
+        self._made_up += mended.made_up
+        self._received += len(mended.samples_uv)
         if self._received < tick_end(self._tick + 1, self.rate_hz):
             return None
         while tick_end(self._tick + 1, self.rate_hz) <= self._received:

@@ -16,6 +16,7 @@ G_PER_COUNT = 0.000125
 
 _START, _END_WITH_MOTION, _LAST_END = 0xA0, 0xC0, 0xC6
 _LOCK_PACKETS = 3  # in a row, to synchronise: start and end bytes also occur in the data
+_MOST_SKIPPED = 16  # packets; a counter that leaps further is more likely noise than a short loss
 _REMEMBERED_S = 30
 # A sample is as good as unique if this many of its inputs change, and so is a run of this length.
 _UNIQUE_INPUTS, _UNIQUE_RUN = 6, 8
@@ -43,8 +44,10 @@ class Framer:
             needed = PACKET_BYTES * (1 if locked else _LOCK_PACKETS)
             if len(data) - at < needed:
                 break
-            counter = data[at + 1] if self._expected is None else self._expected
-            if all(
+            counter = data[at + 1]
+            # A radio loses whole packets, so the lock holds. Finding it again would lose more.
+            plausible = self._expected is None or (counter - self._expected) % 256 <= _MOST_SKIPPED
+            if plausible and all(
                 data[start] == _START
                 and data[start + 1] == (counter + number) % 256
                 and _END_WITH_MOTION <= data[start + PACKET_BYTES - 1] <= _LAST_END
@@ -88,7 +91,10 @@ class Repeats:
 
 
 class Unpacker:
-    """Whole, new samples. With a Daisy, one is an even packet and the odd one after it."""
+    """Whole, new samples. With a Daisy, one is an even packet and the odd one after it.
+
+    A lone half is dropped. Made-up values beside real ones would not cancel between electrodes.
+    """
 
     def __init__(self, daisy: bool) -> None:
         self.packets_per_sample = 2 if daisy else 1

@@ -34,6 +34,11 @@ class Recording:
     classes: str | None = None  # a session knows which of its events are which class
     warnings: tuple[str, ...] = ()
     emg: tuple[Emg, ...] = ()  # for corticomuscular coherence only
+    made_up: int = 0  # how many of the samples bridge short gaps
+
+    @property
+    def bridged_share(self) -> float:
+        return self.made_up / max(1, len(self.samples_uv))
 
     @property
     def duration_s(self) -> float:

@@ -89,6 +89,7 @@ def assemble(path: Path, contents: Contents, facts: Facts, *, on_disk: bool = Tr
         stimulated_s=tuple((train.onset_s, _end_s(train)) for train in trains),
         other_channels=tuple(signal.label for signal in signals if signal not in chosen),
         warnings=tuple(notes),
+        made_up=contents.made_up,
         emg=tuple(_emg(signal, facts) for signal in signals if _is_emg(signal)),
     )
 

@@ -20,6 +20,8 @@ class Clock:
     clock_s: Floats  # (moments,), never falling
     kept_s: Floats  # (moments,), from 0
     ordered: bool = True  # False if it was set back or stopped, so that it cannot place events
+    # Where short gaps were bridged: (rows,), the sample that each row of the file has become.
+    rows: Ints | None = None
 
     @staticmethod
     def steady(start_s: float = 0.0) -> "Clock":
@@ -54,6 +56,18 @@ class Clock:
             Event(float(starts_s[at]), float(durations_s[at]), events[at].label)
             for at in np.flatnonzero(~lost)
         ]
+
+    def renumber(self, events: Iterable[Event], rate_hz: float) -> list[Event]:
+        """Convert events that are timed by the file's rows to recording time."""
+        if (rows := self.rows) is None:
+            return list(events)
+
+        def moved_s(time_s: float) -> float:
+            row = round(min(max(time_s * rate_hz, 0), len(rows) - 1))
+            return time_s + int(rows[row] - row) / rate_hz
+
+        spans = ((moved_s(e.onset_s), moved_s(e.onset_s + e.duration_s), e.label) for e in events)
+        return [Event(start_s, max(0.0, end_s - start_s), label) for start_s, end_s, label in spans]
 
     def _pauses(self) -> Bools:
         """Whether a gap follows each moment. None follows the last, nor comes before the first."""

@@ -42,6 +42,7 @@ class Contents:
     events: list[Event] = field(default_factory=list)  # timed by the samples kept
     clock: Clock = field(default_factory=Clock.steady)
     notes: list[str] = field(default_factory=list)
+    made_up: int = 0  # how many of the samples bridge short gaps
 
 
 def check_size(path: Path, signals: int, samples: int = 0) -> None:

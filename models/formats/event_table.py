@@ -75,8 +75,10 @@ def read_events(
     if unlabelled := sum(not event.label for event in events):
         notes.append(f"left out {unlabelled} row(s) of {path.name} that have no label")
     events = [event for event in events if event.label]
-    if _ONSETS[onset]:  # a sample's number already counts only the samples kept
+    if _ONSETS[onset]:
         events = _placed(events, clock, path, notes)
+    else:  # a sample's number counts the file's rows, and so leaves out its gaps already
+        events = clock.renumber(events, rate_hz)
     inside = [e for e in events if e.onset_s + e.duration_s >= 0 and e.onset_s < duration_s]
     if len(inside) <= len(events) / 2 and events:
         raise InputError(

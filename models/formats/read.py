@@ -156,10 +156,11 @@ def session_recording(
     events: list[Event] = []
     gaps_s: list[float] = []
     trains_s: dict[int, tuple[float, float]] = {}
-    samples = 0
+    samples = made_up = 0
     for entry in log.entries() if entries is None else entries:
         start, samples = samples, samples + len(entry.samples_uv)
         blocks.append(entry.samples_uv)
+        made_up += entry.made_up
         # With cues of its own, a session has no use for the events of a file that it played.
         events += () if header.therapy.protocol.cued else entry.events
         for decision in entry.decisions:
@@ -189,6 +190,7 @@ def session_recording(
         samples_uv=np.concatenate(blocks),
         events=tuple(sorted(events, key=lambda event: event.onset_s)),
         gaps_s=tuple(gaps_s),
+        made_up=made_up,
         stimulated_s=tuple(sorted(trains_s.values())),
         classes=header.classes,
         warnings=(log.damage,) if log.damage else (),

@@ -85,6 +85,7 @@ class Entry:
     tracing: Tracing | None = None  # likewise
     fault_kind: FaultKind | None = added(None)
     output_may_be_on: bool = added(False)
+    made_up: int = added(0)  # how many of the samples bridge short gaps
 
     @property
     def cause(self) -> Fault | None:

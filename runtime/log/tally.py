@@ -111,6 +111,8 @@ class Tally:
     missed_deadlines: int = 0  # decided late, or skipped to catch up
     stimulations: int = 0
     bad_signal_ticks: int = 0
+    samples: int = 0
+    made_up: int = 0  # of the samples, to bridge short gaps
     problems: Counter[str] = field(default_factory=Counter)  # ticks, by "C3 railed" and the like
     stop_reason: StopReason = StopReason.UNFINISHED  # until the last entry says otherwise
     fault: Fault | None = None
@@ -124,6 +126,8 @@ class Tally:
 
     def add(self, entry: Entry) -> None:
         self.ticks += len(entry.decisions)
+        self.samples += len(entry.samples_uv)
+        self.made_up += entry.made_up
         for shown in entry.shown:
             self.cue_delays.add(shown.delay_ms)
         self.answers |= entry.answers
@@ -159,6 +163,7 @@ class Tally:
             "tracing": self.tracing.figures() if self.tracing else None,
             "connectivity": self.readings.figures(),
             "bad_signal_s": self.bad_signal_ticks / TICKS_PER_S,
+            "bridged_share": self.made_up / max(1, self.samples),
             "problems_s": {name: ticks / TICKS_PER_S for name, ticks in self.problems.items()},
             "stop_reason": self.stop_reason,
             "fault": self.fault and self.fault.message,

@@ -17,7 +17,7 @@ from ..session.session import Session
 _CUES = (Phase.PREPARE, Phase.ACT)
 _KEPT_CUES = 4
 _CLEAN_TICKS = 2 * TICKS_PER_S
-_RADIO_TICKS = 4 * TICKS_PER_S  # two breaks in the stream within this are a poor radio link
+_RADIO_TICKS = 4 * TICKS_PER_S  # two unbridged breaks within this are a poor radio link
 _RADIO = Fault(FaultKind.RADIO, "the EEG came with gaps or in bursts. Bring the dongle nearer.")
 _SIGNAL = Fault(FaultKind.SIGNAL, "the EEG did not pass the signal checks. Fit the cap again.")
 

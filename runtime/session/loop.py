@@ -202,6 +202,7 @@ class Loop:
                 stimulated,
                 joint=joint,
                 shown=shown,
+                made_up=min(chunk.made_up, len(samples_uv)),
             )
         )
 

@@ -77,6 +77,14 @@ def test_field_fault_5_the_measured_rate_is_set_against_the_declared_one(true_hz
     assert {each.verdict for each in others} == {"ok"}
 
 
+@pytest.mark.parametrize(("made_up", "verdict"), [(2, "ok"), (8, "warning")])
+def test_a_link_that_is_bridged_says_its_share_and_warns_near_the_limit(made_up, verdict):
+    arrivals = [(n / 25, Chunk(np.zeros((10, 1)), 0, made_up=n % 10 < made_up)) for n in range(50)]
+    *_, losses = eeg.check_stream(arrivals, 250)
+    assert losses.verdict == verdict
+    assert f"{made_up}.0% of the samples" in losses.found
+
+
 def test_field_fault_7_a_library_that_will_not_load_or_crashes_gets_a_remedy(tmp_path, monkeypatch):
     assert check_library("brainflow").verdict == "ok"
     write(tmp_path / "brainflow.py", "raise OSError('wrong ELF class')")

@@ -8,7 +8,7 @@ from ...runtime.bundle.format import Bundle, Validation
 from ...runtime.core.dose import weaker
 from ...runtime.log.format import Header
 from ...runtime.log.tally import BUDGET_MS, Tally
-from ..wording import amount, clock, percent, table
+from ..wording import amount, bridged, clock, percent, table
 from .faults import OUTPUT_ON_REMEDY, what_went_wrong
 
 ANSWERS = ("none", "a little", "strong")  # on pain and on tiredness, by the number that is logged
@@ -124,6 +124,8 @@ def tally_text(tally: Tally) -> str:
     if problems := figures["problems_s"]:
         worst = sorted(problems, key=problems.get, reverse=True)[:6]
         rows.append(("Bad signal", ", ".join(f"{name} {problems[name]:.1f} s" for name in worst)))
+    if tally.made_up:
+        rows.append(("Bridged", bridged(figures["bridged_share"])))
     fault = what_went_wrong(tally.stop_reason, tally.fault)
     ending = str(tally.fault or tally.stop_reason.replace("_", " "))
     rows.append(("Ended by", ending if fault or not tally.fault else f"{ending} (not a fault)"))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...models.data.recording import Recording
-from ..wording import clock, table
+from ..wording import bridged, clock, table
 
 
 def recording_figures(recording: Recording) -> dict[str, Any]:
@@ -21,6 +21,7 @@ def recording_figures(recording: Recording) -> dict[str, Any]:
         "std_uv": _std_uv(recording),
         "events": [asdict(event) for event in recording.events],
         "gaps_s": recording.gaps_s,
+        "bridged_share": recording.bridged_share,
     }
 
 
@@ -35,6 +36,7 @@ def recording_text(recording: Recording, trials: Mapping[str, int] | None) -> st
         ("Spread", spread_text and f"{spread_text}, as unfiltered standard deviations"),
         ("Events", ", ".join(f"{label:.60} ({count})" for label, count in labels) or "none"),
         ("Gaps", str(len(recording.gaps_s) or "")),
+        ("Bridged", bridged(recording.bridged_share) if recording.made_up else ""),
         ("Trials", ", ".join(f"{count} {name}" for name, count in (trials or {}).items())),
     ]
     return table([row for row in rows if row[1]])

@@ -15,10 +15,12 @@ from ...errors import FaultError, FaultKind, VolitionError
 from ...hw.electrodes import pick
 from ...hw.sources.base import Chunk, Source
 from ...hw.sources.cyton_impedance import MOST_OHM, measure_impedance
+from ...hw.sources.gaps import LARGEST_SHARE
 from ...hw.ticks import TICKS_PER_S, tick_end
 from ...runtime.session.loop import SILENCE_S
 from ...runtime.signal.chain import Chain
 from ...runtime.signal.quality import NEW_LIMITS, QualityCheck
+from ..wording import bridged
 from .finding import Finding, judge
 
 _RATE_TOLERANCE = 0.03
@@ -94,10 +96,12 @@ def check_stream(arrivals: Arrivals, rate_hz: float) -> Iterator[Finding]:
         "failed" if lumped > _TOO_MUCH else "warning",
     )
     gaps = sum(chunk.after_gap for _, chunk in arrivals)
+    share = sum(chunk.made_up for _, chunk in arrivals) / max(1, sizes.sum())
+    found = f"{gaps} gap(s) in {times_s[-1] - times_s[0]:.1f} s"
     yield judge(
         "losses",
-        gaps == 0,
-        f"{gaps} gap(s) in {times_s[-1] - times_s[0]:.1f} s",
+        gaps == 0 and share <= LARGEST_SHARE / 2,  # nearer the limit, chance will take it over
+        f"{found}; besides, {bridged(share)}" if share else found,
         "Charge the board, and put its dongle nearer, on an extension lead.",
         "failed" if gaps > 1 else "warning",
     )

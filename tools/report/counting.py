@@ -129,6 +129,8 @@ def _totals(sessions: Sequence[WholeSession]) -> Totals:
     reviews = [own for each in sessions for own in each.parts]
     active_s = sum(each.active_s for each in reviews)
     bad_s = sum(each.bad_signal_s for each in reviews)
+    recorded_s = sum(each.figures["duration_s"] for each in reviews)
+    bridged_s = sum(each.figures["bridged_share"] * each.figures["duration_s"] for each in reviews)
     return Totals(
         **vars(_triggering([each for each in reviews if kind_of(each) == "therapy"])),
         dose=_dose(sessions),
@@ -138,7 +140,8 @@ def _totals(sessions: Sequence[WholeSession]) -> Totals:
             for own in reviews
             if (f := _fault(own))
         ),
-        recorded_s=sum(each.figures["duration_s"] for each in reviews),
+        recorded_s=recorded_s,
+        bridged_share=bridged_s / recorded_s if recorded_s else 0.0,
         bad_signal_share=bad_s / active_s if active_s else None,
         bad_electrodes=_bad_electrodes(reviews, active_s),
         missed_deadlines=sum(each.figures["missed_deadlines"] for each in reviews),

@@ -113,6 +113,7 @@ class Totals(Triggering):
     recorded_s: float
     bad_signal_share: float | None
     bad_electrodes: tuple[BadElectrode, ...]  # the worst first
+    bridged_share: float  # of the samples, made up to fill short gaps
     missed_deadlines: int
     ticks: int
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import astuple
 
 from ..describe.models_and_sessions import ANSWERS
-from ..wording import percent
+from ..wording import bridged, percent
 from .advice import FEWEST_TRIALS
 from .metrics import COMPLETE, DoseGiven, JointMovement, PatientMetrics, Rate, Trend
 from .parts import FITTING
@@ -197,7 +197,10 @@ def _electrodes(metrics: PatientMetrics) -> str:
     worst = [f"{each.name} {each.problem} ({each.share:.0%})" for each in named[:_SHOWN]]
     more = f", and {len(named) - _SHOWN} more" if len(named) > _SHOWN else ""
     words = f"The signal was usable {1 - bad:.0%} of the time."
-    return words + (f" Worst: {', '.join(worst)}{more}." if worst else "")
+    words += f" Worst: {', '.join(worst)}{more}." if worst else ""
+    return words + (
+        f" On the radio, {bridged(metrics.bridged_share)}." if metrics.bridged_share else ""
+    )
 
 
 def _change(metrics: PatientMetrics) -> str:

@@ -15,6 +15,7 @@ from ..file_hints import Facts
 from .columns import COUNT, SIGNAL, TIME, Columns, read_columns
 from .delimited import is_time_of_day
 from .layout import Layout
+from .openbci_bridging import mend_rows
 from .openbci_gaps import board_clock, lost_before, measured_rate_hz
 from .tables import heading_key
 
@@ -223,11 +224,24 @@ def _contents(
     check_rate(path, board.rate_hz)
     if stamps_s is not None and not _agree(board.rate_hz, measured_rate_hz(stamps_s, lost) or 0):
         stamps_s = None
+    values, mended = columns.values, None
+    if board.counter is not None and lost.any():
+        eeg_uv = np.column_stack([values[column] for column in board.eeg])
+        mended = mend_rows(eeg_uv, values[board.counter], lost, board.rate_hz)
+    if mended:
+        values = values | dict(zip(board.eeg, mended.samples_uv.T, strict=True))
+        if board.marker is not None:
+            values[board.marker] = mended.markers(values[board.marker])
+        lost = mended.lost
+        stamps_s = None if stamps_s is None else mended.stamps_s(stamps_s, board.rate_hz)
     named = [(f"Ch{number}", column, EEG) for number, column in enumerate(board.eeg, 1)]
     named += [] if board.marker is None else [("Marker", board.marker, TRIGGER)]
     signals = [
-        Signal(label, float(board.rate_hz), columns.values[column].view, "uv", kind)
+        Signal(label, float(board.rate_hz), values[column].view, "uv", kind)
         for label, column, kind in named
     ]
     clock = board_clock(lost, stamps_s, board.rate_hz, columns.notes)
-    return Contents(signals, [], clock, columns.notes)
+    if mended is None:
+        return Contents(signals, [], clock, columns.notes)
+    columns.notes.append(f"{mended.made_up} sample(s) were lost in short gaps, and are bridged")
+    return Contents(signals, [], replace(clock, rows=mended.rows), columns.notes, mended.made_up)

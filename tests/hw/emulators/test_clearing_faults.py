@@ -39,7 +39,9 @@ def test_a_cleared_cyton_sends_the_bytes_of_one_that_never_failed(fault):
     assert (session(faulty, 0) != expected) or fault == "streaming"
 
 
-@pytest.mark.parametrize("fault", ["silent", "repeat", "repeat-packet", "lumps", "lossy", "slow"])
+@pytest.mark.parametrize(
+    "fault", ["silent", "repeat", "repeat-packet", "lumps", "lossy", "patchy", "slow"]
+)
 def test_a_stream_recovers_in_its_course(fault):
     board = cyton.CytonEmulator(cyton_tape(None, None, False), False)
     session(board, 0)

@@ -8,7 +8,7 @@ import pytest
 from brainflow.board_shim import BoardShim, BrainFlowError
 
 from volition.errors import FaultError, InputError
-from volition.hw.sources.boards import LossDetector
+from volition.hw.sources.boards import BoardStream
 from volition.hw.sources.brainflow import COUNTERS, open_brainflow
 
 ELECTRODES = ["c3", "-", "Cz", "C4", "-", "-", "-", "-"]
@@ -60,39 +60,66 @@ def test_playback_gives_every_sample_and_ends(tmp_path):
     assert not any(chunk.after_gap for chunk in chunks)
 
 
-@pytest.mark.parametrize("lost", [1, 256])
+@pytest.mark.parametrize("lost", [9, 256])
 def test_lost_packets_mark_the_chunk_that_follows(tmp_path, lost):
     chunks = play(write_cyton(tmp_path / "rec.csv", np.r_[0:30, 30 + lost : 60 + lost]))
     (marked,) = [chunk for chunk in chunks if chunk.after_gap]
     assert 1030 + lost in marked.samples_uv[:, 0]
 
 
+def test_a_few_lost_packets_are_bridged(tmp_path):
+    chunks = play(write_cyton(tmp_path / "rec.csv", np.r_[0:100, 102:130]))
+    found_uv = np.concatenate([chunk.samples_uv for chunk in chunks])
+    np.testing.assert_allclose(found_uv[:, 0], 1000 + np.arange(130), atol=0.5)
+    assert sum(chunk.made_up for chunk in chunks) == 2
+    assert not any(chunk.after_gap for chunk in chunks)
+
+
+def fed(stream, counts, now_s=0):
+    return stream.feed(np.zeros((len(counts), 1)), counts, now_s)
+
+
 @pytest.mark.parametrize(
-    ("board", "counts", "lost"),
+    ("board", "counts", "made_up", "gap"),
     [
-        ("cyton", [254, 255, 0, 1], False),
-        ("cyton", [254, 255, 1], True),
-        ("cyton", [7, 8, 8, 9], True),
-        ("cyton-daisy", [252, 254, 0, 2], False),
-        ("cyton-daisy", [252, 254, 2], True),
-        ("ganglion", [198, 199, 199, 100, 100, 101], False),
-        ("ganglion", [199, 200, 200, 0, 101, 101], False),
-        ("ganglion", [5, 5, 7, 7], True),
-        ("ganglion", [0, 0, 0, 0], True),
+        ("cyton", [254, 255, 0, 1], 0, False),
+        ("cyton", [254, 255, 1], 1, False),
+        ("cyton", [254, 255, 9], 0, True),
+        ("cyton", [7, 8, 8, 9], 0, True),
+        ("cyton", [7, 8, 6], 0, True),
+        ("cyton", [7, float("nan"), 9], 0, True),
+        ("cyton-daisy", [252, 254, 0, 2], 0, False),
+        ("cyton-daisy", [252, 254, 2], 1, False),
+        ("cyton-daisy", [16, 18, 18, 22], 1, False),
+        ("cyton-daisy", [16, 18, 18, 18], 0, True),
+        ("cyton-daisy", [16, 19], 0, True),
+        ("ganglion", [198, 199, 199, 100, 100, 101], 0, False),
+        ("ganglion", [199, 200, 200, 0, 101, 101], 0, False),
+        ("ganglion", [5, 5, 7, 7], 2, False),
+        ("ganglion", [5, 5, 11, 11], 0, True),
+        ("ganglion", [0, 0, 0, 0], 0, True),
     ],
 )
-def test_the_counter_shows_losses_within_and_between_chunks(board, counts, lost):
-    assert LossDetector(COUNTERS[board], 250).lost(counts, 0) == lost
-    singly = LossDetector(COUNTERS[board], 250)
-    assert any(singly.lost([count], 0) for count in counts) == lost
+def test_the_counter_shows_losses_within_and_between_chunks(board, counts, made_up, gap):
+    for pieces in ([counts], [[count] for count in counts]):
+        stream = BoardStream(COUNTERS[board], 250)
+        found = [fed(stream, piece) for piece in pieces]
+        assert sum(each.made_up for each in found) == made_up
+        assert any(each.after_gap for each in found) == gap
+
+
+def test_a_short_skip_of_the_counter_does_not_hide_a_whole_turn():
+    stream = BoardStream(COUNTERS["cyton"], 250)
+    fed(stream, range(10))
+    assert fed(stream, [11], 258 / 250).after_gap
 
 
 @pytest.mark.parametrize("true_rate_hz", [248, 250, 252])
 def test_an_hour_of_lumps_and_drift_is_no_loss_and_hides_none(true_rate_hz):
-    losses, lump_s = LossDetector(None, 250), 125 / true_rate_hz
-    assert not any(losses.lost(range(125), lump * lump_s) for lump in range(7200))
-    assert losses.lost(range(125), 7200 * lump_s + 256 / 250)
-    assert not losses.lost(range(125), 7201 * lump_s + 256 / 250)
+    losses, lump_s = BoardStream(None, 250), 125 / true_rate_hz
+    assert not any(fed(losses, range(125), lump * lump_s).after_gap for lump in range(7200))
+    assert fed(losses, range(125), 7200 * lump_s + 256 / 250).after_gap
+    assert not fed(losses, range(125), 7201 * lump_s + 256 / 250).after_gap
 
 
 def test_close_releases_a_board_that_will_not_stop(monkeypatch):

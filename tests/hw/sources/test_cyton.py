@@ -130,18 +130,40 @@ def test_cancelled_reads_lose_nothing():
 
 
 @pytest.mark.parametrize(
-    ("daisy", "fault", "lost"),
-    [(False, "drop", 1), (True, "drop", 2), (False, "wrap", 256), (True, "wrap", 256)],
+    ("daisy", "fault", "lost"), [(False, "drop", 1), (True, "drop", 2), (False, "corrupt", 1)]
 )
-def test_field_fault_4_losses_are_marked_and_counted_even_for_a_whole_turn(daisy, fault, lost):
+def test_a_lost_or_cut_packet_is_bridged_and_counted(daisy, fault, lost):
+    with connected(daisy) as (source, port, _):
+        chunks = read(source, 0.4)
+        port.fail(fault)
+        chunks += read(source, 0.4)
+    assert set(np.diff(numbers(chunks))) == {1}
+    assert not any(chunk.after_gap for chunk in chunks)
+    assert (sum(chunk.made_up for chunk in chunks), source.lost_packets) == (1, lost)
+
+
+def test_brainflow_bridges_either_half_of_a_daisys_sample():
+    with connected(True, opener=through_brainflow(True)) as (source, port, board):
+        chunks = read(source, 0.5)
+        board.lose_every = 51  # odd, so that it takes each half in turn
+        port.fail("lossy")
+        chunks += read(source, 1.5)
+    errors_uv = joined(chunks) - numbers(chunks)[0] - np.arange(len(joined(chunks)))[:, None]
+    assert np.abs(errors_uv - 10_000 * np.arange(16)).max() < 0.5  # a stale half is 1 out
+    assert sum(chunk.made_up for chunk in chunks) >= 2
+    assert not any(chunk.after_gap for chunk in chunks)
+
+
+@pytest.mark.parametrize("daisy", [False, True])
+def test_field_fault_4_losses_are_marked_and_counted_even_for_a_whole_turn(daisy):
     with connected(daisy) as (source, port, _):
         chunks = read(source, 0.1)
-        port.fail(fault)
+        port.fail("wrap")
         chunks += read(source, 0.4)
     (jump,) = np.flatnonzero(np.diff(numbers(chunks)) != 1)
     (marked,) = [chunk for chunk in chunks if chunk.after_gap]
     assert numbers(chunks)[jump + 1] in numbers([marked])
-    assert source.lost_packets == lost
+    assert source.lost_packets == 256
 
 
 def test_field_fault_4_and_2_neither_a_daisys_counter_wrap_nor_a_clock_step_is_a_loss(monkeypatch):
@@ -153,15 +175,6 @@ def test_field_fault_4_and_2_neither_a_daisys_counter_wrap_nor_a_clock_step_is_a
     assert set(np.diff(numbers(chunks))) == {1}
     assert not any(chunk.after_gap for chunk in chunks)
     assert chunks[-1].arrived_s <= time.monotonic() < chunks[0].arrived_s + 600
-
-
-def test_a_cut_packet_is_a_gap_and_the_stream_goes_on():
-    with connected() as (source, port, _):
-        read(source, 0.1)
-        port.fail("corrupt")
-        chunks = read(source, 0.4)
-    assert sum(chunk.after_gap for chunk in chunks) == 1
-    assert source.lost_packets == 1
 
 
 @pytest.mark.parametrize("fault", ["repeat", "repeat-packet"])
@@ -224,11 +237,11 @@ def run_on(tmp_path_factory):
     model = str(folder / "m.vol")
     assert main(["train", str(folder / "a.edf"), "--classes", "rest,move", "-o", model]) == 0
 
-    def run(capsys, seconds, daisy=False, fault=None, tape=None):
+    def run(capsys, seconds, daisy=False, fault=None, tape=None, loss=0.0):
         tape = tape or cyton_tape(None, None, daisy)
         session = tmp_path_factory.mktemp("run") / "a.session"
         capsys.readouterr()
-        with Port(emulator.CytonEmulator(tape, daisy)) as port:
+        with Port(emulator.CytonEmulator(tape, daisy, loss)) as port:
             if fault:
                 port.fail(fault)
             source = ["--source", f"cyton:{port.path}", "--electrodes", ",".join(tape.channels)]
@@ -248,6 +261,20 @@ def test_field_fault_5_a_160_hz_model_runs_from_a_daisys_125_hz(run_on, capsys):
     assert (figures["ticks"], figures["stop_reason"]) == (60, "duration")
     assert sum(len(entry.samples_uv) for entry in entries) == 3 * 125
     assert any(each.probabilities for each in decisions(entries))
+
+
+def test_a_lossy_daisy_is_decoded_and_its_log_says_what_was_made_up(run_on, capsys):
+    figures, entries, _ = run_on(capsys, 4, daisy=True, loss=0.02)
+    assert figures["bridged_share"] == sum(entry.made_up for entry in entries) / 500
+    assert 0.01 < figures["bridged_share"] < 0.08
+    assert "stream gap" not in figures["problems_s"]
+    assert any(each.probabilities for each in decisions(entries))
+
+
+def test_gaps_too_long_to_bridge_are_never_decoded(run_on, capsys):
+    figures, entries, _ = run_on(capsys, 3, fault="patchy")
+    assert figures["bridged_share"] == 0 < figures["problems_s"]["stream gap"]
+    assert not any(each.probabilities or each.pulses for each in decisions(entries))
 
 
 def test_field_fault_1_lumps_bring_no_burst_of_decisions(run_on, capsys):

@@ -11,6 +11,7 @@ from foreign_files import CYTON, instants, noise
 from volition.errors import InputError
 from volition.hw.simulation.patient import MONTAGE_16
 from volition.hw.sources.base import Event
+from volition.hw.sources.boards import BoardStream, Counter
 from volition.models.formats.file_hints import Facts
 from volition.models.formats.read import read_recording
 
@@ -215,7 +216,7 @@ def test_holes_are_told_and_never_filled(read, table):
         ("gui-v3-ganglion", 200, (2494, 4), [-46.5, 77.33], 0),
         ("gui-v4", 250, (2494, 8), [61379.36, 49492.89], 0),
         ("gui-v5", 250, (2495, 8), [61379.36, 49492.89], 0),
-        ("gui-v5-daisy-railed", 125, (1265, 16), [-2250000.1875] * 2, 1),
+        ("gui-v5-daisy-railed", 125, (1266, 16), [-2250000.1875] * 2, 0),
         ("gui-v6", 250, (2495, 8), [61379.36, 49492.89], 0),
         ("sd-card", 250, (3282, 8), [0, 0, -306467 * 0.0223517445], 0),
     ],
@@ -236,14 +237,44 @@ def test_an_old_gui_file_with_decimal_commas(read, data):
 @pytest.mark.parametrize("writer", [write.gui_text, write.brainflow_csv])
 def test_lost_packets_are_gaps_even_if_the_counter_hides_them(writer, tmp_path):
     written = instants(noise(12))
-    rows = np.delete(write.board_rows(written), np.r_[254:257, 1260:1516], axis=0)
+    rows = np.delete(write.board_rows(written), np.r_[254:263, 1260:1516], axis=0)
     events = write.save_rows(tmp_path / "cues.csv", [("onset", "label"), (10, "go")])
     path = writer(written, tmp_path / "a", rows)
     found = read_recording(path)
-    assert found.gaps_s == (254 / 250, 1257 / 250)
-    assert found.events[-2].onset_s == (2500 - 259) / 250
+    assert found.gaps_s == (254 / 250, 1251 / 250)
+    assert found.events[-2].onset_s == (2500 - 265) / 250
     (listed,) = read_recording(path, Facts(events=events)).events
     assert listed.onset_s == pytest.approx(found.events[-2].onset_s, abs=0.02)
+
+
+@pytest.mark.parametrize("writer", [write.gui_text, write.brainflow_csv])
+@pytest.mark.parametrize("daisy", [False, True])
+def test_short_gaps_are_bridged_as_on_the_device_and_events_keep_their_times(
+    writer, daisy, tmp_path
+):
+    written = instants(noise(12, MONTAGE_16, 125) if daisy else noise(12))
+    rate_hz, rows = written.rate_hz, write.board_rows(written)
+    if daisy:  # a lost first half, as BrainFlow leaves it
+        rows[333, [0, *range(9, 17)]] = rows[332, [0, *range(9, 17)]]
+    rows = np.delete(rows, [101, 254, 255, 256, 777], axis=0)
+    path = writer(written, tmp_path / "a", rows)
+    found = read_recording(path)
+    eeg_uv = rows[:, 1 : 1 + len(written.channels)]
+    live = BoardStream(Counter(1 + daisy), rate_hz).feed(eeg_uv, rows[:, 0].tolist(), 0)
+    np.testing.assert_allclose(found.samples_uv, live.samples_uv, atol=0.01)
+    assert (found.gaps_s, found.duration_s, found.made_up) == ((), 12, 5 + daisy)
+    assert found.events == read_recording(writer(written, tmp_path / "whole")).events
+    for table in ([("onset", "label"), (8, "go")], [("sample", "label"), (8 * rate_hz - 5, "go")]):
+        events = write.save_rows(tmp_path / "cues.csv", table)
+        assert read_recording(path, Facts(events=events)).events == (Event(8, 0, "go"),)
+
+
+def test_a_held_marker_is_held_through_a_bridged_gap(tmp_path):
+    rows = write.board_rows(noise(4))
+    rows[:, -1] = 0
+    rows[250:500, -1] = 3
+    found = read_recording(write.brainflow_csv(None, tmp_path / "a", np.delete(rows, 300, 0)))
+    assert found.events == (Event(1, 1, "3"),)
 
 
 OLD_GUI = "%OpenBCI Raw EEG Data\n%\n%Sample Rate = 250.0 Hz"
@@ -271,7 +302,7 @@ def test_a_ganglion_of_either_firmware_shows_only_true_losses(round_, tmp_path):
     rows[900:, 0] += 100 * (rows[900:, 0] >= round_[1])  # the accelerometer is turned off
     rows[:, 13] = write.UNIX_S + np.arange(1600) / 200
     found = read_recording(
-        write.brainflow_csv(None, tmp_path / "a", np.delete(rows, range(50, 56), 0))
+        write.brainflow_csv(None, tmp_path / "a", np.delete(rows, range(50, 60), 0))
     )
     assert (found.rate_hz, found.gaps_s) == (200, (0.25,))
 

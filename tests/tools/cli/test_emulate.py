@@ -59,7 +59,8 @@ def test_a_cyton_says_which_electrodes_it_has(volition):
 
 
 @pytest.mark.parametrize(
-    "words", ["--fault=nope", "--fault=reset@soon", "--daisy", "--link=notes", "--log=notes"]
+    "words",
+    ["--fault=nope", "--fault=reset@soon", "--daisy", "--loss=1", "--link=notes", "--log=notes"],
 )
 def test_bad_usage_loses_nothing(volition, tmp_path, words):
     (tmp_path / "notes").write_text("mine")

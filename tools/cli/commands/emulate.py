@@ -80,6 +80,20 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--electrodes", type=names, metavar="A,B", help="cyton: the channel on each input")
     add_file_options(parser, electrodes=False, events=False)
     add("--daisy", action="store_true", help="cyton: 16 inputs at 125 Hz")
+    add(
+        "--loss",
+        type=number(float, 0.0, 100.0),
+        default=0.0,
+        metavar="PERCENT",
+        help="cyton: lose this share of the packets, at random",
+    )
+    add(
+        "--seed",
+        type=number(int, 0, 2**32 - 1),
+        default=0,
+        metavar="N",
+        help="cyton: which packets --loss takes",
+    )
 
 
 def run(arguments: Namespace) -> Reply:
@@ -147,13 +161,15 @@ def _emulator(arguments: Namespace) -> tuple[Emulator, "Tape | None"]:
             else cyton_tape(arguments.play, *board, facts, warnings, patient)
         )
         warn(warnings)
-        return CytonEmulator(tape, arguments.daisy), tape
+        return CytonEmulator(tape, arguments.daisy, arguments.loss / 100, arguments.seed), tape
     if arguments.patient is not None:
         raise InputError("--patient goes only with cyton. Leave it out.")
     if arguments.play or follows or arguments.electrodes or arguments.daisy:
         raise InputError(
             "--play, --follow, --electrodes and --daisy go only with cyton. Leave them out."
         )
+    if arguments.loss or arguments.seed:
+        raise InputError("--loss and --seed go only with cyton. Leave them out.")
     from ....hw.emulators import rehamove3, rehastim2, relay
 
     stimulators: dict[str, Emulator] = {

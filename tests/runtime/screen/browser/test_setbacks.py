@@ -115,14 +115,14 @@ def test_a_loose_electrode_a_poor_radio_and_a_dead_cap_cost_nothing(page, device
         try_and_start(page)
 
         wait(page, "() => JSON.parse(view).done >= 1")
-        headset.fail("lossy")
+        headset.fail("patchy")
         on(page, "fix-radio")
         picture(page, "radio")
         headset.fail("off")
         see(page, 'main[data-screen^="fault"]')
         given = view(page)["summary"]
         assert given["movements"] >= 1
-        headset.clear("lossy")
+        headset.clear("patchy")
         headset.clear("off")
         press(page, "Try again")
         on(page, "cap")
