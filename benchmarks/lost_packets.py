@@ -1,19 +1,26 @@
 """What lost packets cost: the emulated Cyton's bytes, through the driver's parts and the step.
 
-python -m benchmarks.lost_packets [fill] [physionet] [simulated] [daisy] [mains]
+python -m benchmarks.lost_packets [fill] [physionet] [simulated] [daisy] [mains] [paced]
 """
 
 import itertools
+import json
+import subprocess
 import sys
+import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 from unittest.mock import patch
 
 import numpy as np
 
+from volition.exporters.session.edf import edf_bytes
 from volition.hw.emulators.cyton import CytonEmulator
+from volition.hw.emulators.port import Port
 from volition.hw.simulation.patient import MONTAGE_16, Patient, PatientTape
 from volition.hw.sources import gaps
 from volition.hw.sources.base import Event
@@ -31,6 +38,7 @@ from volition.models.training.train import Trained, train
 from volition.runtime.core.decision import Decision, Notice
 from volition.runtime.core.dose import Dose, Train
 from volition.runtime.core.step import Step
+from volition.runtime.log.format import SessionLog
 from volition.tools.emulate import MONTAGE_8, resample
 
 from .physionet import DATA, MOVE, people, runs
@@ -39,7 +47,7 @@ from .signal_faults import unpadded
 TRAIN = Train(1, 20, 250, 30, duration_s=2, ramp_s=0.3, min_rest_s=1)
 NEAR_S = 1.0  # a train that starts within this of the lossless run's is the same one
 BOARDS = {"Cyton": (MONTAGE_8, 250), "Daisy": (MONTAGE_16, 125)}
-SIMULATED_S = 240
+SIMULATED_S, PACED_S = 240, 90
 
 # Takes what is being stimulated, which only a simulated patient's EEG can show.
 TapeMaker = Callable[[Callable[[], Pulses | None]], Tape]
@@ -183,6 +191,38 @@ def simulated() -> None:
         measure(f"Simulated, {board}", cases)
 
 
+def command(*words: object) -> dict[str, Any]:
+    line = [sys.executable, "-m", "volition", *map(str, words), "--json"]
+    return dict(json.loads(subprocess.run(line, capture_output=True, check=True).stdout))
+
+
+def paced() -> None:
+    """`volition run` in real time, with the whole driver, through a pseudo-terminal."""
+    print("\n| Board | Lost | Samples bridged | Ticks decoded | Whole trains | Cut | Late ticks |")
+    print("|---" * 7 + "|")
+    for board, (channels, rate_hz) in BOARDS.items():
+        with tempfile.TemporaryDirectory() as folder:
+            known, model = Path(folder, "known.edf"), Path(folder, "model.vol")
+            known.write_bytes(edf_bytes(simulate_recording(Patient(), 240, channels, rate_hz)))
+            command("train", known, "--classes", "rest,move", "-o", model)
+            for label in ("none", "1%", "2%"):
+                tape = PatientTape(Patient(day=1), channels, rate_hz)
+                log = Path(folder, f"{label}.session")
+                with Port(CytonEmulator(tape, board == "Daisy", RADIOS[label].loss)) as port:
+                    source = "--source", f"cyton:{port.path}", "--electrodes", ",".join(channels)
+                    figures = command("run", model, *source, "--duration", PACED_S, "-o", log)
+                decisions = [
+                    each for entry in SessionLog(log).entries() for each in entry.decisions
+                ]
+                whole = [each for _, each in trains(decisions)]
+                decoded = np.mean([each.probabilities is not None for each in decisions])
+                print(
+                    f"| {board} | {label} | {figures['bridged_share']:.1%} | {decoded:.1%} | "
+                    f"{sum(whole)} | {whole.count(False)} | {figures['missed_deadlines']} |",
+                    flush=True,
+                )
+
+
 def fill() -> None:
     """The RMS error of one made-up sample, at the median electrode, beside a straight line's."""
     cyton = read_recording(DATA / "openbci" / "gui-v6.txt")
@@ -214,3 +254,5 @@ if __name__ == "__main__":
     for part in (physionet, simulated, daisy, mains):
         if part.__name__ in asked or not asked:
             part()
+    if "paced" in asked or not asked:
+        paced()

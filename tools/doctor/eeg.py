@@ -100,7 +100,7 @@ def check_stream(arrivals: Arrivals, rate_hz: float) -> Iterator[Finding]:
     found = f"{gaps} gap(s) in {times_s[-1] - times_s[0]:.1f} s"
     yield judge(
         "losses",
-        gaps == 0 and share <= LARGEST_SHARE / 2,  # nearer the limit, chance will take it over
+        gaps == 0 and share <= 0.75 * LARGEST_SHARE,  # nearer the limit, chance will take it over
         f"{found}; besides, {bridged(share)}" if share else found,
         "Charge the board, and put its dongle nearer, on an extension lead.",
         "failed" if gaps > 1 else "warning",

@@ -1,7 +1,7 @@
 """Describe a recording, a bundle or a session, and warn of what `train` would refuse."""
 
 from argparse import ArgumentParser, Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -55,7 +55,9 @@ def _session(found: "InspectedSession") -> Reply:
     from ...describe.faults import remedy, what_went_wrong
     from ...describe.models_and_sessions import strength_left, tally_text
 
-    header, tally, eeg = found.header, found.tally, _recording(found.eeg)
+    header, tally = found.header, found.tally
+    # The tally already says what was bridged.
+    eeg = _recording(replace(found.eeg, recording=replace(found.eeg.recording, made_up=0)))
     facts = {
         "started_at": header.started_at,
         "source": header.source,
