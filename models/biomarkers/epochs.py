@@ -9,18 +9,26 @@ from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy.signal import periodogram
 
 from ...arrays import Bools, Floats, Ints
 from ...runtime.core.trigger import REST
+from ...runtime.signal.chain import LOWEST_RATE_HZ
 from ...runtime.signal.quality import QualityLimits
+from ...runtime.signal.spectrum import SPAN_S, WAVES, analysis
 from ..data.classes import Classes
 from ..data.labelled_trials import Trial, find_trials
 from ..data.recording import Recording
 
 WASH_OUT_S = 1.0
 MARGIN_S = 0.05  # before a train, and on both sides of a gap
-BLOCK_S = 0.25  # the signal is judged in blocks of this length
+BLOCK_S = SPAN_S  # the signal is judged in blocks of this length
 MAX_SWING_UV = 500.0  # peak to peak within a block
+# An electrode that has lost contact is seldom flat: it still gives the amplifier's own noise.
+FAINT_SHARE, FAINT_UV = (
+    0.2,
+    0.12,
+)  # RMS at 4-44 Hz: as a share of the cap's background, and outright
 DEAD_SHARE = 0.5  # of the unstimulated blocks
 
 # A cache of each recording's bad blocks, since a dozen measures ask about the same samples.
@@ -135,7 +143,7 @@ def _undisturbed(recording: Recording) -> Bools:
 
 
 def _bad_blocks(recording: Recording) -> Bools:
-    """(blocks, channels): not a number, railed, flat, or swinging further than EEG does."""
+    """(blocks, channels): not a number, railed, flat, faint, or swinging further than EEG does."""
     if recording not in _judged:
         samples_uv, size, limits = recording.samples_uv, _block_samples(recording), QualityLimits()
         high = np.full(samples_uv[::size].shape, -np.inf, samples_uv.dtype)
@@ -150,5 +158,42 @@ def _bad_blocks(recording: Recording) -> Bools:
         with np.errstate(invalid="ignore", over="ignore"):
             swing = high - low
         sound = (limits.flat_uv <= swing) & (swing <= MAX_SWING_UV)
+        sound &= ~_faint_blocks(recording)
         _judged[recording] = ~(sound & (np.maximum(high, -low) < limits.railed_uv))
     return _judged[recording]
+
+
+def _faint_blocks(recording: Recording) -> Bools:
+    """(blocks, channels): too small to be EEG. A disturbed block follows the one before it."""
+    size, samples_uv = _block_samples(recording), recording.samples_uv
+    firsts = np.arange(0, len(samples_uv), size)
+    calm = np.isin(firsts, _calm_starts(recording, size))
+    if recording.rate_hz < LOWEST_RATE_HZ or not calm.any():
+        return np.zeros(samples_uv[::size].shape, bool)
+    waves = analysis(recording.rate_hz)[0][:WAVES]
+    with np.errstate(invalid="ignore", over="ignore"):
+        levels_uv = [
+            np.linalg.norm(waves @ samples_uv[at : at + size], axis=0) for at in firsts[calm]
+        ]
+        least_uv = max(FAINT_SHARE * _background_uv(recording), FAINT_UV)
+    return np.asarray(np.less(levels_uv, least_uv)[np.maximum(np.cumsum(calm) - 1, 0)])
+
+
+def _background_uv(recording: Recording) -> float:
+    """The cap's usual RMS over 40 Hz, without its rhythms, which may be large at a few sites."""
+    second = samples_in(recording, 1.0)
+    starts = _calm_starts(recording, second)
+    if not len(starts):
+        return 0.0
+    pieces = cut(recording.samples_uv, starts[evenly(len(starts), 60)], second)
+    freqs_hz, density = periodogram(pieces, recording.rate_hz, "hann")
+    usual = np.median(np.nan_to_num(density[..., (freqs_hz >= 8) & (freqs_hz <= 30)]), axis=(0, 2))
+    # The upper quartile is a live electrode's, even when most are dead.
+    return float(np.sqrt(40 * np.quantile(usual, 0.75, method="lower")))
+
+
+def _calm_starts(recording: Recording, length: int) -> Ints:
+    """Those multiples of `length` from which so many samples are undisturbed."""
+    calm = _undisturbed(recording)
+    pieces = calm[: len(calm) // length * length].reshape(-1, length)
+    return length * np.flatnonzero(pieces.all(axis=1))

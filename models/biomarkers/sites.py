@@ -35,6 +35,19 @@ def hand_areas(channels: Sequence[str]) -> Hemispheres:
     return over or hemispheres(channels, lambda out, forward: out <= 3 and abs(forward) <= 1)
 
 
+def lost_hand_areas(channels: Sequence[str], live: Sequence[str]) -> list[str]:
+    """The dead electrodes over the hand areas, if they leave no whole pair there.
+
+    Their neighbours must not stand in: the figure would pass for that of the hand areas.
+    """
+    pairs = [
+        (channels[a], channels[b]) for a, b in zip(*hand_areas(channels).values(), strict=True)
+    ]
+    if any(left in live and right in live for left, right in pairs):
+        return []
+    return [name for pair in pairs for name in pair if name not in live]
+
+
 def motor_sites(channels: Sequence[str]) -> list[int]:
     """The columns of Cz, C3 and C4, in that order, or of a neighbour for one that is missing."""
     places = {column: at for column, name in enumerate(channels) if (at := position(name))}

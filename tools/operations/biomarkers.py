@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from ...files import check_output, write_atomically
+from ...models.biomarkers.epochs import without_dead
 from ...models.biomarkers.findings import MeasuredValue, Omission
 from ...models.biomarkers.sites import OPPOSITE
 from ...models.biomarkers.survey import survey
@@ -89,6 +90,8 @@ def _measure(file: RecordingFile, spec: str | None, side: str | None) -> Measure
         classes = parse_classes(recording.classes)
     elif len(recording.events) > 1:
         warnings.append("has events, but with no --classes all of it is measured as rest")
+    if dead := without_dead(recording)[1]:
+        warnings.append(f"{', '.join(dead)} gave no usable signal. What rests on them is left out")
     found = survey(recording, classes, side)
     return MeasuredRecording(
         file=str(path),

@@ -49,13 +49,16 @@ def eeg_section(
     parts = [note("No EEG could be measured.")]
     if clean_s:
         words = f"From {clean_s / 60:.1f} clean minutes of {recording.duration_s / 60:.1f}."
+        live, dead = without_dead(recording)
+        if dead:
+            words += f" That is without {', '.join(dead)}, which gave no usable signal."
         if recording.stimulated_s:
             words += (
                 " Stimulation and the second after it are left out, so the later part of each "
                 "average comes from attempts that fired late or not at all."
             )
         with drawing():
-            plots = list(_plots(without_dead(recording)[0], classes, side))
+            plots = list(_plots(live, classes, side))
         parts = [note(words), *plots, measure_tables(measures)]
     return join([*parts, left_out(omissions)]), EegFindings(tuple(measures), tuple(omissions))
 

@@ -1,5 +1,6 @@
 """Each measure against a signal built to have a known answer, and against the real recordings."""
 
+import re
 from dataclasses import replace
 
 import edfio
@@ -7,12 +8,13 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
+from volition.hw.simulation.patient import Patient
 from volition.hw.sources.base import Event
 from volition.models.biomarkers import coherence, epochs, erd, hurst, mrcp, rhythms
 from volition.models.biomarkers.findings import MeasuredValue, Omission
 from volition.models.biomarkers.survey import followed, survey
 from volition.models.data.classes import parse_classes
-from volition.models.data.recording import Emg, Recording
+from volition.models.data.recording import Emg, Recording, simulate_recording
 from volition.models.formats.read import read_recording
 
 RATE_HZ = 125
@@ -233,6 +235,29 @@ def test_gaps_and_bad_signal_cost_their_time_and_a_dead_electrode_only_itself():
     assert (~clean).sum() < 2 * RATE_HZ
     starts, _ = epochs.tiles(live, [(0, live.duration_s)], RATE_HZ, RATE_HZ)
     assert np.abs(epochs.cut(live.samples_uv, starts, RATE_HZ)).max() < 5
+
+
+@pytest.mark.parametrize("gain", [1, 0.1])
+def test_amplifier_noise_is_no_eeg_and_no_neighbour_stands_in_for_a_hand_area(gain):
+    cap = ("C3", "C4", "Cz", "CP1", "CP2", "FC5", "FC6", "O1", "O2")
+    recording = simulate_recording(Patient(offset_mv=0), 120, cap, RATE_HZ)
+    samples_uv = recording.samples_uv * gain
+    sound = replace(recording, samples_uv=samples_uv.copy())
+    assert value(survey(sound, CLASSES, "right"), "clean_time") > 119
+    assert any("Laterality" in title for title in followed(sound, CLASSES, "right"))
+
+    noise_uv = np.random.default_rng(0).normal(0, 0.6 * gain, samples_uv.shape)
+    samples_uv[:, :3] = noise_uv[:, :3]
+    samples_uv[: 20 * RATE_HZ, 3] = noise_uv[: 20 * RATE_HZ, 3]
+    spoiled = replace(recording, samples_uv=samples_uv)
+    found = survey(spoiled, CLASSES, "right")
+    assert value(found, "clean_time", site="6 of 9 electrodes") == pytest.approx(100, abs=1)
+    measured = [each for each in found if isinstance(each, MeasuredValue)]
+    assert not [each for each in measured if each.measure in ("laterality", "erd_hemisphere")]
+    assert not [each for each in measured if {*re.findall(r"\w+", each.site)} & {*cap[:3]}]
+    assert "C3, C4 are dead" in reasons(found, "laterality")
+    assert "Cz, C3, C4 are dead" in reasons(found, "mrcp")
+    assert not [title for title in followed(spoiled, CLASSES, "right") if "mu " in title.lower()]
 
 
 def test_followed_values_are_the_set_ones(lateral):
