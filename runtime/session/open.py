@@ -278,6 +278,10 @@ def _without_model(request: SessionRequest, held: contextlib.ExitStack) -> _Cont
     prescription = signed.order.prescription
     assert prescription
     if prescription.calibration_only:
+        if request.attempts:
+            raise InputError(
+                "the order fixes the attempts. Leave out --attempts, or give --protocol."
+            )
         protocol = prescription.adjusted_protocol()
         return _Content(protocol, protocol.sides, None, prescription, patient)
     bundle = parse_bundle(signed.order.bundle, "the active bundle")

@@ -7,9 +7,11 @@ from functools import partial
 from pathlib import Path
 
 from ...errors import InputError
+from ...hw.electrodes import electrode_name
 from ...hw.simulation.behaviour import CueFollower, SeenCue
 from ...hw.simulation.patient import MONTAGE_16, Patient, PatientTape, parse_patient
 from ...hw.sources.base import BOARDS, Source
+from ...hw.sources.boards import UNUSED
 from ...hw.sources.player import Player
 from ...hw.stimulators.lease import Pulses
 from ..bundle.format import Bundle
@@ -49,10 +51,9 @@ def open_source(
     if kind == "sim":
         # Day 0 is for calibration, so a model is never run on the EEG that it was trained on.
         patient = parse_patient(detail, Patient(day=int(not request.calibration), attempts=sides))
-        chain = bundle.detector.chain if bundle else None
-        montage = (chain.channels, chain.rate_hz) if chain else (MONTAGE_16, 250.0)
+        channels, rate_hz = _simulated_cap(request, bundle)
         told = protocol.cued or protocol.lasts_s is not None
-        brain = PatientTape(patient, montage[0], montage[1], felt, cued=told)
+        brain = PatientTape(patient, channels, rate_hz, felt, cued=told)
         classes = None if told else ",".join((REST, *patient.attempts))
         watch = (
             partial(_show_cues, CueFollower(brain.timeline), protocol) if protocol.cued else None
@@ -66,6 +67,16 @@ def open_source(
         return OpenSource(getattr(module, f"open_{kind}")(detail, electrodes), spec, None)
     remedy = f" For a recording, write file:{spec}." if Path(spec).suffix else ""
     raise InputError(f"--source {spec!r} is not one of {SOURCES}.{remedy}")
+
+
+def _simulated_cap(request: SessionRequest, bundle: Bundle | None) -> tuple[tuple[str, ...], float]:
+    """Its electrodes and rate. A calibration has all of the device's, as on the real board."""
+    chain = bundle.detector.chain if bundle else None
+    channels, rate_hz = (chain.channels, chain.rate_hz) if chain else (MONTAGE_16, 250.0)
+    if request.device and (request.calibration or not chain):
+        names = map(electrode_name, request.device.settings().electrodes.split(","))
+        channels = tuple(name for name in names if name and name != UNUSED) or channels
+    return channels, rate_hz
 
 
 def _show_cues(patient: CueFollower, protocol: Protocol, entry: Entry) -> None:

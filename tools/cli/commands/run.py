@@ -20,7 +20,11 @@ def add_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("bundle", type=Path, metavar="M.vol", help="a model, or a signed bundle")
     add_session_options(parser)
-    add("--stim", default="sim", metavar="STIM", help=f"{STIMULATORS}; default: sim")
+    add(
+        "--stim",
+        metavar="STIM",
+        help=f"{STIMULATORS}; default: sim, or that of --root if --source is left out too",
+    )
     add("--no-patient", action="store_true", help="nobody is connected to the stimulator")
     add(
         "--protocol",

@@ -15,6 +15,7 @@ from .common import add_output, names, number
 from .recording import add_file_options, file_facts
 
 if TYPE_CHECKING:
+    from ....runtime.device.folder import Device
     from ....runtime.log.tally import Tally
     from ....runtime.session.request import SessionRequest
 
@@ -28,7 +29,7 @@ _CONNECTIVITY_HELP = {
 
 def add_session_options(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("--source", required=True, metavar="SOURCE", help=SOURCES)
+    add("--source", metavar="SOURCE", help=f"{SOURCES}; default: that of --root")
     add("--electrodes", type=names, metavar="A,B", help="a board's or file's inputs; - if unused")
     add("--joint", metavar="SENSORS", help="log a joint's angle: board, lsl:A,board or lsl:A,lsl:B")
     add("--lsl-out", metavar="NAME", help="publish markers and decisions to the network")
@@ -98,7 +99,22 @@ def _connectivity(arguments: Namespace) -> Connectivity | None:
         raise InputError(f"--pairs: {problem}.") from None
 
 
-def session_request(arguments: Namespace, **own: Any) -> "SessionRequest":
+def _source(given: str | None, device: "Device | None") -> str:
+    if given is not None:
+        return given
+    if device is None:
+        raise InputError("name the EEG with --source, or a device's folder with --root.")
+    if not (source := device.settings().source):
+        raise InputError(
+            f"{device.root}: the device has no source. "
+            "Give --source, or set one with `volition setup --source S`."
+        )
+    return source
+
+
+def session_request(
+    arguments: Namespace, stimulator: str | None = "sim", **own: Any
+) -> "SessionRequest":
     from ....runtime.device.folder import open_device
     from ....runtime.session.request import SessionRequest
     from ..terminal.playback import open_playback
@@ -113,21 +129,27 @@ def session_request(arguments: Namespace, **own: Any) -> "SessionRequest":
         raise InputError("connectivity has no attempts. Set its length with --feedback-s.")
     if not arguments.output.exists():  # the log's writer refuses one that does, with no race
         check_output(arguments.output)
+    device = open_device(arguments.root) if arguments.root else None
+    source = _source(arguments.source, device)
+    if stimulator is None:
+        # With another source than the device's own, its stimulator is driven only when named.
+        as_set_up = device and arguments.source is None
+        stimulator = device.settings().wiring().stimulator if device and as_set_up else "sim"
     facts = file_facts(arguments)
-    if not arguments.source.startswith("file:") and facts != type(facts)(facts.electrodes):
-        raise InputError(
-            f"--rate, --unit, --events and the like describe a file, not {arguments.source}."
-        )
-    shared = ("source", "output", "protocol", "electrodes", "fast", "joint", "lsl_out", "attempts")
+    if not source.startswith("file:") and facts != type(facts)(facts.electrodes):
+        raise InputError(f"--rate, --unit, --events and the like describe a file, not {source}.")
+    shared = ("output", "protocol", "electrodes", "fast", "joint", "lsl_out", "attempts")
     return SessionRequest(
         **{key: getattr(arguments, key) for key in shared},
+        source=source,
+        stimulator=stimulator,
         open_file=partial(open_playback, facts=facts),
         seed=arguments.seed,
         waits=arguments.screen,
         connectivity=_connectivity(arguments),
         tracing=arguments.tracing,
         duration_s=arguments.duration,
-        device=open_device(arguments.root) if arguments.root else None,
+        device=device,
         **own,
     )
 
