@@ -24,7 +24,7 @@ from volition.models.formats.read import read_recording
 from volition.models.training.plan import Options
 from volition.models.training.train import Trained, train
 from volition.runtime.core.step import Step
-from volition.runtime.signal.quality import QualityCheck, QualityLimits
+from volition.runtime.signal.quality import NEW_LIMITS, QualityCheck, QualityLimits
 from volition.runtime.signal.window import Window
 
 from .physionet import DATA, MOVE, people, runs
@@ -104,6 +104,9 @@ def clean_rows() -> Iterator[tuple[str, list[Recording], list[Recording]]]:
     for person in CHECKED:
         for numbers in ((1,), (2,), (5, 9)):
             yield f"{person}, run {numbers}", runs(person, 3, 7), runs(person, *numbers)
+    for path in sorted([*DATA.glob("graz-2b/*/*.edf"), *DATA.glob("daisy/*/*.fif")]):
+        own = [read_recording(path)]
+        yield f"{path.parent.name} {path.stem}", own, own
     for seed in range(2):
         first, second = (simulate_recording(Patient(seed, day, 1), 120) for day in (0, 1))
         yield f"simulated {seed}, next day", [first], [second]
@@ -112,8 +115,8 @@ def clean_rows() -> Iterator[tuple[str, list[Recording], list[Recording]]]:
 def clean() -> None:
     print("| EEG | Held back | With no model |\n|---|---|---|")
     for name, known, checked in clean_rows():
-        limits = with_baseline(QualityLimits(), known, known[0].channels)
-        print(f"| {name} | {held_back(limits, checked)} | {held_back(QualityLimits(), checked)} |")
+        limits = with_baseline(NEW_LIMITS, known, known[0].channels)
+        print(f"| {name} | {held_back(limits, checked)} | {held_back(NEW_LIMITS, checked)} |")
 
 
 def triggers(trained: Trained, samples_uv: Floats, rate_hz: float) -> list[int]:
@@ -167,8 +170,8 @@ def faults() -> None:
 def speed() -> None:
     recording = simulate_recording(Patient(), 60)
     ticks = [raw_uv for raw_uv, _, _ in recording_ticks(recording)]
-    own = with_baseline(QualityLimits(), [recording], MONTAGE_16)
-    for name, limits in (("a model's levels", own), ("no model", QualityLimits())):
+    own = with_baseline(NEW_LIMITS, [recording], MONTAGE_16)
+    for name, limits in (("a model's levels", own), ("no model", NEW_LIMITS)):
         check, times_s = QualityCheck(limits, MONTAGE_16, recording.rate_hz), []
         for raw_uv in ticks:
             start_s = time.perf_counter()

@@ -29,9 +29,10 @@ LEAST_USUAL_UV, MOST_USUAL_MUSCLE_UV = 0.5, 12.0
 # is under the second figure gives nothing but the amplifier's own noise.
 _LEAST_SHARE, _LEAST_CAP_UV = 1 / 3, 0.15
 _SMALL_UV = 2.0  # in a cap whose strongest band is under this, the limit for flat shrinks in step
-# A filter has emptied the muscle band if it is under this share of beta. Little but mu and beta is
-# then left to judge by, and attempts lower those, so the limits for fading are raised to a power.
-_EMPTIED, _FILTERED_WIDENING = 0.2, 1.4
+# A filter has emptied the outer bands if they are under these shares of their neighbours. Only mu
+# and beta are then left to judge by, and attempts lower those, so the fading limits are widened.
+_EMPTIED_LOW, _EMPTIED_HIGH = 0.5, 0.33
+_FILTERED_WIDENING = 1.4  # in log gain
 # An attempt lowers mu and beta, but a failing contact lowers every band, so mu weighs least.
 _FADING_WEIGHTS = np.array([0.2, 0.1, 0.3, 0.4])
 _FADING_KEEP = 0.8  # from one tick to the next
@@ -113,7 +114,9 @@ def _noise_gone(log_usual: Floats, log_lately: Floats) -> Floats:
     cap = min(np.sort(own)[middle], _LOG_GAINS[1])
     stood_out = np.maximum(usual - np.sort(usual)[(len(own) - 1) // 2], 0)
     beside_cap = np.minimum(cap - own, stood_out + max(cap, 0))
-    return np.asarray(np.maximum(np.maximum(beside_mu, beside_cap) - _NOISE_SLACK, 0))
+    gone = np.maximum(beside_mu, beside_cap)
+    # None of it up to the slack, and all of it from twice that.
+    return np.asarray(np.maximum(np.minimum(2 * (gone - _NOISE_SLACK), gone), 0))
 
 
 def at_levels(limits: QualityLimits, usual_uv: dict[str, tuple[float, ...]]) -> QualityLimits:
@@ -321,7 +324,8 @@ class _Levels:
             self._log_least = 2 * np.log(least_levels(levels_uv))
             cap_uv = _cap_levels(levels_uv).tolist()
             self.flat_uv = limits.flat_uv * min(max(*cap_uv, _LEAST_CAP_UV) / _SMALL_UV, 1)
-            if cap_uv[MUSCLE] < _EMPTIED * cap_uv[MUSCLE - 1]:
+            low, mu, beta, high = cap_uv
+            if low < _EMPTIED_LOW * mu and high < _EMPTIED_HIGH * beta:
                 widen = _FILTERED_WIDENING
         self._log_one = widen * math.log(limits.fading_one)
         # The mean of few electrodes wanders further.

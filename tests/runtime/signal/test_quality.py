@@ -17,7 +17,7 @@ from volition.runtime.core.detector import Detector
 from volition.runtime.core.step import Step
 from volition.runtime.core.trigger import TriggerSettings
 from volition.runtime.schema import pack, unpack
-from volition.runtime.signal.quality import QualityLimits
+from volition.runtime.signal.quality import NEW_LIMITS, QualityLimits, at_levels
 
 START_S, END_S, LENGTH_S = 4, 8, 13
 ONE, SEVERAL = ("C4",), ("FC3", "C3", "C1", "CP3")
@@ -165,6 +165,86 @@ def test_ordinary_eeg_is_not_held_back(kind, rate_hz):
 def test_the_strongest_attempts_are_not_fading():
     samples_uv = simulate_recording(Patient(day=2, skill=1, refit=0), 60).samples_uv
     assert np.mean([bool(each.probabilities) for each in decide(samples_uv)[30:]]) > 0.99
+
+
+def decoded_share(decisions):
+    return np.mean([bool(each.probabilities) for each in decisions])
+
+
+def shrunk(samples_uv, gain, band_hz=None):
+    samples_uv = gain * (samples_uv - samples_uv[0]).astype(float)
+    if band_hz is None:
+        return samples_uv
+    return signal.sosfilt(
+        signal.butter(5, band_hz, "bandpass", fs=250, output="sos"), samples_uv, 0
+    )
+
+
+@functools.cache
+def shrunk_limits(gain, band_hz=None):
+    recording = simulate_recording(Patient(), 30)
+    recording = replace(recording, samples_uv=shrunk(recording.samples_uv, gain, band_hz))
+    return with_baseline(NEW_LIMITS, [recording], MONTAGE_16)
+
+
+@pytest.mark.parametrize(("gain", "band_hz"), [(0.05, None), (1, (8, 30)), (0.1, (8, 30))])
+def test_small_or_filtered_eeg_is_decoded(gain, band_hz):
+    samples_uv = shrunk(simulate_recording(Patient(day=1), 40).samples_uv, gain, band_hz)
+    for limits in (shrunk_limits(gain, band_hz), NEW_LIMITS):
+        assert decoded_share(decide(samples_uv, limits=limits)[40:]) > 0.95
+
+
+def test_older_limits_keep_their_fixed_floor():
+    stored = pack(QualityLimits())
+    assert b"relative" not in stored
+    decisions = decide(shrunk(resting(250).samples_uv, 0.05), limits=unpack(QualityLimits, stored))
+    assert not decoded_share(decisions[100:])
+
+
+@pytest.mark.parametrize("kind", ["flat", "bridged", "one fading", "all fading"])
+def test_a_fault_in_small_eeg_is_caught_as_soon(kind):
+    fault, electrodes, name, unseen_ticks = FAULTS[kind]
+    decisions = decide(shrunk(spoiled(fault, electrodes), 0.05), limits=shrunk_limits(0.05))
+    assert decisions[20 * START_S - 1].probabilities
+    assert decisions[20 * END_S - 2].problems == dict.fromkeys(electrodes, name)
+    assert not decoded_share(decisions[20 * START_S + unseen_ticks : 20 * END_S + 20])
+
+
+def louder(names, gains):
+    """Limits from a training in which these electrodes' four bands were so many times louder."""
+    usual_uv = own_limits().usual_uv
+    changed = {name: tuple(np.multiply(usual_uv[name], gains)) for name in names}
+    return replace(own_limits(), usual_uv=usual_uv | changed)
+
+
+@pytest.mark.parametrize(("names", "gains"), [(ONE, 1.7), (SEVERAL, 5), (MONTAGE_16, (1, 1, 2, 4))])
+def test_a_cap_that_is_cleaner_than_in_training_is_decoded_until_it_fades(names, gains):
+    samples_uv = shrunk(simulate_recording(Patient(day=1), 40).samples_uv, 1)
+    samples_uv[30 * 250 :, MONTAGE_16.index(names[0])] *= 0.3
+    decisions = decide(samples_uv, limits=louder(names, gains))
+    assert decoded_share(decisions[20 * 8 : 20 * 30]) > 0.9
+    assert not decoded_share(decisions[20 * 31 :])
+
+
+@pytest.mark.parametrize("electrodes", [ONE, SEVERAL, MONTAGE_16])
+def test_a_fade_over_minutes_is_never_taken_for_less_noise(electrodes):
+    samples_uv = shrunk(simulate_recording(Patient(day=1, skill=0), 150).samples_uv, 1)
+    gains = np.interp(np.arange(len(samples_uv)) / 250, (0, 100), (1, 0.4))
+    samples_uv[:, np.isin(MONTAGE_16, electrodes)] *= gains[:, None]
+    assert not decoded_share(decide(samples_uv)[20 * 100 :])
+
+
+def test_a_smaller_day_has_no_more_bridges():
+    near_uv = spoiled(lambda uv, _: bridge(4 * uv, _) + 0.04 * uv, ("C3", "C1"))
+    limits = replace(own_limits(), bridged_uv=0.2)
+    smaller = {name: tuple(0.25 * np.array(uv)) for name, uv in limits.usual_uv.items()}
+
+    def bridged(gain, limits):
+        return sum("bridged" in e.problems.values() for e in decide(gain * near_uv, limits=limits))
+
+    as_trained = bridged(1, limits)
+    assert bridged(0.25, at_levels(limits, smaller)) == as_trained
+    assert bridged(0.25, replace(limits, usual_uv=smaller)) > as_trained
 
 
 def test_only_the_recorded_pair_may_be_bridged():
