@@ -12,10 +12,13 @@ from ...runtime.signal.chain import Chain
 from ...runtime.signal.quality import QualityLimits
 from ...runtime.signal.window import Window
 from .classes import Classes
-from .labelled_trials import Trial, find_trials, first_tick, judged_ticks, ticks_between
+from .labelled_trials import Trial, first_tick, judged_ticks, ticks_between
+from .long_rest import trials_and_long_rest
 from .playback import problem_warnings, recording_ticks
 from .recording import Recording
 from .signal_baseline import bridge_warnings, with_baseline
+
+_MOST_LONG_REST = 1.5  # that is learned from, as a multiple of the time in rest trials
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,19 @@ class Dataset:
     starts: tuple[int, ...]  # each recording's first tick, and then the number of ticks
     warnings: tuple[str, ...] = ()
     cuts: tuple[int, ...] = ()  # for each pulse train, the first tick that it contaminates
+    long_rest: tuple[Trial, ...] = ()  # its periods; see long_rest.py
+
+    @property
+    def labelled(self) -> tuple[Trial, ...]:
+        """What a decoder learns from, in order of time: the trials, and periods of long rest.
+
+        Much long rest is thinned evenly, or it would outweigh the trials.
+        """
+        periods, cued_s = self.long_rest, _seconds([t for t in self.trials if t.label == 0])
+        if 0 < _MOST_LONG_REST * cued_s < _seconds(periods):
+            count = int(np.ceil(len(periods) * _MOST_LONG_REST * cued_s / _seconds(periods)))
+            periods = tuple(periods[n * len(periods) // count] for n in range(count))
+        return tuple(sorted((*self.trials, *periods), key=lambda each: each.start_s))
 
     def windows(self, ticks: Ints) -> Floats:
         """The (ticks, bands, channels, samples) windows that end at these ticks."""
@@ -50,7 +66,7 @@ class Dataset:
         came before the trial.
         """
         labels = np.full(len(self.usable), -1)
-        for trial in self.trials:
+        for trial in self.labelled:
             start_s = min(trial.start_s + skip_s, (trial.start_s + trial.end_s) / 2)
             labels[ticks_between(start_s, trial.end_s)] = trial.label
         ticks = np.flatnonzero(self.learnable & (labels >= 0))[::every]
@@ -67,6 +83,7 @@ class Dataset:
             usable=usable,
             learnable=self.learnable & usable,
             trials=_judgeable(self.trials, usable),
+            long_rest=_judgeable(self.long_rest, usable),
         )
 
     def after(self, tick: int) -> "Dataset":
@@ -97,16 +114,16 @@ def build_dataset(
     clean: list[bool] = []
     held_back: list[int] = []
     trials: list[Trial] = []
+    long_rest: list[Trial] = []
     starts = [0]
     cuts: list[int] = []
     warnings = bridge_warnings(limits)
     for recording in recordings:
         shift_s = len(clean) / TICKS_PER_S
         cuts += [len(clean) + round(at_s * TICKS_PER_S) for at_s, _ in recording.stimulated_s]
-        trials += [
-            Trial(each.start_s + shift_s, each.end_s + shift_s, each.label, each.event_s + shift_s)
-            for each in find_trials(recording, classes)
-        ]
+        own_trials, own_rest = trials_and_long_rest(recording, classes)
+        trials += _shifted(own_trials, shift_s)
+        long_rest += _shifted(own_rest, shift_s)
         window = Window(chain, limits, recording.rate_hz)
         problems: Counter[tuple[str, str]] = Counter()
         for raw_uv, gap, stimulated in recording_ticks(recording.with_channels(chain.channels)):
@@ -142,7 +159,16 @@ def build_dataset(
         tuple(starts),
         tuple(warnings),
         tuple(cuts),
+        _judgeable(long_rest, usable),
     )
+
+
+def _shifted(trials: Sequence[Trial], by_s: float) -> list[Trial]:
+    return [Trial(t.start_s + by_s, t.end_s + by_s, t.label, t.event_s + by_s) for t in trials]
+
+
+def _seconds(trials: Sequence[Trial]) -> float:
+    return sum(each.end_s - each.start_s for each in trials)
 
 
 def _judgeable(trials: Sequence[Trial], usable: Bools) -> tuple[Trial, ...]:

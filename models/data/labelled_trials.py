@@ -99,8 +99,17 @@ def find_trials(recording: Recording, classes: Classes) -> list[Trial]:
     if not classes.markers[0]:
         # An attempt that was dropped above must not count as rest.
         busy = [(trial.start_s, trial.end_s) for trial in marked] + list(recording.stimulated_s)
-        trials += _rest_periods(busy, recording.duration_s)
+        trials += _rest_between(busy, recording.duration_s)
     return sorted(trials, key=_time_order)
+
+
+def rest_periods(start_s: float, end_s: float) -> list[Trial]:
+    """A stretch of rest, cut into equal periods of about 4 s."""
+    if end_s - start_s < SHORTEST_REST_S:
+        return []
+    periods = max(1, round((end_s - start_s) / REST_PERIOD_S))
+    edges_s = np.linspace(start_s, end_s, periods + 1).tolist()
+    return [Trial(start, end, 0, start) for start, end in pairwise(edges_s)]
 
 
 def _spellings(label: str) -> list[str]:
@@ -147,14 +156,10 @@ def _refuse_overlaps(trials: Sequence[Trial], recording: Recording, classes: Cla
             last_to_end[trial.label] = trial
 
 
-def _rest_periods(busy: Sequence[tuple[float, float]], duration_s: float) -> Iterator[Trial]:
+def _rest_between(busy: Sequence[tuple[float, float]], duration_s: float) -> Iterator[Trial]:
     free_from_s = 0.0
     for start_s, end_s in [*sorted(busy), (np.inf, np.inf)]:
-        free_until_s = min(start_s - CLEARANCE_S, duration_s)
-        if free_until_s - free_from_s >= SHORTEST_REST_S:
-            periods = max(1, round((free_until_s - free_from_s) / REST_PERIOD_S))
-            edges_s = np.linspace(free_from_s, free_until_s, periods + 1).tolist()
-            yield from (Trial(start, end, 0, start) for start, end in pairwise(edges_s))
+        yield from rest_periods(free_from_s, min(start_s - CLEARANCE_S, duration_s))
         free_from_s = max(free_from_s, end_s + CLEARANCE_S)
 
 

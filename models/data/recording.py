@@ -35,6 +35,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     emg: tuple[Emg, ...] = ()  # for corticomuscular coherence only
     made_up: int = 0  # how many of the samples bridge short gaps
+    resting_s: tuple[tuple[float, float], ...] = ()  # start and end of each long, uncued rest
 
     @property
     def bridged_share(self) -> float:

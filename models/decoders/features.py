@@ -122,7 +122,7 @@ def _around_instants(dataset: Dataset, every: int) -> tuple[Ints, Ints]:
     """
     labels = np.full(len(dataset.usable), -1)
     has_rest = REST in dataset.classes.names
-    for trial in dataset.trials:
+    for trial in dataset.labelled:
         if has_rest and trial.label == 0:
             labels[ticks_between(trial.start_s, trial.end_s)][::every] = 0
         elif has_rest:

@@ -28,10 +28,10 @@ def labelled_spans(dataset: Dataset, *, at_peak: bool) -> list[Trial]:
             )
         return [
             replace(each, start_s=min(each.start_s + REACTION_S, (each.start_s + each.end_s) / 2))
-            for each in dataset.trials
+            for each in dataset.labelled
         ]
     names = dataset.classes.names
-    rests = [each for each in dataset.trials if names[each.label] == REST]
+    rests = [each for each in dataset.labelled if names[each.label] == REST]
     attempts = [each for each in dataset.trials if names[each.label] != REST]
     if at_peak:
         attempts = [_moved_to_peak(each, dataset) for each in attempts]

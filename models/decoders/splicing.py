@@ -47,7 +47,7 @@ def cut_frames(dataset: Dataset) -> Frames:
     times_s = (np.searchsorted(dataset.ends, ends) + 1) / TICKS_PER_S
 
     trials, labels, weights = np.full(len(ends), -1), np.full(len(ends), -1), np.zeros(len(ends))
-    for index, trial in enumerate(dataset.trials):
+    for index, trial in enumerate(dataset.labelled):
         inside = (trial.start_s <= times_s) & (times_s < trial.end_s)
         since_s = (
             times_s[inside] - trial.start_s - min(_REACTION_S, (trial.end_s - trial.start_s) / 4)
