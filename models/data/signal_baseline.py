@@ -38,7 +38,7 @@ def with_baseline(
     for recording in recordings:
         _, sums = analysis(recording.rate_hz)
         counts, spans = np.zeros(bridged.shape), 0
-        for rows_uv in _spectra(recording.with_channels(channels), limits):
+        for rows_uv in spectra(recording.with_channels(channels), limits):
             squares.append(sums[:-1] @ rows_uv**2)
             counts += bridges(rows_uv[:WAVES], limits, BRIDGED_SLACK)
             spans += 1
@@ -84,7 +84,7 @@ def noise_warnings(limits: QualityLimits) -> list[str]:
     return [f"{NOISY}: {', '.join(noisy)}. Add gel there next time"] if noisy else []
 
 
-def _spectra(recording: Recording, limits: QualityLimits) -> Iterator[Floats]:
+def spectra(recording: Recording, limits: QualityLimits) -> Iterator[Floats]:
     """Yield the (rows, channels) spectrum of each span that has no gap and no stimulation.
 
     A flat or railed electrode's column is zero.

@@ -19,17 +19,24 @@ from ..data.recording import Recording
 from ..formats.read import session_recording
 from .scores import NOTHING, Outcome, outcomes
 from .timer_control import TIMER, timer_outcomes
+from .tune_in import TunedIn
 
 CHUNK_SAMPLES = 256
 
 
 def detect(
-    detector: Detector, decoder: Decoder, recording: Recording, chunk: int = CHUNK_SAMPLES
+    detector: Detector,
+    decoder: Decoder,
+    recording: Recording,
+    chunk: int = CHUNK_SAMPLES,
+    *,
+    tuned: TunedIn | None = None,
 ) -> Iterator[Decision]:
     """Yield a decision for every tick. The recording's events play no part."""
     detector.chain.check_rate(recording.rate_hz, recording.name)
     samples_uv = recording.with_channels(detector.chain.channels).samples_uv
-    step = Step(detector, decoder, recording.rate_hz)
+    tuner = tuned.for_recording(recording) if tuned else None
+    step = Step(detector, decoder, recording.rate_hz, tuner=tuner)
     gaps = {round(gap_s * recording.rate_hz) for gap_s in recording.gaps_s}
     # The sample after a gap goes by itself, so that the gap spoils one tick at any chunk size.
     cuts = sorted({*range(0, len(samples_uv), chunk), *gaps, *(gap + 1 for gap in gaps)})
@@ -42,21 +49,32 @@ def detect(
 
 
 def evaluate(
-    detector: Detector, decoder: Decoder, recording: Recording, classes: Classes
+    detector: Detector,
+    decoder: Decoder,
+    recording: Recording,
+    classes: Classes,
+    *,
+    tuned: TunedIn | None = None,
 ) -> list[Outcome]:
     """What the detector did in each of the recording's trials."""
-    return _outcomes(list(detect(detector, decoder, recording)), detector, recording, classes)
+    decisions = list(detect(detector, decoder, recording, tuned=tuned))
+    return _outcomes(decisions, detector, recording, classes)
 
 
 def bundle_outcomes(
-    bundle: Bundle, recording: Recording, classes: Classes, decoder: Decoder | None = None
+    bundle: Bundle,
+    recording: Recording,
+    classes: Classes,
+    decoder: Decoder | None = None,
+    *,
+    tuned: TunedIn | None = None,
 ) -> list[Outcome]:
     """What any bundle does in each trial. Without a loaded `decoder`, its ONNX is run."""
     if bundle.decoder == TIMER:
         trials = find_trials(recording, classes)
         return timer_outcomes(bundle.weights, bundle.detector.classes, trials, classes.names)
     decoder = decoder or load_decoder(bundle, "the model")
-    return evaluate(bundle.detector, decoder, recording, classes)
+    return evaluate(bundle.detector, decoder, recording, classes, tuned=tuned)
 
 
 def logged_outcomes(session: SessionLog, classes: Classes) -> list[Outcome]:

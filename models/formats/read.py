@@ -15,7 +15,9 @@ from ...hw.sources.base import Event
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.bundle import format as bundle
 from ...runtime.core.decision import Notice
+from ...runtime.core.protocols import as_calibration
 from ...runtime.core.trials import Result
+from ...runtime.core.trigger import REST
 from ...runtime.log import format as session
 from ...runtime.orders import signing
 from ..data.recording import Recording
@@ -154,6 +156,7 @@ def session_recording(
     header = log.header
     blocks = [np.empty((0, len(header.channels)), np.float32)]
     events: list[Event] = []
+    played: list[Event] = []
     gaps_s: list[float] = []
     trains_s: dict[int, tuple[float, float]] = {}
     samples = made_up = 0
@@ -161,8 +164,7 @@ def session_recording(
         start, samples = samples, samples + len(entry.samples_uv)
         blocks.append(entry.samples_uv)
         made_up += entry.made_up
-        # With cues of its own, a session has no use for the events of a file that it played.
-        events += () if header.therapy.protocol.cued else entry.events
+        played += entry.events
         for decision in entry.decisions:
             if (ended := decision.ended) is None:
                 continue
@@ -183,6 +185,12 @@ def session_recording(
         if entry.stimulated and last and last.pulses:
             start_s, _ = trains_s.get(last.pulses.train, (last.time_s, 0.0))
             trains_s[last.pulses.train] = (start_s, (last.tick + 1) / TICKS_PER_S)
+    protocol, classes = header.therapy.protocol, header.classes
+    if events and not protocol.cued:  # it cued trials to tune in, and perhaps a calibration
+        sides = header.sides or sorted({each.label for each in events} - {REST})
+        classes = as_calibration(protocol, len(sides) or 1).class_spec(sides)
+    elif not protocol.cued:  # with cues of its own, it has no use for those of a file it played
+        events = played
     return Recording(
         name=str(log.path),
         rate_hz=header.rate_hz,
@@ -192,6 +200,6 @@ def session_recording(
         gaps_s=tuple(gaps_s),
         made_up=made_up,
         stimulated_s=tuple(sorted(trains_s.values())),
-        classes=header.classes,
+        classes=classes,
         warnings=(log.damage,) if log.damage else (),
     )

@@ -23,6 +23,7 @@ from .decoder_choice import AUTO, Candidate, choose_decoder, quick_decoders
 from .faster_cleaning import CleaningReport, faster
 from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS, check_trials
+from .training_day import training_day
 from .trigger_tuning import recall
 
 SHORTEST_UNLABELLED_S, ADVISED_UNLABELLED_S = 30, 120
@@ -72,11 +73,12 @@ def train(
     validation: Validation | None
     candidates: tuple[Candidate, ...] = ()
     warnings: tuple[str, ...] = ()
-    grounds = None
+    grounds = held_out = None
     if len(plans) > 1:
         choice = choose_decoder(plans, datasets, options.max_false_rate)
         plan, dataset = plans[choice.index], datasets[choice.index]
         validation, trigger, candidates = choice.validation, choice.trigger, choice.candidates
+        held_out, unseen = choice.held_out, dataset
         grounds = analyse_confounds(recordings, dataset, choice.held_out, choice.trade)
     elif prior and min(unseen.trial_counts().values()) < FEWEST_TRIALS:
         validation, trigger = None, prior.detector.trigger
@@ -94,13 +96,15 @@ def train(
             unseen, held_out, folds, plan.grid, options.max_false_rate, cohort
         )
         grounds = analyse_confounds(recordings, unseen, held_out, trade)
+    detector = Detector(classes.names, plan.chain, plan.quality, trigger)
+    day = training_day(detector, recordings, options.max_false_rate, unseen.trials, held_out)
     doubts = grounds.warnings if grounds else ()
     trained = Trained(
         decoder=plan.decoder,
         settings=dict(plan.job.settings),
         model=plan.fit(dataset),
         classes=classes,
-        detector=Detector(classes.names, plan.chain, plan.quality, trigger),
+        detector=replace(detector, training_day=day),
         validation=validation,
         seen=tuple(dict.fromkeys(plan.seen + prints)),
         warnings=(*plan.warnings, *dataset.warnings, *warnings, *doubts),
@@ -125,12 +129,14 @@ def recentre(recordings: Sequence[Recording], options: Options, prior: Bundle) -
     bare = [replace(each, events=()) for each in recordings]
     (plan,), (dataset,), cleaning = _prepare(bare, classes, options, [plan], prior)
     warnings = plan.warnings + dataset.warnings + _check_length(dataset, recordings)
+    detector = Detector(classes.names, plan.chain, plan.quality, prior.detector.trigger)
+    day = training_day(detector, recordings, options.max_false_rate)
     trained = Trained(
         decoder=plan.decoder,
         settings=dict(plan.job.settings),
         model=move(dataset, plan.job),
         classes=classes,
-        detector=replace(prior.detector, chain=plan.chain, quality=plan.quality),
+        detector=replace(detector, training_day=day),
         validation=None,
         seen=plan.seen,
         warnings=warnings,

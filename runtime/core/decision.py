@@ -2,6 +2,7 @@
 
 import enum
 from dataclasses import dataclass, field
+from typing import Protocol
 
 from ...hw.stimulators.lease import Pulses
 from ...hw.ticks import TICKS_PER_S
@@ -71,3 +72,12 @@ class Decision:
     @property
     def time_s(self) -> float:
         return self.tick / TICKS_PER_S
+
+
+class Logged(Protocol):
+    """A session's own record, for a replay. Processors differ in the last digits. Going on from
+    the logged value, when it agrees, keeps such a digit from tipping a threshold."""
+
+    def probabilities(self, tick: int, found: tuple[float, ...]) -> tuple[float, ...]: ...
+
+    def tuning(self, tick: int, found: Tuning) -> Tuning: ...

@@ -6,10 +6,11 @@ from itertools import combinations
 
 import numpy as np
 
-from ..schema import require
+from ..schema import added, require
 from ..signal.chain import Band, Chain
 from ..signal.quality import NEW_LIMITS, QualityLimits
 from .trigger import REST, TriggerSettings
+from .tuning import TrainingDay
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,9 +19,19 @@ class Detector:
     chain: Chain
     quality: QualityLimits
     trigger: TriggerSettings
+    training_day: TrainingDay | None = added(None)
+    # Once it has tuned in, it can go on without the electrodes of any one set, or some of them.
+    spare: tuple[tuple[str, ...], ...] = added(())
 
     def __post_init__(self) -> None:
         require(2 <= len(set(self.classes)) == len(self.classes) <= 8, "needs 2 to 8 classes")
+        channels = self.chain.channels
+        spared = all(set(each) < set(channels) for each in self.spare)
+        require(spared, "a spare electrode is not the model's, or none would be left")
+        if day := self.training_day:
+            require(day.cap.levels_uv.shape[1] == len(channels), "the cap does not fit the chain")
+            fits = not day.output or day.output.centres.shape == (len(self.classes),) * 2
+            require(fits, "the usual output does not fit the classes")
 
     @property
     def attempts(self) -> tuple[str, ...]:

@@ -125,7 +125,7 @@ PROTOCOLS = {
     )
 }
 # Nothing is stimulated, and every trial runs to its end.
-_CALIBRATIONS = {
+_CALIBRATIONS: dict[str, dict[str, float]] = {
     "self-paced": {"cued": True, "attempts": 30, "act_s": 5.0, "jitter_s": 5.0},
     "wrist-erd": {"attempts": 45, "feedback_s": 0.5},
     "ankle-mrcp": {"attempts": 50, "block_attempts": 10},
@@ -145,6 +145,11 @@ def adjusted(name: str, changes: Mapping[str, object]) -> Protocol:
 
 def calibration(name: str, attempts: int | None = None) -> Protocol:
     """The form that `record` runs: as many rest trials as there are attempts of each side."""
-    protocol = replace(PROTOCOLS[name], **_CALIBRATIONS.get(name, {}))  # type: ignore[arg-type]
-    share = 1 / len(protocol.sides)
-    return replace(protocol, rests_per_attempt=share, attempts=attempts or protocol.attempts)
+    protocol = as_calibration(PROTOCOLS[name], len(PROTOCOLS[name].sides))
+    return replace(protocol, attempts=attempts or protocol.attempts)
+
+
+def as_calibration(protocol: Protocol, sides: int) -> Protocol:
+    """A session that tunes in takes its trials from here, so a change would break its replay."""
+    changes = {**_CALIBRATIONS.get(protocol.name, {}), "rests_per_attempt": max(0.2, 1 / sides)}
+    return replace(protocol, **changes)  # type: ignore[arg-type]

@@ -64,11 +64,16 @@ class Sham:
         sides: Sequence[str],
         seed: int,
     ) -> None:
-        self._script, self._settings, self._seed = script, settings, seed
+        self._script, self._seed = script, seed
         self._classes, self._sides = classes, sides
         self._logits = {name: script.mean for name in classes if name != REST}
         self._attempts = self._rests = seed  # so that each day starts elsewhere in the script
         self._waited_ticks = 0
+        self.aim_at(settings)
+
+    def aim_at(self, settings: TriggerSettings) -> None:
+        """Play against a trigger with these settings, as after tuning in."""
+        self._settings = settings
         # Evidence takes this long to climb from nothing, under a fairly sure decoder.
         self._climb_ticks, sure, evidence = 4, (1 + settings.threshold) / 2, 0.0
         while evidence < settings.threshold and self._climb_ticks < _LONGEST_CLIMB_TICKS:

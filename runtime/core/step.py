@@ -14,16 +14,19 @@ from ...hw.stimulators.lease import LEASE_S, Pulses
 from ...hw.ticks import TICKS_PER_S, tick_end
 from ..schema import added, require
 from ..signal.window import Window
-from .decision import Decision, Notice, State, StopReason
+from .decision import Decision, Logged, Notice, State, StopReason
 from .decoder import Decoder, IncrementalDecoder
 from .detector import Detector
 from .dose import Dose, Trains
+from .drift import Drift
 from .neurofeedback import Feedback
-from .protocols import PROTOCOLS, Mode, Protocol
+from .opening import LONG_REST, Opening
+from .protocols import PROTOCOLS, Mode, Protocol, as_calibration
 from .sham import Blind, Sham
 from .trials import Phase, Result, TrialEnd, Trials
 from .trigger import Trigger
-from .tuning import TuneIn
+from .tuner import Tuner
+from .tuning import Fit, TuneIn, Tuning
 
 LEASE_TICKS = round(LEASE_S * TICKS_PER_S)
 MOST_TESTS = 3
@@ -31,6 +34,7 @@ LONGEST_WAIT_S = 1800  # for a person or a clean signal; then the session ends b
 _TEST_SHARE, _TEST_S = 0.5, 1.0
 _STIMULATED = (Result.HIT, Result.EARLY, Result.HELPED)
 _IDLE = (Phase.FITTING, Phase.PAUSED, Phase.DONE)
+_DECODING = (Mode.THERAPY, Mode.DETECT)
 _IN_TRIAL = (Phase.PREPARE, Phase.ACT, Phase.FEEDBACK)
 _LEAST_GRADE = 0.5  # of the prescribed current, where strength follows confidence
 
@@ -65,35 +69,51 @@ class Step:
         dose: Dose | None = None,
         therapy: Therapy | None = None,
         blind: Blind | None = None,
+        *,
+        tuner: Tuner | None = None,
+        logged: Logged | None = None,
     ) -> None:
+        """`tuner` is one that has tuned in already, on another recording."""
         therapy = therapy or Therapy()
         self.tick = 0
         self.tests = 0
-        self._classes = detector.classes
+        self._detector, self._classes, self._logged = detector, detector.classes, logged
         self.decoder = decoder
         # A streaming decoder keeps up while the window refills, or its first tick would be long.
         self._follow = decoder.follow if isinstance(decoder, IncrementalDecoder) else None
         self._rate_hz = rate_hz
         self._therapy, self._protocol = therapy, therapy.protocol
         self.mode = Mode.of(self._protocol, decodes=decoder is not None, dosed=dose is not None)
-        self.window = Window(detector.chain, detector.quality, rate_hz)
+        opens = None if tuner or self.mode not in _DECODING else therapy.tune_in
+        self._tuner = Tuner(detector, decoder, rate_hz) if opens and decoder else tuner
+        self.window = (
+            self._tuner.window if self._tuner else Window(detector.chain, detector.quality, rate_hz)
+        )
+        self.tuning: Tuning | None = None  # what is in force
+        self._drift = Drift(detector)
         self._trigger = Trigger(detector.trigger, detector.classes)
         fed_back = self._protocol.connectivity
         self._feedback = fed_back and Feedback(fed_back, detector.chain.channels, rate_hz)
         self._trains = Trains(dose if self.mode is Mode.THERAPY else None, therapy.strength)
         # Only a side that would be stimulated is asked for.
         self.sides = [name for name in detector.attempts if not dose or name in dose.trains]
-        self._trials = Trials(
+        self._main_trials = Trials(
             self._protocol,
             self.sides,
             therapy.seed,
             decoding=bool(decoder),
             repeats=therapy.counts_given,
         )
+        self._opening: Opening | None = None
+        if opens:
+            then = self._main_trials
+            self._opening = Opening(opens, then, self._protocol, self.sides, therapy.seed)
         self._control = bool(blind and blind.control)
         self._sham = blind and Sham(
             blind.script, detector.trigger, detector.classes, self.sides, therapy.seed
         )
+        if tuner and tuner.tuning:
+            self._adopt(tuner.tuning)
         if not therapy.waits:
             self._trials.start(0)
         self._pending_uv: Floats = np.empty((0, len(detector.chain.channels)), np.float32)
@@ -101,6 +121,19 @@ class Step:
         self._skipped_ticks = 0
         self._test_asked = False
         self._stopped = False
+
+    @property
+    def _trials(self) -> Trials:
+        return self._opening or self._main_trials
+
+    @property
+    def tuning_in(self) -> bool:
+        """From Start until the opening is over."""
+        return self._opening is not None and self._opening.phase is not Phase.FITTING
+
+    def can_spare(self, names: Collection[str]) -> bool:
+        """Whether it could go on without these electrodes."""
+        return self._tuner is not None and self._tuner.can_spare(names)
 
     @property
     def strength(self) -> float:
@@ -115,7 +148,7 @@ class Step:
     @property
     def attempts(self) -> int:
         """How many this session asks for, if it is cued."""
-        return self._trials.attempts
+        return self._main_trials.attempts
 
     @property
     def tests_left(self) -> int:
@@ -171,8 +204,12 @@ class Step:
             self.tick += 1
             stale = behind and tick_end(self.tick + 1, self._rate_hz) <= received
             raw_uv, pending_uv = pending_uv[: end - start], pending_uv[end - start :]
+            tuning = self.tuning
             decisions.append(self._decide(raw_uv, gap=start < self._gap_until, stale=stale))
-            if self._follow and not (stale or decisions[-1].probabilities):
+            if self.tuning is not tuning:
+                decisions[-1] = replace(decisions[-1], tuning=self.tuning)
+            taken = self._tuner and self._tuner.busy
+            if self._follow and not (stale or taken or decisions[-1].probabilities):
                 self._follow(self.window.signal)
             if self._feedback:
                 running = self._trials.phase is Phase.FREE and not self._stopped
@@ -201,17 +238,21 @@ class Step:
 
     def _decide(self, raw_uv: Floats, *, gap: bool, stale: bool) -> Decision:
         """The reasons not to stimulate come first, the strongest at the top."""
-        tick, trains, window, trials = self.tick, self._trains, self.window, self._trials
+        tick, trains, window = self.tick, self._trains, self.window
         test_asked, self._test_asked = self._test_asked, False  # now or never
         if self._stopped:
             return self._decided(State.STOPPED)
 
         window.advance(raw_uv, gap=gap, stimulated=trains.taints(tick))
+        problems = window.problems
+        if self._tuner:
+            problems = self._tune(self._tuner, raw_uv, gap=gap)
+        trials = self._trials
         # Cues keep their times whatever the signal does, since they become labels.
-        ready = window.clean and not stale and trains.ready(tick)
+        ready = window.clean and not (problems or stale) and trains.ready(tick)
         trials.advance(tick, ready=ready, stimulating=trains.on(tick))
-        if window.problems or gap:
-            return self._hold(window.problems | ({"stream": "gap"} if gap else {}))
+        if problems or gap:
+            return self._hold(problems | ({"stream": "gap"} if gap else {}))
         if not window.clean:
             self._trigger.reset()
 
@@ -230,30 +271,77 @@ class Step:
         if not window.clean:
             state = State.WASHING_OUT if trains.taints(tick) else State.WARMING_UP
             return self._decided(state, ended=trials.judge(tick, None, spoiled=True))
-        if self.decoder is None or trials.phase in _IDLE:
+        if self.decoder is None or self._opening or trials.phase in _IDLE:
             self._trigger.reset()
             return self._decided(State.WATCHING, ended=trials.judge(tick, None, spoiled=False))
         return self._decode(self.decoder)
+
+    def _tune(self, tuner: Tuner, raw_uv: Floats, *, gap: bool) -> dict[str, str]:
+        """Give the tuner its tick. Returns the bad electrodes, those out of its bounds included."""
+        tick, stimulated = self.tick, self._trains.taints(self.tick)
+        problems = tuner.problems | self.window.problems if tuner.problems else self.window.problems
+        if opening := self._opening:
+            part = opening.part(tick) or (LONG_REST if opening.over else None)
+            tuner.hear(raw_uv, part, broken=gap or stimulated)
+            opening.count_rest(tick, sound=not (problems or gap or stimulated))
+            if opening.nearly_over:
+                tuner.begin()
+            if opening.over and tuner.heard_enough:
+                tuner.close()
+        phase = self._trials.phase
+        if phase not in _IDLE:  # while somebody may be fitting the cap, no electrode is given up
+            tuner.watch(raw_uv, gap=gap, stimulated=stimulated)
+        if phase is not Phase.PAUSED and (found := tuner.work()):
+            self._adopt(self._logged.tuning(tick, found) if self._logged else found)
+            if opening:
+                self._end_opening(found.fit)
+        return problems
+
+    def _adopt(self, tuning: Tuning) -> None:
+        self.tuning, settings = tuning, tuning.applied_to(self._detector.trigger)
+        self._trigger = Trigger(settings, self._classes)
+        self._drift.start_from(tuning.offsets)
+        if self._sham:
+            self._sham.aim_at(settings)
+
+    def _end_opening(self, fit: Fit) -> None:
+        self._opening = None
+        if fit is Fit.FAILS and self.mode is Mode.THERAPY:
+            # It would stimulate at random. What the therapist needs is trials to train on.
+            self.mode, self.decoder, self._follow = Mode.CALIBRATION, None, None
+            protocol = as_calibration(self._protocol, len(self.sides))
+            seed = self._therapy.seed
+            self._main_trials = Trials(protocol, self.sides, seed, decoding=False, repeats=False)
+            self._main_trials.start_with_break(self.tick)
+        else:
+            self._main_trials.start(self.tick)
 
     def _test(self) -> None:
         if self._trains.start(self.next_test, self.tick, _TEST_SHARE, _TEST_S):
             self.tests += 1
             if self._therapy.counts_given:
-                self._trials.drop_attempt()
+                self._main_trials.drop_attempt()
 
     def _decode(self, decoder: Decoder) -> Decision:
         tick, trains, trigger, trials = self.tick, self._trains, self._trigger, self._trials
         probabilities = tuple(decoder(self.window.signal).tolist())
+        if self.tuning:
+            probabilities = self._drift.shifted(probabilities)
+        if self._logged:
+            probabilities = self._logged.probabilities(tick, probabilities)
         if not all(map(math.isfinite, probabilities)):
             self.window.restart()
             return self._hold({"decoder": "not a number"})
 
-        free = trials.phase is Phase.FREE and self.mode in (Mode.THERAPY, Mode.DETECT)
+        free = trials.phase is Phase.FREE and self.mode in _DECODING
         armed = trains.ready(tick) and (free or trials.armed_for(tick) is not None)
+        own = probabilities
         if sham := self._sham:
             played = sham.probabilities(tick, trigger, trials.coming(tick), free=free, armed=armed)
             probabilities = played if self._control else probabilities
         fired = trigger.update(probabilities, armed=armed)
+        if self.tuning:
+            self._drift.note(tick, own, resting=trials.resting, fired=bool(fired))
         ended = trials.judge(tick, fired, spoiled=False)
         if sham:
             sham.note(fired, ended, free=free)

@@ -12,6 +12,7 @@ from .protocols import Protocol
 from .trigger import REST
 
 MOST_SPOILED_IN_A_ROW = 5
+_EXPLAINING_S = 30.0
 _LATEST_HELP_S = 0.25  # after a trial's time is up
 
 
@@ -94,6 +95,11 @@ class Trials:
         return self._protocol.attempts
 
     @property
+    def resting(self) -> bool:
+        """Whether no attempt is being asked for, nor has just been."""
+        return self._label in (None, REST) and self._phase is not Phase.BREAK
+
+    @property
     def too_often_spoiled(self) -> bool:
         in_all = self._spoiled >= max(2 * MOST_SPOILED_IN_A_ROW, self._protocol.attempts)
         return in_all or self._spoiled_in_a_row >= MOST_SPOILED_IN_A_ROW
@@ -112,7 +118,7 @@ class Trials:
 
     def waited_s(self, tick: int) -> float:
         """For how long it has been waiting, for a person or for a clean signal."""
-        if self._phase in (Phase.FITTING, Phase.PAUSED, Phase.RELAX):
+        if self._phase in (Phase.FITTING, Phase.TUNING, Phase.PAUSED, Phase.RELAX):
             return (tick - self._since) / TICKS_PER_S
         return 0.0
 
@@ -121,6 +127,10 @@ class Trials:
         if self._phase in (Phase.FITTING, Phase.PAUSED, Phase.BREAK):
             self._break_due = False
             self._next_trial(tick)
+
+    def start_with_break(self, tick: int) -> None:
+        """For trials that the patient did not expect, so that the screen can say why."""
+        self._enter(Phase.BREAK, tick, _EXPLAINING_S)
 
     def pause(self, tick: int) -> None:
         """A trial with no result yet is given again."""

@@ -1,25 +1,22 @@
 """Recomputes a session's decisions from its own bundle, samples and notices."""
 
-from collections import deque
 from dataclasses import astuple, dataclass, fields, replace
-from functools import partial
 from itertools import zip_longest
 
-import numpy as np
-
-from ...arrays import Floats
 from ...errors import InputError
 from ...hw.electrodes import pick
 from ...progress import progress
 from ..bundle.engine import TOLERANCE, load_decoder
 from ..bundle.format import parse_bundle
 from ..core.decision import Decision
-from ..core.decoder import Decoder
 from ..core.detector import without_model
 from ..core.step import Step
+from ..core.tuning import Tuning
 from ..orders.allocation import blind_in_session
 from .format import SessionLog
 from .tally import Tally
+
+_TUNING_TOLERANCE = 20 * TOLERANCE  # its values are rounded, and some are logs of probabilities
 
 
 @dataclass(frozen=True)
@@ -30,39 +27,62 @@ class Difference:
     replayed: str
 
 
+class _Agreeing:
+    """Gives the logged value for one that agrees with it, so that all else compares exactly."""
+
+    def __init__(self) -> None:
+        self.decisions: dict[int, Decision] = {}  # by tick
+
+    def probabilities(self, tick: int, found: tuple[float, ...]) -> tuple[float, ...]:
+        logged = self.decisions[tick].probabilities if tick in self.decisions else None
+        return logged if logged and _close(logged, found, TOLERANCE) else found
+
+    def tuning(self, tick: int, found: Tuning) -> Tuning:
+        logged = self.decisions[tick].tuning if tick in self.decisions else None
+        if logged is None or _named(logged) != _named(found):
+            return found
+        return logged if _close(_numbers(logged), _numbers(found), _TUNING_TOLERANCE) else found
+
+
+def _named(tuning: Tuning) -> tuple[object, ...]:
+    return tuning.fit, tuning.left_out, tuple(tuning.gains)
+
+
+def _numbers(tuning: Tuning) -> tuple[float, ...]:
+    levels = tuning.threshold, tuning.release or 0, tuning.moved
+    return *levels, *tuning.gains.values(), *tuning.offsets
+
+
+def _close(one: tuple[float, ...], other: tuple[float, ...], tolerance: float) -> bool:
+    pairs = zip(one, other, strict=True)
+    return len(one) == len(other) and all(abs(a - b) <= tolerance for a, b in pairs)
+
+
 def replay(session: SessionLog) -> tuple[Tally, Difference | None]:
     """The totals of what was replayed, and the first difference, at which it stops."""
     header, where = session.header, str(session.path)
-    logged_outputs: deque[tuple[float, ...]] = deque()
-
-    def decode(decoder: Decoder, window: Floats) -> Floats:
-        # Processors differ in the last digits. Going on from the logged value, when it agrees,
-        # keeps such a digit from tipping a threshold, and all else can then be compared exactly.
-        found = decoder(window)
-        logged = np.array(logged_outputs.popleft() if logged_outputs else ())
-        agrees = logged.shape == found.shape and np.abs(found - logged).max() <= TOLERANCE
-        return logged if agrees else found
-
     fed_back = header.therapy.protocol.connectivity
     if header.bundle and not fed_back:
         bundle = parse_bundle(header.bundle, f"the bundle in {where}")
         detector = bundle.detector
-        checked = partial(decode, load_decoder(bundle, f"the bundle in {where}"))
+        decoder = load_decoder(bundle, f"the bundle in {where}")
     else:
         channels = fed_back.electrodes if fed_back else header.channels
         detector = without_model(channels, header.rate_hz, header.sides, header.quality)
-        checked = None
+        decoder = None
     detector.chain.check_rate(header.rate_hz, where)
     cued = [name for name in detector.attempts if not header.dose or name in header.dose.trains]
     if header.therapy.protocol.cued and not cued:
         raise InputError(f"{where}: its dose names no class of its model. Copy the file again.")
     columns = pick(detector.chain.channels, header.channels, where)
     blind = blind_in_session(header.allocation, header.protocol, where)
-    step = Step(detector, checked, header.rate_hz, header.dose, header.therapy, blind)
+    agreeing = _Agreeing()
+    step = Step(
+        detector, decoder, header.rate_hz, header.dose, header.therapy, blind, logged=agreeing
+    )
     tally = Tally()
     for entry in progress(session.entries(), "Replaying"):
-        logged_outputs.clear()
-        logged_outputs.extend(each.probabilities for each in entry.decisions if each.probabilities)
+        agreeing.decisions = {each.tick: each for each in entry.decisions}
         decisions = step(entry.samples_uv[:, columns], entry.notices)
         for logged, replayed in zip_longest(entry.decisions, decisions):
             if logged != replayed and not _only_last_digits(logged, replayed):

@@ -1,6 +1,7 @@
 """The causal signal chain: resample, then filter into bands. Its coefficients are designed on the
 workstation, so the device needs only numpy."""
 
+import copy
 import functools
 import math
 from dataclasses import dataclass
@@ -106,8 +107,16 @@ class Filters:
             (each for each in chain.resamplers if each.source_rate_hz == source_rate_hz), None
         )
         # This survives a restart, since a fresh scale would hide the change that is looked for.
-        self._running = None
-        if chain.standardise_s:
+        self._running: RunningScale | None = None
+        self.remix(chain.mixing)
+
+    def remix(self, mixing: Floats | None, scaled_as: "Filters | None" = None) -> None:
+        """Start afresh with another matrix. A running scale starts anew, or from that of filters
+        which have already run with this matrix."""
+        chain, self._mixing = self._chain, mixing
+        if scaled_as:
+            self._running = copy.copy(scaled_as._running)
+        elif chain.standardise_s:
             rows = len(chain.bands) * len(chain.channels)
             self._running = RunningScale(chain.standardise_s * chain.rate_hz, rows)
         self.restart()
@@ -126,8 +135,8 @@ class Filters:
             # To a filter, an electrode's offset of tens of millivolts would be a huge step.
             self._offset_uv = raw_uv[0].astype(np.float64)
         signal = raw_uv - self._offset_uv
-        if self._chain.mixing is not None:
-            signal = signal.dot(self._chain.mixing.T)
+        if self._mixing is not None:
+            signal = signal.dot(self._mixing.T)
         if self._resampler:
             signal = self._resample(self._resampler, signal)
         count = len(signal)

@@ -15,18 +15,33 @@ class Window:
         self.signal: Floats = np.zeros(chain.window_shape, np.float32)
         self.newest: Floats = self.signal[..., :0]  # what the last tick added
         self.problems: dict[str, str] = {}  # the last tick's bad electrodes
-        # An electrode that cleaning has interpolated feeds nothing, so its faults do not count.
-        mixing = np.eye(len(chain.channels)) if chain.mixing is None else chain.mixing
-        self._used = np.flatnonzero(mixing.any(axis=0))
-        self.check = QualityCheck(
-            limits, tuple(chain.channels[n] for n in self._used), source_rate_hz
-        )
+        self._channels, self._rate_hz = chain.channels, source_rate_hz
+        self._watch(chain.mixing, limits)
         self._filters = Filters(chain, source_rate_hz)
         self._hop_samples = chain.hop_samples
         self._needed_samples = chain.settle_samples + chain.window_samples
         self._clean_samples = 0  # that have entered the signal
         self._held: Floats = self.newest
         self._flat = self.signal.reshape(-1)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        vars(self).update(state)
+        self._flat = self.signal.reshape(-1)  # a copy's must be a view of its own signal
+
+    def retune(
+        self, mixing: Floats, limits: QualityLimits, scaled_as: "Window | None" = None
+    ) -> None:
+        """Start afresh with the day's matrix and limits. See `Filters.remix` for `scaled_as`."""
+        self._watch(mixing, limits)
+        self._filters.remix(mixing, scaled_as._filters if scaled_as else None)
+        self.restart()
+
+    def _watch(self, mixing: Floats | None, limits: QualityLimits) -> None:
+        # An electrode that the matrix replaces feeds nothing, so its faults do not count.
+        feeds = np.eye(len(self._channels)) if mixing is None else mixing
+        self._used = np.flatnonzero(feeds.any(axis=0))
+        names = tuple(self._channels[n] for n in self._used)
+        self.check = QualityCheck(limits, names, self._rate_hz)
 
     @property
     def held_back(self) -> int:
