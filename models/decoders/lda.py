@@ -21,7 +21,7 @@ from .features import SLOW_WAVE, WAVE_POINTS, class_means, examples, is_slow, wa
 from .recipe import Recipe, TrainedDecoder, TrainingJob, Weights
 from .stack import Flatten, Linear, Softmax, Stack, features_of
 
-SHRINKAGE = 0.8  # high, since overlapping windows are far from independent samples
+MOST_SHRINKAGE = 0.8  # of the power features' covariance, as with a few trials or none
 WAVE_SHRINKAGE = 0.005  # low, or the drift that all electrodes share could not be cancelled
 PRIOR_TRIALS = 40  # the most trials that a prior counts as, so that new ones still matter
 
@@ -97,7 +97,9 @@ def _fit_power(
         expected = np.log(((aligned @ old) * aligned).sum(axis=-1)).reshape(len(old), -1)
         expected += own_means.mean(axis=0) - expected.mean(axis=0)
         means = own_share * own_means + (1 - own_share) * expected
-    slopes, bias = _discriminant(means, features - own_means[labels], SHRINKAGE)
+    residuals = features - own_means[labels]
+    # Overlapping windows are far from independent, so a whole trial counts as one sample.
+    slopes, bias = _discriminant(means, residuals, _shrinkage(residuals, len(dataset.trials)))
     return patterns, Lda(filters, slopes, bias)
 
 
@@ -116,6 +118,15 @@ def _fit_wave(
     means = own_means[0] + (matrix_power(spatial, 0.5) @ patterns).reshape(len(old), -1)
     scores = Linear(*_discriminant(means, residuals, WAVE_SHRINKAGE))
     return patterns, Stack((*steps, scores, Softmax()))
+
+
+def _shrinkage(residuals: Floats, samples: int) -> float:
+    """Oracle approximating shrinkage (Chen et al. 2010), for this many independent samples."""
+    covariance = residuals.T @ residuals / len(residuals)
+    squares, squared_trace = np.square(covariance).sum(), np.trace(covariance) ** 2
+    spread = (samples + 1) * (squares - squared_trace / len(covariance))
+    wanted = squares + squared_trace
+    return float(wanted / spread) if wanted < MOST_SHRINKAGE * spread else MOST_SHRINKAGE
 
 
 def _discriminant(means: Floats, residuals: Floats, shrinkage: float) -> tuple[Floats, Floats]:
