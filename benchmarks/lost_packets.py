@@ -10,6 +10,7 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -35,7 +36,7 @@ from volition.models.data.recording import Recording, simulate_recording
 from volition.models.formats.read import read_recording
 from volition.models.training.plan import Options
 from volition.models.training.train import Trained, train
-from volition.runtime.core.decision import Decision, Notice
+from volition.runtime.core.decision import Decision, Notice, State
 from volition.runtime.core.dose import Dose, Train
 from volition.runtime.core.step import Step
 from volition.runtime.log.format import SessionLog
@@ -47,7 +48,7 @@ from .signal_faults import unpadded
 TRAIN = Train(1, 20, 250, 30, duration_s=2, ramp_s=0.3, min_rest_s=1)
 NEAR_S = 1.0  # a train that starts within this of the lossless run's is the same one
 BOARDS = {"Cyton": (MONTAGE_8, 250), "Daisy": (MONTAGE_16, 125)}
-SIMULATED_S, PACED_S = 240, 90
+SIMULATED_S, PACED_S = 150, 90
 
 # Takes what is being stimulated, which only a simulated patient's EEG can show.
 TapeMaker = Callable[[Callable[[], Pulses | None]], Tape]
@@ -99,13 +100,16 @@ def decide(case: Case, radio: Radio, seed: int) -> list[Decision]:
 
 def trains(decisions: Sequence[Decision]) -> list[tuple[float, bool]]:
     """Each train's start, and whether it was whole. One that the end would cut is left out."""
-    ticks: dict[int, list[Decision]] = {}
+    ticks: dict[int, list[int]] = {}
+    number = None
     for each in decisions:
-        if each.pulses:
-            ticks.setdefault(each.pulses.train, []).append(each)
-    last_s = decisions[-1].time_s - TRAIN.duration_s
+        if each.state is not State.SKIPPED:  # the lease carries a train over a skipped tick
+            number = each.pulses.train if each.pulses else None
+        if number is not None:
+            ticks.setdefault(number, []).append(each.tick)
     whole = TRAIN.duration_s * TICKS_PER_S
-    return [(own[0].time_s, len(own) >= whole) for own in ticks.values() if own[0].time_s < last_s]
+    begun = [own for own in ticks.values() if own[0] + whole < decisions[-1].tick]
+    return [(own[0] / TICKS_PER_S, len(own) >= whole) for own in begun]
 
 
 def measure(name: str, cases: Sequence[Case], radios: Sequence[str] = tuple(RADIOS)) -> None:
@@ -196,31 +200,34 @@ def command(*words: object) -> dict[str, Any]:
     return dict(json.loads(subprocess.run(line, capture_output=True, check=True).stdout))
 
 
+def paced_row(board: str, model: Path, label: str) -> str:
+    channels, rate_hz = BOARDS[board]
+    tape, log = PatientTape(Patient(day=1), channels, rate_hz), model.with_name(f"{label}.session")
+    with Port(CytonEmulator(tape, board == "Daisy", RADIOS[label].loss)) as port:
+        source = "--source", f"cyton:{port.path}", "--electrodes", ",".join(channels)
+        figures = command("run", model, *source, "--duration", PACED_S, "-o", log)
+    entries = list(SessionLog(log).entries())
+    decisions = [each for entry in entries for each in entry.decisions]
+    whole = [each for _, each in trains(decisions)]
+    decoded = np.mean([each.probabilities is not None for each in decisions])
+    left_open = sum(Notice.GAP in entry.notices for entry in entries)
+    return (
+        f"| {board} | {label} | {figures['bridged_share']:.1%} | {left_open} | {decoded:.1%} | "
+        f"{sum(whole)} | {whole.count(False)} | {figures['missed_deadlines']} |"
+    )
+
+
 def paced() -> None:
-    """`volition run` in real time, with the whole driver, through a pseudo-terminal."""
-    print("\n| Board | Lost | Samples bridged | Ticks decoded | Whole trains | Cut | Late ticks |")
-    print("|---" * 7 + "|")
+    """`volition run` in real time, through a pseudo-terminal. Side by side, to share any stalls."""
+    print("\n| Board | Lost | Bridged | Gaps | Ticks decoded | Whole trains | Cut | Late ticks |")
+    print("|---" * 8 + "|")
     for board, (channels, rate_hz) in BOARDS.items():
-        with tempfile.TemporaryDirectory() as folder:
+        with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(3) as pool:
             known, model = Path(folder, "known.edf"), Path(folder, "model.vol")
             known.write_bytes(edf_bytes(simulate_recording(Patient(), 240, channels, rate_hz)))
             command("train", known, "--classes", "rest,move", "-o", model)
-            for label in ("none", "1%", "2%"):
-                tape = PatientTape(Patient(day=1), channels, rate_hz)
-                log = Path(folder, f"{label}.session")
-                with Port(CytonEmulator(tape, board == "Daisy", RADIOS[label].loss)) as port:
-                    source = "--source", f"cyton:{port.path}", "--electrodes", ",".join(channels)
-                    figures = command("run", model, *source, "--duration", PACED_S, "-o", log)
-                decisions = [
-                    each for entry in SessionLog(log).entries() for each in entry.decisions
-                ]
-                whole = [each for _, each in trains(decisions)]
-                decoded = np.mean([each.probabilities is not None for each in decisions])
-                print(
-                    f"| {board} | {label} | {figures['bridged_share']:.1%} | {decoded:.1%} | "
-                    f"{sum(whole)} | {whole.count(False)} | {figures['missed_deadlines']} |",
-                    flush=True,
-                )
+            rows = pool.map(partial(paced_row, board, model), ("none", "1%", "2%"))
+            print(*rows, sep="\n", flush=True)
 
 
 def fill() -> None:
