@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...runtime.bundle.format import BadElectrode, Bundle, Remedy
+from ...runtime.bundle.format import Bundle, PoorElectrode, Remedy
 from ...runtime.signal.chain import Chain
 from ..data.dataset import Dataset
 from ..data.recording import Recording
@@ -17,7 +17,7 @@ from .plan import Plan
 
 def to_leave_out(
     recordings: Sequence[Recording], plan: Plan, dataset: Dataset
-) -> tuple[BadElectrode, ...]:
+) -> tuple[PoorElectrode, ...]:
     """A minority that makes most of the EEG unusable; or else the noisy electrodes."""
     bad = dict.fromkeys(noisy_electrodes(plan.quality), NOISY)
     if 2 * dataset.usable.sum() <= len(dataset.usable):
@@ -25,7 +25,7 @@ def to_leave_out(
         if 2 * len(dead) >= len(plan.chain.channels):
             return ()
         bad = dead or bad
-    return tuple(BadElectrode(name, problem, Remedy.LEFT_OUT) for name, problem in bad.items())
+    return tuple(PoorElectrode(name, problem, Remedy.LEFT_OUT) for name, problem in bad.items())
 
 
 def inherited_mixing(prior: Bundle) -> Floats | None:
@@ -50,7 +50,7 @@ def without_noisy(chain: Chain, mixing: Floats | None, noisy: Sequence[str]) -> 
     return rebuilding if mixing is None else mixing @ rebuilding
 
 
-def noisy_within(recordings: Sequence[Recording], plan: Plan) -> tuple[BadElectrode, ...]:
+def noisy_within(recordings: Sequence[Recording], plan: Plan) -> tuple[PoorElectrode, ...]:
     """Those of the plan's own channels that are noisy, overall or in any one recording."""
     channels, bare = plan.chain.channels, without_baseline(plan.quality)
     noisy = set(noisy_electrodes(plan.quality))
@@ -58,7 +58,7 @@ def noisy_within(recordings: Sequence[Recording], plan: Plan) -> tuple[BadElectr
         noisy.update(noisy_electrodes(with_baseline(bare, [recording], channels)))
     unused = _unused(channels, plan.chain.mixing)
     return tuple(
-        BadElectrode(name, NOISY, Remedy.REBUILT if name in unused else Remedy.KEPT)
+        PoorElectrode(name, NOISY, Remedy.REBUILT if name in unused else Remedy.KEPT)
         for name in channels
         if name in noisy
     )

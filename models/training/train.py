@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from ...arrays import Floats
 from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
-from ...runtime.bundle.format import BadElectrode, Bundle, ConfoundAnalysis, Validation
+from ...runtime.bundle.format import Bundle, ConfoundAnalysis, PoorElectrode, Validation
 from ...runtime.core.detector import Detector
 from ..data.classes import Classes, parse_classes
 from ..data.dataset import Dataset, build_dataset
@@ -45,7 +45,7 @@ class Trained:
     cleaning: CleaningReport | None = None
     trigger_record: Floats | None = None  # see trigger_tuning.record
     grounds: ConfoundAnalysis | None = None
-    bad_electrodes: tuple[BadElectrode, ...] = ()
+    bad_electrodes: tuple[PoorElectrode, ...] = ()
 
 
 def train(
@@ -146,7 +146,7 @@ def recentre(recordings: Sequence[Recording], options: Options, prior: Bundle) -
     return _naming(noisy_within(recordings, plan), trained)
 
 
-def _naming(bad: tuple[BadElectrode, ...], trained: Trained) -> Trained:
+def _naming(bad: tuple[PoorElectrode, ...], trained: Trained) -> Trained:
     warnings = [f"{each.finding}. Refit, and record again" for each in bad]
     return replace(
         trained,

@@ -77,7 +77,7 @@ class Remedy(StrEnum):
 
 
 @dataclass(frozen=True)
-class BadElectrode:
+class PoorElectrode:
     name: str
     problem: str  # `noisy`, or as the signal checks name it
     remedy: Remedy
@@ -127,7 +127,7 @@ class Bundle:
     software: str = __version__
     streaming: Streaming | None = None
     grounds: ConfoundAnalysis | None = None
-    bad_electrodes: tuple[BadElectrode, ...] = added(())  # in training
+    bad_electrodes: tuple[PoorElectrode, ...] = added(())  # in training
 
     def __post_init__(self) -> None:
         require(

@@ -16,7 +16,7 @@ from volition.models.training.preflight import preflight
 from volition.models.training.pretrain import pretrain
 from volition.models.training.train import train
 from volition.runtime.bundle.engine import load_decoder
-from volition.runtime.bundle.format import BadElectrode, Remedy, bundle_bytes
+from volition.runtime.bundle.format import PoorElectrode, Remedy, bundle_bytes
 from volition.tools.report.model import model_report
 
 CLASSES = parse_classes("rest,move")
@@ -96,7 +96,7 @@ def test_a_prior_keeps_its_channels_and_rebuilds_a_noisy_one_until_it_is_better(
     noisy = build_bundle(
         train([with_noise(calibration(day=1), "Cz")], CLASSES, Options(), prior), []
     )
-    assert noisy.bad_electrodes == (BadElectrode("Cz", "noisy", Remedy.REBUILT),)
+    assert noisy.bad_electrodes == (PoorElectrode("Cz", "noisy", Remedy.REBUILT),)
     assert not noisy.detector.chain.mixing[:, 2].any()
     better = train([calibration(day=2)], CLASSES, Options(), noisy)
     assert (better.bad_electrodes, better.detector.chain.mixing) == ((), None)
@@ -105,7 +105,7 @@ def test_a_prior_keeps_its_channels_and_rebuilds_a_noisy_one_until_it_is_better(
 def test_an_electrode_that_is_noisy_in_one_recording_of_several_is_named_and_kept():
     recordings = [calibration(), calibration(day=1), with_noise(calibration(day=2), "Cz", 30)]
     trained = train(recordings, CLASSES, Options())
-    assert trained.bad_electrodes == (BadElectrode("Cz", "noisy", Remedy.KEPT),)
+    assert trained.bad_electrodes == (PoorElectrode("Cz", "noisy", Remedy.KEPT),)
 
 
 def test_small_eeg_is_trained_on_without_an_electrode_that_gives_only_amplifier_noise():
