@@ -45,6 +45,7 @@ _ARGUMENTS = {
     **{name: f"{name}=" for name in ("classes", "channels", "decoder", "bands", "window", "clean")},
     **{name: f"read_recording({name.replace('-', '_')}=...)" for name in _READING},
     "from": "prior=",
+    "tune-in": "tune_in=",
     "set": "settings=",
 }
 _OPTION = re.compile(rf"(?<![^\s(])--({'|'.join(_ARGUMENTS)})(?![\w-])")
@@ -88,10 +89,13 @@ class TrainedModel:
             check_output(_path(path), replaces=MAGIC)
             write_atomically(_path(path), bundle_bytes(self._bundle))
 
-    def decode(self, recording: Eeg, *, progress: OnProgress | None = None) -> Decoding:
-        """The model's output for every 50 ms tick, as the device would compute it."""
+    def decode(self, recording: Eeg, *, tune_in: "Eeg | None" = None, progress: OnProgress | None = None) -> Decoding:
+        """The model's output for every 50 ms tick, as the device would compute it.
+
+        `tune_in` is from the same sitting: 30 s or more of rest, or 20 or more trials.
+        """
         with _in_python_words() as said:
-            found = decoding.decode(self._bundle, _input(recording, said), progress=progress)
+            found = decoding.decode(self._bundle, _input(recording, said), tune_in=_opening(tune_in, said), progress=progress)
             said += found.warnings
         return found
 
@@ -100,12 +104,13 @@ class TrainedModel:
         recordings: "Eeg | Iterable[Eeg]",
         *,
         classes: str | None = None,
+        tune_in: "Eeg | None" = None,
         progress: OnProgress | None = None,
     ) -> Evaluation:
-        """Hits, false triggers and latency, against the recordings' events."""
+        """Hits, false triggers and latency, against the recordings' events. See also `decode`."""
         with _in_python_words() as said:
             inputs = _inputs(recordings, said)
-            found = decoding.evaluate(self._bundle, inputs, _classes(classes), progress=progress)
+            found = decoding.evaluate(self._bundle, inputs, _classes(classes), tune_in=_opening(tune_in, said), progress=progress)
             said += found.warnings
         return found
 
@@ -299,6 +304,10 @@ def _input(given: Eeg, said: list[str], unnamed: str = "the Raw") -> RecordingFi
     recording = read.raw_recording(given, _raw_name(given, unnamed), Facts())
     said += file_warnings(recording)
     return recording
+
+
+def _opening(given: "Eeg | None", said: list[str]) -> RecordingFile | Recording | None:
+    return None if given is None else _input(given, said, "the Raw to tune in on")
 
 
 def _is_raw(given: object) -> bool:

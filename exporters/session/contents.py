@@ -15,6 +15,7 @@ from ...runtime.core.trials import Result
 
 JOINT_CHANNEL = "AUX joint_deg"  # `AUX` tells a reader that it is not EEG
 NO_JOINT_LABEL = "joint_unknown"
+OPENING_LABEL = "tuning_in"
 
 # For finding the mains frequency
 _PIECE_S = 2
@@ -37,12 +38,15 @@ def contents(found: Review, recording: Recording) -> ExportContents:
     Cues keep their labels, so the session's classes fit the export too.
     """
     events = list(recording.events)
-    if found.header.therapy.protocol.cued:
-        events += [
-            Event(each.go_s, each.end_s - each.go_s, f"unscored_cue/{each.label}")
-            for each in found.trials
-            if each.result is Result.BAD_SIGNAL or each.end_s <= each.go_s
-        ]
+    events += [
+        Event(each.go_s, each.end_s - each.go_s, f"unscored_cue/{each.label}")
+        for each in found.trials
+        if (found.cued or each.practice)
+        and (each.result is Result.BAD_SIGNAL or each.end_s <= each.go_s)
+    ]
+    if found.opening_s:
+        start_s, end_s = found.opening_s
+        events.append(Event(start_s, round(end_s - start_s, 9), OPENING_LABEL))
     events += [Event(time_s, 0.0, f"trigger/{name}") for time_s, name in found.triggers]
     events += [train_event(each) for each in found.trains]
     joint_deg = None

@@ -5,7 +5,7 @@ from ...models.evaluation.session_review import Review
 _TRIAL = ("go_s", "end_s", "label", "result", "fired", "latency_s")
 _TRAIN = ("start_s", "end_s", "channel", "peak_ma", "pulse_width_us", "frequency_hz", "charge_mc")
 _JOINT = ("joint_range_deg", "joint_speed_deg_s")
-HEAD = ("trial", *_TRIAL, *(f"train_{name}" for name in _TRAIN), *_JOINT)
+HEAD = ("trial", *_TRIAL, *(f"train_{name}" for name in _TRAIN), *_JOINT, "practice")
 
 
 def trial_rows(found: Review) -> list[list[object]]:
@@ -15,6 +15,7 @@ def trial_rows(found: Review) -> list[list[object]]:
             *(_tidy(getattr(trial, name)) for name in _TRIAL),
             *(_tidy(getattr(trial.train, name)) if trial.train else None for name in _TRAIN),
             *(_tidy(getattr(trial, name)) for name in _JOINT),
+            int(trial.practice),
         ]
         for number, trial in enumerate(found.trials, 1)
     ]

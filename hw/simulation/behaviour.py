@@ -44,6 +44,11 @@ class Timeline:
         self._attempts.append(Attempt(onset_s, go_s + lasts_s, label, vigour, brisk=timed))
         self._events.append(Event(onset_s, lasts_s, label))
 
+    def go_on_alone(self, now_s: float) -> None:
+        """From here on, a cued patient chooses when to try."""
+        if self._planned_s == math.inf:
+            self._planned_s = now_s
+
     def relax(self, now_s: float) -> None:
         """Give up the present attempt, or the one that is being prepared."""
         if self._attempts and (last := self._attempts[-1]).end_s > now_s + REACTION_S:

@@ -21,6 +21,7 @@ from ...runtime.bundle.format import Validation, parse_bundle, unsigned
 from ...runtime.core.decision import Decision, Notice, State
 from ...runtime.core.trials import Phase, Result, TrialEnd
 from ...runtime.core.trigger import REST
+from ...runtime.core.tuning import Fit, Tuning
 from ...runtime.log.format import Entry, Header, SessionLog
 from ...runtime.log.tally import Tally
 from ...runtime.orders import signing
@@ -58,6 +59,7 @@ class TrialRow:
     train: TrainRow | None = None
     joint_range_deg: float | None = None
     joint_speed_deg_s: float | None = None  # the peak
+    practice: bool = False  # part of tuning in, so neither stimulated nor scored
 
     @property
     def is_rest(self) -> bool:
@@ -76,7 +78,7 @@ class TrialRow:
 class Trace:
     """A session's course. Each array is (ticks,), with NaN where there was no value."""
 
-    evidence: Floats  # for the leading attempt, as a share of the threshold
+    evidence: Floats  # for the leading attempt, as a share of the threshold then in force
     bad_signal: Floats  # 0 or 1
     joint_deg: Floats
     joint_deg_s: Floats
@@ -104,6 +106,24 @@ class Review:
     weakened: int  # how often the patient turned the strength down
     trace: Trace | None
     damage: str | None
+    opening_s: tuple[float, float] | None  # from its start to its end, if it began to tune in
+    tunings: tuple[tuple[float, Tuning], ...]  # each with the time from which it was in force
+    trained_threshold: float | None
+    held_back_s: float  # as in Tally's `listening`, and so is the next
+    listened_s: float
+
+    @property
+    def tuning(self) -> Tuning | None:
+        return self.tunings[-1][1] if self.tunings else None
+
+    @property
+    def model_failed(self) -> bool:
+        return self.tuning is not None and self.tuning.fit is Fit.FAILS
+
+    @property
+    def cued(self) -> bool:
+        """After any opening. A session whose model failed goes on as a cued calibration."""
+        return self.header.therapy.protocol.cued or self.model_failed
 
     @property
     def kind(self) -> str:
@@ -111,7 +131,7 @@ class Review:
         protocol = self.header.therapy.protocol
         if protocol.lasts_s is not None:
             return protocol.name
-        return "therapy" if self.header.dose else "calibration"
+        return "therapy" if self.header.dose and not self.model_failed else "calibration"
 
 
 def review(session: SessionLog) -> tuple[Review, Recording]:
@@ -128,12 +148,11 @@ def review(session: SessionLog) -> tuple[Review, Recording]:
     )
     recording = session_recording(session, seen.watch(session.entries()))
     trace, trains = Trace(*np.array(seen.rows, np.float32).reshape(-1, 4).T), seen.trains
-    if header.therapy.protocol.cued:
-        trials = [_cued(each) for each in seen.ended]
-    else:
-        trials = (
-            _marked(recording, trace, seen.triggers) if bundle and not header.allocation else []
-        )
+    trials, opening, listening = seen.trials, seen.tally.opening, seen.tally.listening
+    opened_s = opening.ticks / TICKS_PER_S
+    if bundle and not (header.therapy.protocol.cued or opening.model_failed or header.allocation):
+        marked = _marked(recording, trace, seen.triggers)
+        trials += [each for each in marked if each.go_s >= opened_s]
     found = Review(
         name=where,
         header=replace(header, bundle=b"", allocation=b""),
@@ -155,6 +174,11 @@ def review(session: SessionLog) -> tuple[Review, Recording]:
         weakened=seen.weakened,
         trace=trace,
         damage=session.damage,
+        opening_s=(seen.started_s, opened_s) if opened_s else None,
+        tunings=tuple(seen.tunings),
+        trained_threshold=bundle.detector.trigger.threshold if bundle else None,
+        held_back_s=listening.held_back / TICKS_PER_S,
+        listened_s=listening.decided / TICKS_PER_S,
     )
     return found, recording
 
@@ -175,7 +199,9 @@ class _Pass:
     def __init__(self, attempts: Sequence[int], threshold: float, *, pulsed: bool) -> None:
         self.tally = Tally()
         self.rows: list[tuple[float, float, float, float]] = []  # as in Trace
-        self.ended: list[TrialEnd] = []
+        self.trials: list[TrialRow] = []  # that were cued
+        self.tunings: list[tuple[float, Tuning]] = []
+        self.started_s = 0.0
         self.triggers: list[tuple[float, str]] = []
         self.trains: list[TrainRow] = []
         self.problems: Counter[tuple[str, str]] = Counter()
@@ -195,17 +221,23 @@ class _Pass:
             yield entry
 
     def _note(self, decision: Decision, joint: tuple[float, float]) -> None:
+        if decision.tuning:
+            self.tunings.append((decision.time_s, decision.tuning))
+            self._threshold = decision.tuning.threshold
         level = np.nan
         if decision.evidence and len(decision.evidence) > max(self._attempts, default=99):
             level = max(decision.evidence[n] for n in self._attempts) / self._threshold
         self.rows.append((level, decision.state is State.BAD_SIGNAL, *joint))
-        if not _fitting(decision):  # while the cap goes on, every electrode is bad
+        if _fitting(decision):  # while the cap goes on, every electrode is bad
+            self.started_s = decision.time_s
+        else:
             self.active_ticks += 1
             if decision.problems:
                 self.bad_ticks += 1
                 self.problems.update(decision.problems.items())
         if decision.ended:
-            self.ended.append(decision.ended)
+            practice = decision.tick <= self.tally.opening.ticks
+            self.trials.append(replace(_cued(decision.ended), practice=practice))
         if decision.trigger:
             self.triggers.append((decision.time_s, decision.trigger))
 

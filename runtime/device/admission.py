@@ -17,7 +17,7 @@ from .folder import Complaint, Device, DeviceState
 from .history import History, date_of, read_history
 from .install import settled
 from .order_checks import Blocked, RefusedError, active_order, check_use
-from .permit import allowance, check_can_give, check_rested, strength_today
+from .permit import allowance, check_can_give, check_model_holds, check_rested, strength_today
 from .settings import Settings
 from .study import for_therapy
 
@@ -73,7 +73,9 @@ def admit(offer: Offer, origin: Origin, blocker: Fault | None, *, has_screen: bo
     assert prescription
     assert settings
     protocol = prescription.adjusted_protocol()
-    if origin is Origin.BUTTON and (protocol.cued or protocol.lasts_s) and not has_screen:
+    practises = prescription.tune_in is not None and prescription.tune_in.trials > 0
+    cued = protocol.cued or practises
+    if origin is Origin.BUTTON and (cued or protocol.lasts_s) and not has_screen:
         raise RefusedError(f"{prescription.protocol} needs the screen, for its cues or its sound.")
     # A person cannot follow cues that nobody shows, though the simulated patient can.
     person = origin is Origin.BUTTON or is_live(settings.source)
@@ -97,10 +99,11 @@ def read_offer(device: Device) -> Offer:
         signed = active_order(device, state)
         offer = replace(offer, prescription=signed.order.prescription)
         check_use(signed, device, state)
-        offer = _with_calibration(offer, signed)
+        offer = _with_calibration(offer, signed, state)
         if busy:
             refusal = RefusedError("a session is running already.", Blocked.BUSY)
             return replace(offer, refusal=refusal, calibration=None)
+        check_model_holds(signed, device, state)
         return _with_dose(offer, device, state)
     except RefusedError as error:
         return replace(offer, refusal=error)
@@ -108,7 +111,7 @@ def read_offer(device: Device) -> Offer:
         return replace(offer, refusal=RefusedError(str(error)))
 
 
-def _with_calibration(offer: Offer, signed: Signed) -> Offer:
+def _with_calibration(offer: Offer, signed: Signed, state: DeviceState) -> Offer:
     prescription, settings, history = offer.prescription, offer.settings, offer.history
     assert prescription
     assert settings
@@ -125,6 +128,8 @@ def _with_calibration(offer: Offer, signed: Signed) -> Offer:
     # One that was given up comes back tomorrow, and does not stand in the way of today's therapy.
     tried = history.calibration_tried == date_of(offer.now_s)
     due = history.calibration_due(signed.order, offer.now_s) and not tried
+    if history.failed_today(signed.sha256, state.clock):  # a new model needs a whole calibration
+        due = not history.calibrated_since_failure
     return replace(offer, calibration=calibration(prescription.protocol) if due else None)
 
 

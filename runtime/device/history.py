@@ -12,7 +12,7 @@ from ..core.decision import StopReason
 from ..core.protocols import Mode
 from ..orders.signing import Order
 from ..schema import added, from_plain, to_json
-from .clock import local
+from .clock import Moment, local, same_day
 from .folder import Device
 
 _KEPT_DAYS, _KEPT_ANSWERS = 90, 14
@@ -75,6 +75,14 @@ class LastFault:
 
 
 @dataclass(frozen=True)
+class ModelFailure:
+    """A session tuned in, and its trials showed that the model did not work."""
+
+    at: Moment
+    sha256: str  # of the signed bundle
+
+
+@dataclass(frozen=True)
 class History:
     days: tuple[Day, ...] = ()  # oldest first, as the answers are
     answers: tuple[Answer, ...] = ()
@@ -83,6 +91,16 @@ class History:
     calibration_tried: str | None = None  # the date of the last one, finished or not
     format: int = 1
     last_fault: LastFault | None = added(None)
+    model_failure: ModelFailure | None = added(None)  # the last
+
+    def failed_today(self, sha256: str, now: Moment) -> bool:
+        failure = self.model_failure
+        return failure is not None and failure.sha256 == sha256 and same_day(failure.at, now)
+
+    @property
+    def calibrated_since_failure(self) -> bool:
+        failure = self.model_failure
+        return failure is not None and (self.calibrated_s or 0.0) >= failure.at.wall_s
 
     def day(self, now_s: float) -> Day:
         today = date_of(now_s)
@@ -118,6 +136,10 @@ def note_session(device: Device, mode: Mode, counts: Counts, reason: StopReason)
 
     def add(history: History, now_s: float) -> History:
         day = history.day(now_s)
+        # A session whose model failed is a calibration, but may have begun with test trains.
+        day = replace(
+            day, stimulations=day.stimulations + counts.trains, tests=day.tests + counts.tests
+        )
         if mode is Mode.CALIBRATION:
             if reason is StopReason.COMPLETED:
                 history = replace(history, calibrated_s=now_s)
@@ -131,8 +153,6 @@ def note_session(device: Device, mode: Mode, counts: Counts, reason: StopReason)
                 sessions=day.sessions + counts.sessions,
                 attempts=day.attempts + counts.attempts,
                 hits=day.hits + counts.hits,
-                stimulations=day.stimulations + counts.trains,
-                tests=day.tests + counts.tests,
                 feedback=day.feedback + counts.sessions * (mode is Mode.NEUROFEEDBACK),
             )
         others = [each for each in history.days if each.date != day.date]
@@ -159,6 +179,15 @@ def note_fault(device: Device, fault: Fault) -> History:
         return replace(history, last_fault=last)
 
     return _change(device, put)
+
+
+def note_model_failure(device: Device, sha256: str) -> History:
+    failure = ModelFailure(device.state().clock, sha256)
+    return _change(device, lambda history, _: replace(history, model_failure=failure))
+
+
+def note_calibrated(device: Device) -> History:
+    return _change(device, lambda history, now_s: replace(history, calibrated_s=now_s))
 
 
 def _change(device: Device, change: Callable[[History, float], History]) -> History:

@@ -25,6 +25,7 @@ class Blocked(enum.StrEnum):
     BUSY = "busy"
     DOSE_DONE = "dose_done"
     RESTING = "resting"
+    MODEL_FAILED = "model_failed"  # when today's session tuned in
     OTHER = "other"
 
 

@@ -12,6 +12,7 @@ from ..orders.prescription import Prescription
 from ..orders.signing import Signed
 from .clock import Moment, same_day
 from .folder import DayStrength, Device, DeviceState, Spent
+from .history import read_history
 from .install import settled
 from .order_checks import Blocked, RefusedError, active_order, check_use
 
@@ -38,6 +39,7 @@ class Permit:
     trains_given: int | None = 0  # None while it is unknown
     misses: int = 0
     finished: bool = False
+    model_failed: bool = False  # and that is on the disk
 
     def reserve(self, trains: int) -> None:
         """Blocks. Until this returns, so many trains may not be given."""
@@ -81,6 +83,16 @@ def check_can_give(strength: float, wiring: Wiring) -> None:
         raise RefusedError("the patient asked for less today, and this stimulator cannot give it.")
 
 
+def check_model_holds(signed: Signed, device: Device, state: DeviceState) -> None:
+    """A model that failed gets no second test that day, since one of several would pass by luck."""
+    if read_history(device).failed_today(signed.sha256, state.clock):
+        raise RefusedError(
+            "the model did not work when today's session tuned in, so it gives no therapy until "
+            "tomorrow. Train a new one on today's calibration, and prescribe again.",
+            Blocked.MODEL_FAILED,
+        )
+
+
 def allowance(prescription: Prescription, state: DeviceState) -> TrainsAllowed:
     """Raises RefusedError once the day's sessions, or the day's trains, are used up."""
     today, each_session = spent_today(state), prescription.dose.trials_per_session
@@ -109,6 +121,7 @@ def permit(device: Device, signed: Signed | None = None) -> Iterator[Permit]:
                 raise RefusedError("this is a suspension, not a prescription.")
             if not held.enter_context(device.lock("session")):
                 raise RefusedError("a session is running already.", Blocked.BUSY)
+            check_model_holds(signed, device, state)
             allowed = allowance(prescription, state)
             state = _with_crash_noted(device, state)
             check_rested(prescription.dose, state)

@@ -12,7 +12,7 @@ from ...files import MIB
 from .admission import read_offer
 from .clock import local
 from .folder import Device
-from .history import read_history
+from .history import History, read_history
 from .install import settled
 from .order_checks import Blocked, active_order
 from .permit import spent_today
@@ -67,6 +67,7 @@ def status(device: Device) -> dict[str, Any]:
         "remaining": offer.remaining,
         "strength": offer.strength,
         "last_fault": history.last_fault and asdict(history.last_fault),
+        "model_failure": _model_failure(history, state.active),
         "calibration_only": calibration_only,
         "feedback_only": feedback_only,
         "in_session": running,
@@ -82,3 +83,10 @@ def status(device: Device) -> dict[str, Any]:
         "clock": local(state.clock.wall_s),
         "software": __version__,
     }
+
+
+def _model_failure(history: History, active: str | None) -> dict[str, Any] | None:
+    """The last one, for as long as that bundle is in force."""
+    if (failure := history.model_failure) is None or failure.sha256 != active:
+        return None
+    return {"at": local(failure.at.wall_s), "calibrated": history.calibrated_since_failure}

@@ -2,20 +2,23 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from ...errors import Fault
 from ...hw.ticks import TICKS_PER_S
-from ..core.decision import State, StopReason
+from ..core.decision import Decision, State, StopReason
 from ..core.neurofeedback import Readings
 from ..core.tracing_task import Tracing
-from ..core.trials import Result, TrialEnd
+from ..core.trials import Phase, Result, TrialEnd
 from ..core.trigger import REST
+from ..core.tuning import Fit, Tuning
 from .format import Entry
 
 _FIRED = (Result.HIT, Result.EARLY)
 _FEW = 5
+_BLINDED = (State.BAD_SIGNAL, State.SKIPPED)
+_NOT_LISTENING = (Phase.FITTING, Phase.PAUSED, Phase.BREAK, Phase.DONE)
 
 
 @dataclass
@@ -102,6 +105,60 @@ class Spread:
         return min(time_us / 1000, round(self._largest_ms, 3))
 
 
+@dataclass
+class OpeningTally:
+    """Tuning in. Its trials are practice, and count in no score."""
+
+    under_way: bool = False  # a pause does not end it
+    ticks: int = 0  # of the session, when it was last under way
+    trials: int = 0
+    tuning: Tuning | None = None  # the one in force
+
+    @property
+    def model_failed(self) -> bool:
+        return self.tuning is not None and self.tuning.fit is Fit.FAILS
+
+    def takes(self, decision: Decision) -> bool:
+        """Whether this tick, and any trial that ends on it, belongs to the opening."""
+        cue, before = decision.cue, self.under_way
+        self.tuning = decision.tuning or self.tuning
+        if cue and cue.phase is not Phase.PAUSED:
+            self.under_way = cue.phase is Phase.TUNING or cue.tuning_left > 0
+        if not (before or self.under_way):
+            return False
+        self.ticks = decision.tick
+        self.trials += bool(decision.ended and decision.ended.result is Result.DONE)
+        return True
+
+    def figures(self) -> dict[str, Any] | None:
+        return asdict(self.tuning) | {"trials": self.trials} if self.tuning else None
+
+
+@dataclass
+class Listening:
+    """How much of therapy had no decision, for bad signal or a stall and the refill after it.
+    A train and its wash-out are meant to have none, so they count on neither side."""
+
+    decided: int = 0
+    held_back: int = 0
+    _blinded: bool = False
+    _only_watched: bool = False  # a clean signal, with no decoder
+
+    def add(self, decision: Decision) -> None:
+        if decision.state is not State.WARMING_UP:
+            self._blinded = decision.state in _BLINDED
+        if not (decision.cue and decision.cue.phase in _NOT_LISTENING):
+            self.decided += decision.probabilities is not None
+            self.held_back += self._blinded
+            self._only_watched |= decision.state is State.WATCHING
+
+    @property
+    def share_held_back(self) -> float | None:
+        """None for a session that was not meant to decide, such as a calibration."""
+        due = self.held_back + self.decided
+        return self.held_back / due if due and (self.decided or not self._only_watched) else None
+
+
 BUDGET_MS = 50.0
 
 
@@ -121,6 +178,8 @@ class Tally:
     answers: dict[str, int] = field(default_factory=dict)
     tracing: Tracing | None = None
     readings: Readings = field(default_factory=Readings)
+    opening: OpeningTally = field(default_factory=OpeningTally)
+    listening: Listening = field(default_factory=Listening)
     _latencies: Spread = field(default_factory=Spread)
     _last_train: int = 0
 
@@ -135,8 +194,10 @@ class Tally:
         for decision in entry.decisions:
             if decision.reading:
                 self.readings.add(decision.reading)
-            if decision.ended:
-                self.board.add(decision.ended)
+            if not self.opening.takes(decision):
+                self.listening.add(decision)
+                if decision.ended:
+                    self.board.add(decision.ended)
             self.bad_signal_ticks += decision.state is State.BAD_SIGNAL
             for where, problem in decision.problems.items():
                 self.problems[f"{where} {problem}"] += 1
@@ -162,6 +223,8 @@ class Tally:
             "answers": self.answers,
             "tracing": self.tracing.figures() if self.tracing else None,
             "connectivity": self.readings.figures(),
+            "tuning": self.opening.figures(),
+            "time_held_back": self.listening.share_held_back,
             "bad_signal_s": self.bad_signal_ticks / TICKS_PER_S,
             "bridged_share": self.made_up / max(1, self.samples),
             "problems_s": {name: ticks / TICKS_PER_S for name, ticks in self.problems.items()},

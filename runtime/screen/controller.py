@@ -96,6 +96,8 @@ class Screen:
             self._take_word(page, message)
         elif word == "step" and message.get("name") in _FITTING_STEPS:
             self._progress.fitting_step = message["name"]
+        elif word == "without" and service.visit.stage is Stage.FITTING:
+            service.spared.update(views.spare(service, self._progress))
         elif word == "shown" and type(tick := message.get("tick")) is int:
             if service.live and self._holder in (None, page):
                 service.live.note_shown(tick)

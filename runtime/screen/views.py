@@ -26,6 +26,8 @@ from ..session.session import Session
 View = dict[str, Any]
 
 _MARKED_TICKS = TICKS_PER_S  # a problem stays on the map for this long, or it would flicker
+FIX_FIRST_S = 15.0  # in fitting, a bad electrode is only asked to be fixed for this long
+_NEWS_TICKS = 3 * TICKS_PER_S
 _TARGET_SHARE = 0.8
 _SHOWN_DAYS = 14
 _DAY_KEYS = ("date", "sessions", "attempts", "hits", "stimulations")
@@ -37,6 +39,7 @@ class Progress:
 
     fitting_step: str = "cap"
     traces_refused: int = 0
+    spare_since_s: float | None = None  # since when the bad electrodes could be done without
     last_live: View = field(default_factory=dict)  # shown while the session is opened anew
 
 
@@ -71,9 +74,26 @@ def high_impedances(service: Service, progress: Progress) -> dict[str, float | N
     fitting = service.shown.stage is Stage.FITTING and progress.fitting_step == "cap"
     if not (fitting and service.live and service.impedances_ohm):
         return {}
-    used = service.live.session.detector.chain.channels
+    used = set(service.live.session.detector.chain.channels) - service.spared
     measured = service.impedances_ohm[-1].items()
     return {k: ohm for k, ohm in measured if k in used and (ohm is None or ohm >= MOST_OHM)}
+
+
+def spare(service: Service, progress: Progress) -> list[str]:
+    """The bad electrodes, if the session can go on without them all. Fitting first waits for
+    them to be fixed, since the model does better with them."""
+    live = service.live
+    if live is None or live.session.header.therapy.tune_in is None:
+        return []
+    high = high_impedances(service, progress)
+    names = live.session.detector.chain.channels
+    bad = [name for name in names if _problem(live, name, high)]
+    if not (bad and live.session.loop.step.can_spare([*live.left_out, *bad])):
+        progress.spare_since_s = None if bad else progress.spare_since_s
+        return []
+    progress.spare_since_s = progress.spare_since_s or time.monotonic()
+    waited = time.monotonic() - progress.spare_since_s >= FIX_FIRST_S
+    return bad if waited or live.started_tick is not None else []
 
 
 def _about(service: Service) -> View:
@@ -193,7 +213,7 @@ def _live(service: Service, live: LiveSession, decision: Decision, progress: Pro
     session, cue = live.session, decision.cue
     assert cue
     step, board, dose = session.loop.step, session.loop.tally.board, session.header.dose
-    if session.header.therapy.protocol.cued:
+    if session.header.therapy.protocol.cued or session.mode is Mode.CALIBRATION:
         done, total = board.attempts.total() - board.attempts[Result.BAD_SIGNAL], step.attempts
         score = board.attempts[Result.DONE] if session.mode is Mode.CALIBRATION else board.score
     else:
@@ -225,7 +245,24 @@ def _live(service: Service, live: LiveSession, decision: Decision, progress: Pro
         "total": total,
         "joint": _joint(live),
         "feedback": _feedback(live),
-    } | _fitting(service, live, progress)
+        "spare": spare(service, progress),
+        **_tuning(live, decision),
+        **_fitting(service, live, progress),
+    }
+
+
+def _tuning(live: LiveSession, decision: Decision) -> View:
+    tune_in, opening = live.session.header.therapy.tune_in, live.session.loop.tally.opening
+    news, ticks = None, live.tuned_ticks
+    if ticks and decision.tick - ticks[-1] < _NEWS_TICKS and not opening.model_failed:
+        news = "therapy" if len(ticks) == 1 else "left_out"
+    return {
+        "tunes_in": tune_in is not None,
+        "practice_left": decision.cue.tuning_left if decision.cue else 0,
+        "practice_total": tune_in.trials if tune_in else 0,
+        "model_failed": opening.model_failed,
+        "news": news,
+    }
 
 
 def _fitting(service: Service, live: LiveSession, progress: Progress) -> View:
@@ -263,14 +300,25 @@ def _feedback(live: LiveSession) -> View | None:
     }
 
 
-def _electrode(live: LiveSession, name: str, high_ohm: dict[str, float | None]) -> View:
-    x, y = position(name) or (None, None)
+def _problem(live: LiveSession, name: str, high_ohm: dict[str, float | None]) -> str | None:
     problem, tick = live.problem_ticks.get(name, (None, 0))
     problem = problem if live.tick - tick < _MARKED_TICKS else None
-    if name in high_ohm and problem in (None, "bridged"):
-        problem = "impedance"
+    if name in live.left_out:
+        return None
+    return "impedance" if name in high_ohm and problem in (None, "bridged") else problem
+
+
+def _electrode(live: LiveSession, name: str, high_ohm: dict[str, float | None]) -> View:
+    x, y = position(name) or (None, None)
     ohm = high_ohm.get(name)
-    return {"name": name, "x": x, "y": y, "problem": problem, "kohm": ohm and round(ohm / 1000)}
+    return {
+        "name": name,
+        "x": x,
+        "y": y,
+        "problem": _problem(live, name, high_ohm),
+        "kohm": ohm and round(ohm / 1000),
+        "left_out": name in live.left_out,
+    }
 
 
 def _evidence(session: Session, decision: Decision) -> float | None:
@@ -279,7 +327,8 @@ def _evidence(session: Session, decision: Decision) -> float | None:
     detector, label = session.detector, decision.cue and decision.cue.label
     levels = dict(zip(detector.classes, decision.evidence, strict=True))
     names = [label] if label and label in detector.attempts else detector.attempts
-    return round(min(1.0, max(levels[name] for name in names) / detector.trigger.threshold), 3)
+    threshold = (session.loop.tally.opening.tuning or detector.trigger).threshold
+    return round(min(1.0, max(levels[name] for name in names) / threshold), 3)
 
 
 def _joint(live: LiveSession) -> View | None:

@@ -88,6 +88,10 @@ class Ended(VisitEvent):
     counts: Counts
 
 
+class ModelFailed(VisitEvent):
+    """The opening showed that the model does not work, so the session goes on as a calibration."""
+
+
 class Reserved(VisitEvent):
     """The session's dose is counted on the disk."""
 

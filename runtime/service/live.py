@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from collections.abc import Collection
 from dataclasses import dataclass, field
 
 from ...errors import Fault, FaultKind
@@ -25,11 +26,13 @@ _SIGNAL = Fault(FaultKind.SIGNAL, "the EEG did not pass the signal checks. Fit t
 @dataclass
 class LiveSession:
     session: Session
+    spared: set[str] = field(default_factory=set)  # in fitting, the patient went on without these
     newest: Entry | None = None  # the last that held a decision
     started_tick: int | None = None
     trains: int = 0
     result: Result | None = None  # of the present trial
     problem_ticks: dict[str, tuple[str, int]] = field(default_factory=dict)  # each one's last
+    tuned_ticks: list[int] = field(default_factory=list)  # when a tuning came into force
     volume: float | None = None  # of the neurofeedback sound; None without a clean signal
     _break_ticks: deque[int] = field(default_factory=lambda: deque(maxlen=2))
     _cues_s: dict[int, float] = field(default_factory=dict)  # by tick, until they are shown
@@ -53,8 +56,15 @@ class LiveSession:
         return len(self._break_ticks) < 2 or self.tick - self._break_ticks[0] > _RADIO_TICKS
 
     @property
+    def left_out(self) -> Collection[str]:
+        """Once it has tuned in, only the core says which electrodes it does without."""
+        tuning = self.session.loop.tally.opening.tuning
+        return tuning.left_out if tuning else self.spared
+
+    @property
     def signal_ok(self) -> bool:
-        last = max((tick for _, tick in self.problem_ticks.values()), default=0)
+        left_out, problems = self.left_out, self.problem_ticks.items()
+        last = max((tick for name, (_, tick) in problems if name not in left_out), default=0)
         return self.radio_ok and self.tick - last >= _CLEAN_TICKS
 
     def watch(self, entry: Entry) -> bool:
@@ -66,6 +76,8 @@ class LiveSession:
         for decision in entry.decisions:
             self.newest, cue = entry, decision.cue
             ended |= decision.ended is not None
+            if decision.tuning:
+                self.tuned_ticks.append(decision.tick)
             if decision.pulses:
                 self.trains = decision.pulses.train
             for where, problem in decision.problems.items():

@@ -60,6 +60,7 @@ class Service:
         self.rested_s = 0.0  # on time.monotonic(): when the muscle will have rested
         self.measuring = False
         self.impedances_ohm: list[dict[str, float | None]] = []  # this fitting's measurements
+        self.spared: set[str] = set()  # bad electrodes that this fitting went on without
         self.watchers: list[Callable[[Entry], None]] = []  # called within each tick
         self.listeners: list[Callable[[], None]] = []  # called after any other change
         self.tell: Callable[[str], None] = log.info  # a line for whoever watches the device
@@ -187,7 +188,7 @@ class Service:
             later = asyncio.get_running_loop().call_later
             self._timer = later(PATIENCE_S[stage], self.handle, on.Waited())
         if stage is Stage.OPENING:
-            self.impedances_ohm, self.last_session = [], None
+            self.impedances_ohm, self.spared, self.last_session = [], set(), None
 
     async def _read_offer(self) -> None:
         if self.device:
@@ -255,7 +256,7 @@ class Service:
             await self.settled()
             if opened := await self._open(action, held):
                 name, session = opened
-                self.live = live = LiveSession(session)
+                self.live = live = LiveSession(session, self.spared)
                 self._announce_opened(name, session)
                 await session.run(None, self._watch)
         except Exception as error:
@@ -365,6 +366,8 @@ class Service:
 
     def _watch(self, entry: Entry) -> None:
         assert self.live
+        if self.live.session.mode is not self.visit.mode:
+            self.handle(on.ModelFailed())
         if self.live.watch(entry):
             self.handle(on.Counted(self.live.counts()))
         if self.visit.stage is Stage.SWITCH_DOWN and self.live.tick >= _RELEASED_TICKS:

@@ -144,6 +144,8 @@ def advance(visit: Visit, event: on.VisitEvent) -> Outcome:
             return _opened(visit, event)
         case _, on.Counted(counts) if not stage.idle:
             return replace(visit, current=counts), []
+        case _, on.ModelFailed() if not stage.idle:
+            return replace(visit, mode=Mode.CALIBRATION, tracing=Task.NONE), []
         case _, on.Ended() if not stage.idle:
             return _ended(visit, event)
         case _, on.Restarted():

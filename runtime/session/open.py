@@ -69,7 +69,14 @@ def open_session(request: SessionRequest) -> Iterator[Session]:
         blind, allocation = None, b""
         if request.device and content.dose:
             blind, allocation = for_therapy(request.device, protocol.name)
-        opened = open_source(request, bundle, lambda: stimulator.output(), protocol, content.sides)
+        opened = open_source(
+            request,
+            bundle,
+            lambda: stimulator.output(),
+            protocol,
+            content.sides,
+            tunes_in=content.tune_in is not None,
+        )
         source = held.enter_context(contextlib.closing(opened.source))
         if bundle and content.decoder:
             detector = bundle.detector

@@ -2,15 +2,17 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ...errors import Fault, FaultKind
+from ...errors import Fault, FaultKind, VolitionError
 from ...hw.stimulators import Wiring
 from ..core.decision import StopReason
 from ..core.detector import Detector
 from ..core.protocols import Mode
 from ..core.trials import Result
+from ..device.history import note_calibrated, note_model_failure
 from ..device.order_checks import Blocked, RefusedError, check_use
 from ..device.permit import Permit
 from ..log.format import Entry, Header
@@ -21,6 +23,7 @@ from .loop import Loop
 from .realtime import realtime
 
 _CHECK_EVERY_S = 0.5
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,21 @@ class Session:
         self.permit.trains_given = tally.stimulations
         self.permit.misses = tally.board.attempts[Result.MISS]
         self.permit.finished = tally.stop_reason is StopReason.DOSE_REACHED
+        await asyncio.to_thread(self._keep_verdict, self.permit)
         return tally
+
+    def _keep_verdict(self, permit: Permit) -> None:
+        """Blocks. A model's failure is kept as soon as it is known, to outlast a power cut."""
+        if not self.loop.tally.opening.model_failed:
+            return
+        try:
+            if not permit.model_failed:
+                note_model_failure(permit.device, permit.signed.sha256)
+                permit.model_failed = True
+            if self.loop.tally.stop_reason is StopReason.COMPLETED:
+                note_calibrated(permit.device)
+        except (VolitionError, OSError) as error:
+            log.warning("that the model failed could not be saved: %s", error)
 
     async def _supervise(self, permit: Permit) -> None:
         """The order may be suspended or replaced, expire or lose its key while the session runs."""
@@ -71,6 +88,8 @@ class Session:
                     await asyncio.to_thread(
                         lambda: check_use(permit.signed, device, device.state())
                     )
+                    if self.loop.tally.opening.model_failed and not permit.model_failed:
+                        await asyncio.to_thread(self._keep_verdict, permit)
         except RefusedError as refusal:
             replaced = refusal.blocked is Blocked.REPLACED  # the ordinary course of therapy
             self.loop.stop(StopReason.WITHDRAWN, None if replaced else refusal.fault)

@@ -3,12 +3,11 @@
 import importlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from ...errors import InputError
 from ...hw.electrodes import electrode_name
-from ...hw.simulation.behaviour import CueFollower, SeenCue
+from ...hw.simulation.behaviour import CueFollower, SeenCue, Timeline
 from ...hw.simulation.patient import MONTAGE_16, Patient, PatientTape, parse_patient
 from ...hw.sources.base import BOARDS, Source
 from ...hw.sources.boards import UNUSED
@@ -16,7 +15,7 @@ from ...hw.sources.player import Player
 from ...hw.stimulators.lease import Pulses
 from ..bundle.format import Bundle
 from ..choices import SOURCES
-from ..core.protocols import Protocol
+from ..core.protocols import Protocol, calibration
 from ..core.trials import Phase
 from ..core.trigger import REST
 from ..log.format import Entry
@@ -37,6 +36,8 @@ def open_source(
     felt: Callable[[], Pulses | None],
     protocol: Protocol,
     sides: tuple[str, ...],
+    *,
+    tunes_in: bool,
 ) -> OpenSource:
     """`felt` gives what is being stimulated, which a simulated patient's EEG shows."""
     spec, electrodes, fast = request.source, request.electrodes, request.fast
@@ -53,11 +54,9 @@ def open_source(
         patient = parse_patient(detail, Patient(day=int(not request.calibration), attempts=sides))
         channels, rate_hz = _simulated_cap(request, bundle)
         told = protocol.cued or protocol.lasts_s is not None
-        brain = PatientTape(patient, channels, rate_hz, felt, cued=told)
+        brain = PatientTape(patient, channels, rate_hz, felt, cued=told or tunes_in)
         classes = None if told else ",".join((REST, *patient.attempts))
-        watch = (
-            partial(_show_cues, CueFollower(brain.timeline), protocol) if protocol.cued else None
-        )
+        watch = _Watcher(brain.timeline, protocol).see if protocol.cued or tunes_in else None
         return OpenSource(Player(brain, fast=fast), spec, classes, watch)
     if kind in BOARDS and detail:
         if fast:
@@ -79,10 +78,23 @@ def _simulated_cap(request: SessionRequest, bundle: Bundle | None) -> tuple[tupl
     return channels, rate_hz
 
 
-def _show_cues(patient: CueFollower, protocol: Protocol, entry: Entry) -> None:
-    for decision in entry.decisions:
-        cue, timed = decision.cue, protocol.timed_s is not None
-        asked = cue.label if cue and cue.phase in (Phase.PREPARE, Phase.ACT) else None
-        attempt, stimulating = None if asked == REST else asked, decision.pulses is not None
-        seen = SeenCue(attempt, protocol.prepare_s, protocol.act_s, timed, stimulating)
-        patient.see(seen, decision.time_s)
+class _Watcher:
+    """Shows a simulated patient the screen. In a self-paced session, that is only its opening."""
+
+    def __init__(self, timeline: Timeline, protocol: Protocol) -> None:
+        self._timeline, self._patient = timeline, CueFollower(timeline)
+        self._protocol = protocol if protocol.cued else calibration(protocol.name)
+        self._alone = False
+
+    def see(self, entry: Entry) -> None:
+        protocol = self._protocol
+        for decision in entry.decisions:
+            cue, timed = decision.cue, protocol.timed_s is not None
+            self._alone |= cue is not None and cue.phase is Phase.FREE
+            if self._alone:
+                self._timeline.go_on_alone(decision.time_s)
+                continue
+            asked = cue.label if cue and cue.phase in (Phase.PREPARE, Phase.ACT) else None
+            attempt, stimulating = None if asked == REST else asked, decision.pulses is not None
+            seen = SeenCue(attempt, protocol.prepare_s, protocol.act_s, timed, stimulating)
+            self._patient.see(seen, decision.time_s)

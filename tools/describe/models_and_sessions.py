@@ -6,10 +6,12 @@ from typing import Any
 from ...models.evaluation.scores import Score
 from ...runtime.bundle.format import Bundle, Validation
 from ...runtime.core.dose import weaker
+from ...runtime.core.tuning import Tuning
 from ...runtime.log.format import Header
 from ...runtime.log.tally import BUDGET_MS, Tally
 from ..wording import amount, bridged, clock, percent, table
 from .faults import OUTPUT_ON_REMEDY, what_went_wrong
+from .tuning import tuning_rows
 
 ANSWERS = ("none", "a little", "strong")  # on pain and on tiredness, by the number that is logged
 SKIN_ANSWERS = ("fine", "sore", "sore")
@@ -77,12 +79,14 @@ def _fit_verdict(bundle: Bundle) -> str:
     )
 
 
-def score_text(score: Score) -> str:
+def score_text(score: Score, time_held_back: float | None, tuning: Tuning | None) -> str:
     return table(
         [
             ("Trials", f"{score.attempts} attempts, {score.rest_periods} rest periods"),
             ("Trial accuracy", percent(score.balanced_accuracy)),
             *_trigger_rows(score),
+            ("Time held back", percent(time_held_back)),
+            *tuning_rows(tuning),
         ]
     )
 
@@ -114,6 +118,9 @@ def tally_text(tally: Tally) -> str:
         ("Missed deadlines", f"{tally.missed_deadlines} (the budget is {BUDGET_MS:g} ms)"),
     ]
     rows[2:2] = _trial_rows(figures["trial_results"]) + _skill_rows(tally)
+    rows[1:1] = _opening_rows(tally)
+    if figures["time_held_back"]:
+        rows.append(("Time held back", percent(figures["time_held_back"])))
     if figures["cue_delay_ms"]["p50"] is not None:
         rows.append(
             (
@@ -151,6 +158,13 @@ def _answers(answers: dict[str, int]) -> str:
         for question, words in questions.items()
         if answers.get(question) in range(len(words))
     )
+
+
+def _opening_rows(tally: Tally) -> list[tuple[str, str]]:
+    if tally.opening.under_way and not tally.opening.tuning:
+        return [("Tuned in", "no: it ended before the opening was over")]
+    instead = [("Instead", "a calibration was recorded; train a new model on this log")]
+    return tuning_rows(tally.opening.tuning) + instead * tally.opening.model_failed
 
 
 def _skill_rows(tally: Tally) -> list[tuple[str, str]]:

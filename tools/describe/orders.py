@@ -114,6 +114,19 @@ def urgent_lines(status: dict[str, Any]) -> list[str]:
     return lines
 
 
+def _model_failure_lines(status: dict[str, Any]) -> list[str]:
+    if not (failure := status.get("model_failure")):
+        return []
+    step = "A calibration was recorded instead: pull it"
+    if not failure["calibrated"]:
+        step = "No calibration has been finished since: ask the patient for one, pull it"
+    return [
+        f"! {status['patient']}'s model failed at {failure['at']}: in the practice trials it was "
+        "no better than chance,\n  and clearly worse than when it was validated, so therapy was "
+        f"withheld that day.\n  {step}, train on it, and prescribe the new model."
+    ]
+
+
 def _answer_text(answer: dict[str, Any]) -> str:
     words = {0: "none", 1: "a little", 2: "strong"}
     pain, tired = (words.get(answer[key], "not answered") for key in ("pain", "tired"))
@@ -171,4 +184,5 @@ def status_text(status: dict[str, Any]) -> str:
             f"{status['clock']}, {status['free_mib']:,} MiB free, Volition {status['software']}",
         ),
     ]
-    return "\n".join([*urgent_lines(status), table([(k, v) for k, v in rows if v])])
+    notes = [*urgent_lines(status), *_model_failure_lines(status)]
+    return "\n".join([*notes, table([(k, v) for k, v in rows if v])])

@@ -1,11 +1,13 @@
 """What to do next, from the recent sessions. docs/reference/reports.md lists these rules."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from ...errors import FaultKind
 from ..describe.faults import OUTPUT_ON_REMEDY, remedy
-from .metrics import PatientMetrics, Totals
+from ..describe.tuning import MODEL_FAILED, cap_has_moved
+from .metrics import RECENT, PatientMetrics, Totals
 from .trends import HITS
 
 URGENT, SOON, FINE = LEVELS = ("urgent", "soon", "fine")
@@ -34,7 +36,9 @@ def advise(metrics: PatientMetrics) -> list[Advice]:
         *_comfort(recent),
         *_faults(recent),
         *_equipment(recent),
+        *_model_failed(metrics),
         *_model(metrics),
+        *_cap(metrics),
         *_attendance(metrics),
     ]
     if not (recent.recorded_s or suspended_by_patient(recent)):
@@ -109,6 +113,33 @@ def _equipment(recent: Totals) -> Iterator[Advice]:
     if recent.missed_deadlines > _LATE_SHARE * recent.ticks:
         reason = f"{recent.missed_deadlines / recent.ticks:.0%} of decisions came too late."
         yield Advice(SOON, "check_device", "Run volition doctor on the device", reason)
+
+
+def _model_failed(metrics: PatientMetrics) -> Iterator[Advice]:
+    if not (failures := metrics.model_failures):
+        return
+    last = failures[-1]
+    days = f" It has failed {len(failures)} times in a row." if len(failures) > 1 else ""
+    step = "Train on the calibration that was recorded instead, and prescribe the new model."
+    if not last.calibrated:
+        step = "The calibration that followed was not finished: ask for one, and train on it."
+    reason = (
+        f"In the practice trials on {last.started_at[:10]} it was {MODEL_FAILED}, so no therapy "
+        f"was given that day.{days} {step}"
+    )
+    yield Advice(URGENT, "retrain", "Retrain the model", reason)
+
+
+def _cap(metrics: PatientMetrics) -> Iterator[Advice]:
+    """What tuning in made up for no longer shows as bad signal, but is still worth mending."""
+    tunings = [each.tuning for each in metrics.sessions if each.tuning][-RECENT:]
+    left_out = Counter(name for each in tunings for name in each.left_out)
+    if often := [name for name, times in left_out.most_common() if 2 * times >= len(tunings)]:
+        reason = f"{often[0]} was left out {_in(left_out[often[0]], len(tunings))}."
+        yield Advice(SOON, "refit", f"Refit {', '.join(often)}", reason)
+    if (moved := sum(map(cap_has_moved, tunings))) and 2 * moved >= len(tunings):
+        reason = f"Its signals differed clearly from those in training {_in(moved, len(tunings))}."
+        yield Advice(SOON, "refit", "Check how the cap is put on", reason)
 
 
 def _model(metrics: PatientMetrics) -> Iterator[Advice]:

@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import numpy as np
@@ -24,6 +25,7 @@ from .metrics import (
     BadElectrode,
     DoseGiven,
     JointMovement,
+    ModelFailed,
     ModelInUse,
     PatientMetrics,
     Quartiles,
@@ -48,7 +50,9 @@ def patient_metrics(digests: Sequence[Digest], until: date | None) -> PatientMet
     logs = tuple(_session_metrics(each, part[each.review]) for each in digests)
     therapy = [each for each in whole if each.kind == "therapy"][-RECENT:]
     recent = whole[whole.index(therapy[0]) :] if therapy else whole[-RECENT:]
-    asked_for = [each for each in reviews if each.kind in ("therapy", "connectivity")]
+    asked_for = [
+        each for each in reviews if each.kind in ("therapy", "connectivity") or each.model_failed
+    ]
     lapses_s = next((each.lapses_s for each in reversed(asked_for) if each.lapses_s), None)
     # Sessions from before a retraining say nothing about the model that is now in use.
     model = therapy[-1].parts[-1].model_sha256 if therapy else None
@@ -65,6 +69,7 @@ def patient_metrics(digests: Sequence[Digest], until: date | None) -> PatientMet
             sessions=sum(map(bool, in_use)),
         ),
         joint=_joint([each for digest in digests for each in digest.movements]),
+        model_failures=_model_failures(reviews),
         lapses_on=datetime.fromtimestamp(lapses_s).date() if lapses_s else None,
         trends=trends(logs),
         sessions=logs,
@@ -92,12 +97,27 @@ def _session_metrics(digest: Digest, part: int) -> SessionMetrics:
         eeg=digest.eeg,
         tracing=own.figures["tracing"],
         connectivity=own.figures["connectivity"],
+        tuning=own.tuning,
+        trained_threshold=own.trained_threshold if own.decoder else None,
     )
+
+
+def _model_failures(reviews: Sequence[Review]) -> tuple[ModelFailed, ...]:
+    """A later session of therapy, with this model or a new one, leaves them behind."""
+    found: list[ModelFailed] = []
+    for own in reviews:
+        if kind_of(own) == "therapy":
+            found = []
+        elif own.model_failed:
+            found.append(ModelFailed(own.name, own.header.started_at, calibrated=False))
+        if own.kind == "calibration" and own.figures["stop_reason"] is StopReason.COMPLETED:
+            found = [replace(each, calibrated=True) for each in found]
+    return tuple(found)
 
 
 def _adherence(asked_for: Sequence[Review], until: date | None) -> Adherence:
     """Each day is held against the newest prescription used so far, until that one lapses."""
-    begun = [each for each in whole_sessions(asked_for) if each.done]
+    begun = [each for each in whole_sessions(asked_for) if each.done and each.kind != "calibration"]
     complete = sum(each.done >= COMPLETE * each.prescribed for each in begun)
     dated = [(day, each) for each in asked_for if (day := day_of(each))]
     if not dated:
@@ -131,8 +151,11 @@ def _totals(sessions: Sequence[WholeSession]) -> Totals:
     bad_s = sum(each.bad_signal_s for each in reviews)
     recorded_s = sum(each.figures["duration_s"] for each in reviews)
     bridged_s = sum(each.figures["bridged_share"] * each.figures["duration_s"] for each in reviews)
+    therapy = [each for each in reviews if kind_of(each) == "therapy"]
+    held_s = sum(each.held_back_s for each in therapy)
+    due_s = held_s + sum(each.listened_s for each in therapy)
     return Totals(
-        **vars(_triggering([each for each in reviews if kind_of(each) == "therapy"])),
+        **vars(_triggering(therapy)),
         dose=_dose(sessions),
         answers=AnswerCounts(*(_answers(sessions, key) for key in ("pain", "tired", "skin"))),
         faults=tuple(
@@ -143,6 +166,7 @@ def _totals(sessions: Sequence[WholeSession]) -> Totals:
         recorded_s=recorded_s,
         bridged_share=bridged_s / recorded_s if recorded_s else 0.0,
         bad_signal_share=bad_s / active_s if active_s else None,
+        time_held_back=held_s / due_s if due_s else None,
         bad_electrodes=_bad_electrodes(reviews, active_s),
         missed_deadlines=sum(each.figures["missed_deadlines"] for each in reviews),
         ticks=sum(each.figures["ticks"] for each in reviews),
@@ -150,7 +174,7 @@ def _totals(sessions: Sequence[WholeSession]) -> Totals:
 
 
 def _triggering(therapy: Sequence[Review]) -> Triggering:
-    trials = [trial for each in therapy for trial in each.trials]
+    trials = [trial for each in therapy for trial in each.trials if not trial.practice]
     attempts = [each for each in trials if each.judged and not each.is_rest]
     rests = [each for each in trials if each.judged and each.is_rest]
     hits, fired = (sum(each.fired for each in group) for group in (attempts, rests))
@@ -177,7 +201,7 @@ def _rate(count: int, total: int) -> Rate:
 
 
 def _uncued(therapy: Sequence[Review]) -> UncuedTriggers | None:
-    unmarked = [each for each in therapy if not each.trials and each.decoded_s]
+    unmarked = [each for each in therapy if all(t.practice for t in each.trials) and each.decoded_s]
     if not unmarked:
         return None
     minutes = sum(each.decoded_s for each in unmarked) / 60
@@ -191,7 +215,11 @@ def _uncued(therapy: Sequence[Review]) -> UncuedTriggers | None:
 
 def _dose(sessions: Sequence[WholeSession]) -> DoseGiven:
     """Test trains and Weaker count even where the patient got no further than fitting."""
-    dosed = [each.parts for each in sessions if each.kind in ("therapy", FITTING)]
+    dosed = [
+        each.parts
+        for each in sessions
+        if each.kind in ("therapy", FITTING) or each.parts[0].model_failed
+    ]
     reviews = [own for parts in dosed for own in parts]
     trains = [train for each in reviews for train in each.trains]
     peaks_ma = [each.peak_ma for each in trains if each.peak_ma is not None]

@@ -130,9 +130,9 @@ def _digest(path: Path, name: str, side: str | None, with_eeg: bool) -> Digest |
     movements = [
         (each.joint_range_deg, each.joint_speed_deg_s or 0.0)
         for each in own.trials
-        if not each.is_rest and each.joint_range_deg is not None
+        if not (each.is_rest or each.practice) and each.joint_range_deg is not None
     ]
-    if not own.trials:
+    if all(each.practice for each in own.trials):
         spans_s = [(each.start_s, each.end_s) for each in own.trains if not each.test]
         movements = [found for span_s in spans_s if (found := movement(own.trace, *span_s))]
     light = replace(own, name=name, trace=None)

@@ -7,6 +7,7 @@ from typing import Any
 
 from ...errors import FaultKind
 from ...runtime.core.decision import StopReason
+from ...runtime.core.tuning import Tuning
 
 RECENT = 5  # therapy sessions: advice is about how things stand now
 COMPLETE = 0.8  # the share of the prescribed attempts from which a session counts as complete
@@ -112,6 +113,7 @@ class Totals(Triggering):
     faults: tuple[SessionFault, ...]
     recorded_s: float
     bad_signal_share: float | None
+    time_held_back: float | None  # of the time in which therapy should have been deciding
     bad_electrodes: tuple[BadElectrode, ...]  # the worst first
     bridged_share: float  # of the samples, made up to fill short gaps
     missed_deadlines: int
@@ -145,6 +147,17 @@ class SessionMetrics(Totals):
     eeg: dict[str, float]
     tracing: dict[str, float] | None
     connectivity: dict[str, float] | None
+    tuning: Tuning | None  # the last in force
+    trained_threshold: float | None
+
+
+@dataclass(frozen=True)
+class ModelFailed:
+    """A session's practice trials showed that the model did not work."""
+
+    file: str
+    started_at: str
+    calibrated: bool  # a whole calibration has been recorded since
 
 
 @dataclass(frozen=True)
@@ -180,6 +193,7 @@ class PatientMetrics(Totals):
     recent: Totals
     model_in_use: ModelInUse
     joint: JointMovement | None
+    model_failures: tuple[ModelFailed, ...]  # of the newest model, since it last gave therapy
     lapses_on: date | None
     trends: tuple[Trend, ...]
     sessions: tuple[SessionMetrics, ...]

@@ -10,6 +10,7 @@ from ...models.evaluation.session_review import Review, review
 from ...runtime.core.decision import StopReason
 from ...runtime.log.format import SessionLog
 from ..describe.models_and_sessions import ANSWERS, SKIN_ANSWERS
+from ..describe.tuning import FITS, cap_words, level_words
 from ..html import Content, Html, facts, note, page, section, table, tag
 from ..wording import amount, percent
 from . import plots
@@ -85,6 +86,7 @@ def patient_report(
         tag("h1", patient.name),
         _overview(patient),
         section("Over the days", days) if days else None,
+        _tunings(patient.metrics.sessions),
         details,
         section("Every session", _sessions(patient.metrics.sessions)) if several else None,
         _left_out(left_out),
@@ -232,6 +234,30 @@ def _sessions(sessions: Sequence[SessionMetrics]) -> Html:
         for each in reversed(sessions)
     )
     return table(head.split("|"), rows)
+
+
+def _tunings(sessions: Sequence[SessionMetrics]) -> Html | None:
+    head = ("Started", "Cap", "Levels", "Left out", "Threshold", "Model's test", "Held back")
+    rows = [
+        (
+            _when(each),
+            f"{cap_words(tuning)} ({tuning.moved:.2f})",
+            level_words(tuning),
+            ", ".join(tuning.left_out) or "-",
+            f"{tuning.threshold:.2f} (trained {each.trained_threshold:.2f})",
+            FITS[tuning.fit],
+            percent(each.time_held_back),
+        )
+        for each in reversed(sessions)
+        if (tuning := each.tuning)
+    ]
+    about = (
+        "Cap is how much the pattern over the electrodes differs from training's, as it does when "
+        "the cap sits elsewhere. Levels are the EEG's size against training's. A higher threshold "
+        "asks for a clearer attempt. Held back is the share of therapy in which a poor signal "
+        "kept the device from deciding."
+    )
+    return section("Tuning in", table(head, rows), note(about)) if rows else None
 
 
 def _when(session: SessionMetrics) -> str:

@@ -6,6 +6,7 @@ from datetime import date
 
 from ...models.evaluation.session_review import Review
 from ...runtime.core.decision import StopReason
+from ...runtime.core.protocols import calibration
 from ...runtime.core.trials import Result
 
 FITTING = "fitting"
@@ -61,7 +62,10 @@ def _continues(earlier: Review, own: Review) -> bool:
 
 
 def kind_of(own: Review) -> str:
-    """A log that ends before Start, as after sore skin, is no therapy session."""
+    """A log that ends before Start, as after sore skin, is no therapy session. Nor is one that
+    ends while it tunes in."""
+    if own.opening_s and not own.tuning:
+        return FITTING
     fitted = own.figures["duration_s"] > own.active_s or own.figures["answers"]
     if own.kind == "therapy" and fitted and own.active_s < _BEGUN_S and not done_in(own):
         return FITTING
@@ -73,19 +77,23 @@ def day_of(own: Review) -> date | None:
 
 
 def done_in(own: Review) -> int:
-    """Attempts where they are cued, and otherwise trains. Spoiled trials and tests do not count.
+    """Attempts where they are cued, and otherwise trains. Spoiled trials, practice and tests do not
+    count.
 
     Neurofeedback counts as one, once it has got past its baseline.
     """
     if own.kind == "connectivity":
         return int(own.figures["connectivity"] is not None)
-    if own.header.therapy.protocol.cued:
-        return sum(not each.is_rest and each.result is not Result.BAD_SIGNAL for each in own.trials)
+    if own.cued:
+        attempts = (each for each in own.trials if not (each.is_rest or each.practice))
+        return sum(each.result is not Result.BAD_SIGNAL for each in attempts)
     return sum(not each.test for each in own.trains)
 
 
 def prescribed_for(own: Review) -> int:
     """What the whole session should hold, in the units of `done_in`."""
+    if own.model_failed:
+        return calibration(own.header.protocol).attempts
     if own.prescription and own.kind == "therapy":
         return own.prescription.dose.trials_per_session
     return own.header.therapy.protocol.attempts if own.kind in ("therapy", "calibration") else 0

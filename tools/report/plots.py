@@ -38,7 +38,12 @@ def timeline(own: Review) -> Html | None:
     for axes in upper:
         axes.plot(*_thinned(trace.evidence), color=BLUE, linewidth=0.7)
         axes.axhline(1, color=GREY, linestyle=":", linewidth=1)
-        axes.set(ylabel="Evidence", ylim=(0, None), yticks=(0, 1), yticklabels=("0", "fires"))
+        fires = f"fires, at {own.tuning.threshold:.2f}" if own.tuning else "fires"
+        axes.set(ylabel="Evidence", ylim=(0, None), yticks=(0, 1), yticklabels=("0", fires))
+    if own.opening_s:
+        for axes in (*upper, lanes):
+            label = "Tuning in" if axes is lanes else None
+            axes.axvspan(*np.divide(own.opening_s, 60), color=PALE, label=label, zorder=0)
     _mark_trials(lanes, own.trials)
     trains = [(each.start_s / 60, (each.end_s - each.start_s) / 60) for each in own.trains]
     lanes.broken_barh(trains, (0.7, 0.6), color=ORANGE, linewidth=0.3)
@@ -47,11 +52,15 @@ def timeline(own: Review) -> Html | None:
     lanes.set_yticks(range(4), ("Bad signal", "Stimulation", "Rest trials", "Attempts"))
     end = len(trace.evidence) / TICKS_PER_S / 60
     lanes.set(xlabel="Minutes", xlim=(0, end), ylim=(-0.6, 3.6 if own.trials else 1.6))
-    if own.trials:
-        figure.legend(loc="outside lower center", ncols=5, handletextpad=0.1)
+    if own.trials or own.opening_s:
+        figure.legend(
+            loc="outside lower center", ncols=4 if own.opening_s else 5, handletextpad=0.3
+        )
     words = "Stimulation should follow attempts, and rest trials should stay quiet."
     if not own.trials:
         words = "No trials were cued."
+    if own.model_failed:
+        words = "The model failed its practice trials, so a calibration followed."
     gaps = " Gaps in the evidence are trains, their wash-out and bad signal." if decoded else ""
     return picture(figure, "Timeline", words + gaps)
 

@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import astuple
 
+from ...runtime.core.tuning import Fit
 from ..describe.models_and_sessions import ANSWERS
+from ..describe.tuning import FITS, cap_words
 from ..wording import bridged, percent
 from .advice import FEWEST_TRIALS
 from .metrics import COMPLETE, DoseGiven, JointMovement, PatientMetrics, Rate, Trend
@@ -27,6 +29,7 @@ def summary(metrics: PatientMetrics) -> list[tuple[str, str]]:
         ("Connectivity", _connectivity(metrics)),
         ("Faults", _faults(metrics)),
         ("Electrodes", _electrodes(metrics)),
+        ("Tuning in", _tuning(metrics)),
         ("Is it changing?", _change(metrics)),
     ]
     return [(name, words) for name, words in rows if words]
@@ -53,7 +56,10 @@ def _attendance(metrics: PatientMetrics) -> str:
         (only,) = sessions
         minutes = f"{only.minutes:.1f} minutes"
         if only.kind == FITTING:
-            return "No: it ended during fitting, before any therapy."
+            return "No: it ended during fitting or tuning in, before any therapy."
+        if metrics.model_failures:
+            recorded = f"{only.done} of {only.prescribed} attempts"
+            return f"No: the model failed, and a calibration was recorded instead ({recorded})."
         if not only.prescribed:
             return f"A {only.kind} session of {minutes}."
         unit = "trains" if only.protocol == "self-paced" and only.decoder else "attempts"
@@ -69,7 +75,7 @@ def _attendance(metrics: PatientMetrics) -> str:
     if resumed := sum(each.part == 2 for each in sessions):
         words += f" {resumed} stopped early and went on later that day; the parts count as one."
     if fittings := sum(each.kind == FITTING for each in sessions):
-        words += f" {count(fittings, 'more start')} got no further than fitting."
+        words += f" {count(fittings, 'more start')} got no further than fitting or tuning in."
     others = sum(each.kind not in ("therapy", "connectivity", FITTING) for each in sessions)
     return words + (f" Also {count(others, 'recording')} with no stimulation." if others else "")
 
@@ -197,10 +203,25 @@ def _electrodes(metrics: PatientMetrics) -> str:
     worst = [f"{each.name} {each.problem} ({each.share:.0%})" for each in named[:_SHOWN]]
     more = f", and {len(named) - _SHOWN} more" if len(named) > _SHOWN else ""
     words = f"The signal was usable {1 - bad:.0%} of the time."
+    if (held := metrics.time_held_back) is not None and held >= 0.005:
+        words += f" With the wait after each break in it, {held:.0%} of therapy was held back."
     words += f" Worst: {', '.join(worst)}{more}." if worst else ""
     return words + (
         f" On the radio, {bridged(metrics.bridged_share)}." if metrics.bridged_share else ""
     )
+
+
+def _tuning(metrics: PatientMetrics) -> str:
+    if not (tunings := [each.tuning for each in metrics.sessions if each.tuning]):
+        return ""
+    last, several = tunings[-1], len(metrics.sessions) > 1
+    words = f"{'Last time, the' if several else 'The'} cap was {cap_words(last)}"
+    words += f", and it went on without {', '.join(last.left_out)}." if last.left_out else "."
+    tested = [each.fit for each in tunings if each.fit is not Fit.UNTESTED]
+    if tested and several:
+        passed = f"{tested.count(Fit.HOLDS)} of {count(len(tested), 'session')}"
+        return f"{words} The model passed its practice trials in {passed}."
+    return f"{words} The model {FITS[last.fit]} its practice trials." if tested else words
 
 
 def _change(metrics: PatientMetrics) -> str:

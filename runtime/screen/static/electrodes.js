@@ -10,6 +10,7 @@ export function watchSignal({ electrodes = [], radio_ok, tick }) {
   // A measured impedance does not flicker, and never interrupts.
   const troubled = electrodes.filter((each) => each.problem && each.problem !== "impedance");
   if (radio_ok === false) troubled.push({ name: RADIO, problem: "radio" });
+  for (const each of electrodes) if (each.left_out) seen.delete(each.name);
   for (const [name, { last }] of seen) {
     if (!(tick >= last && (troubled.some((each) => each.name === name) || tick - last <= HOLD_TICKS))) seen.delete(name);
   }

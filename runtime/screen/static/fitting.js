@@ -10,6 +10,7 @@ import { capAdvice, headMap } from "./head.js";
 import { icon } from "./icons.js";
 import { limbOf, limbPicture, padSides } from "./limbs.js";
 import { STRONG } from "./outbox.js";
+import { leftOut } from "./tuning.js";
 import { words } from "./words.js";
 
 const STEPS = ["cap", "skin", "pads", "seat", "switch", "test", "start"];
@@ -34,34 +35,41 @@ export const fittingProgress = (view) => [stepsOf(view).indexOf(stepOf(view)), s
 
 const nextButton = (advance, text = words.next, iconName = "next") => button("go", iconName, text, advance);
 
-/** Without `advance` it only shows what to fix, and leaves by itself. */
-function capScreen(advance) {
+/** Without `advance` it only shows what to fix, and leaves by itself. `send` is given in fitting. */
+function capScreen(advance, send) {
   return screen(advance ? "cap" : "fix-cap", () => {
     const onward = advance && nextButton(advance);
     const anyway = advance && button("plain", "next", words.cap.anyway, advance);
-    const node = card(null, ["", ""], [onward, anyway]);
+    const without = send && button("plain", "next", words.cap.without(1), () => send("without"));
+    const node = card(null, ["", ""], [onward, anyway, without]);
     const [showMap, showAdvice] = [".art", ".say"].map((part) => slot(node.querySelector(part)));
     const update = (view) => {
       // Impedance is measured only at the first step, so later it would be old news.
       const now = steadied(view, { impedance: Boolean(advance) });
       const [radio, fits] = [radioWeak(), capFits(view)];
       const [title, advice] = radio ? words.radio : capAdvice(now, fits);
-      const checking = view.measuring && words.cap.measuring;
+      const spare = radio ? 0 : (view.spare?.length ?? 0);
+      const aside = (view.measuring && words.cap.measuring) || (spare && !send && words.cap.mayWait) || (fits && leftOut(view) && words.cap.goesWithout(leftOut(view)));
       showMap(JSON.stringify(radio || now), () => (radio ? radioPicture() : headMap(now)));
-      showAdvice(title + advice + checking, () => [html("h1", {}, title), advice && html("p", {}, advice), checking && note(checking)]);
+      showAdvice(title + advice + aside, () => [html("h1", {}, title), advice && html("p", {}, advice), aside && note(aside)]);
+      if (without) {
+        without.hidden = !spare;
+        setText(without.querySelector("span"), words.cap.without(spare));
+      }
       if (!advance) return;
       onward.disabled = !fits;
-      onward.hidden = !radio && onlyImpedance(now) && view.measurements >= MEASUREMENTS_BEFORE_GOING_ON;
-      anyway.hidden = !onward.hidden;
+      anyway.hidden = radio || !onlyImpedance(now) || view.measurements < MEASUREMENTS_BEFORE_GOING_ON;
+      without.hidden ||= !anyway.hidden;
+      onward.hidden = !(anyway.hidden && without.hidden);
     };
     return { node, update };
-  });
+  }, Boolean(send));
 }
 
 /** What has been wrong with the signal for long enough to interrupt, if anything. */
-export function troubleScreen() {
+export function troubleScreen(send = null) {
   if (radioFailing()) return screen("fix-radio", () => card(radioPicture(), words.radio));
-  return capSlipped() ? capScreen(null) : null;
+  return capSlipped() ? capScreen(null, send) : null;
 }
 
 // No suspends therapy and cannot be taken back. So each answer shows what it means, and No lies
@@ -133,7 +141,7 @@ function testScreen(view, advance, send) {
 }
 
 function startScreen(view, send) {
-  const text = { rest: words.readyToRest, connectivity: words.readyToListen }[view.protocol] ?? (view.calibration ? words.readyToCalibrate : words.ready);
+  const text = { rest: words.readyToRest, connectivity: words.readyToListen }[view.protocol] ?? (view.calibration ? words.readyToCalibrate : view.tunes_in ? words.readyToTuneIn : words.ready);
   function build() {
     const [start, why] = [button("go large", "play", words.start, () => send("start")), note()];
     function update({ measuring }) {
@@ -153,13 +161,13 @@ export function fittingScreen(view, send, post) {
     send("step", { name });
   }
   if (view.stop_switch === "pressed") return switchScreen(view);
-  if (step === "cap") return capScreen(advance);
+  if (step === "cap") return capScreen(advance, send);
   if (step === "skin") return skinScreen(view, advance, post);
   if (step === "pads") return padsScreen(view, advance);
   if (step === "seat") return screen("seat", () => card(seatPicture(limbOf(view)), words.seat[limbOf(view)], [nextButton(advance)]));
   if (step === "switch" || view.stop_switch === "untested") return switchScreen(view, advance);
   // The device gives no train on a bad signal, so say why nothing would happen.
-  const trouble = !view.stimulating && troubleScreen();
+  const trouble = !view.stimulating && troubleScreen(send);
   if (trouble) return trouble;
   return step === "test" && (view.tested || view.tests_left > 0) ? testScreen(view, advance, send) : startScreen(view, send);
 }

@@ -7,6 +7,7 @@ import { words } from "./words.js";
 const STEP = 21; // drawing units in one 10% step
 
 function mark(electrode) {
+  if (electrode.left_out) return [circle("unused", 0, 0, 12), path("sign dark", "M-5 0h10")];
   if (blocks(electrode)) {
     return [circle("halo", 0, 0, 23), rect("bad", -15, -15, 30, 30, 4), path("sign", "M-7-7 7 7M7-7-7 7")];
   }

@@ -4,6 +4,7 @@ import { bar, div, html, slot } from "./dom.js";
 import { fittingProgress } from "./fitting.js";
 import { icon } from "./icons.js";
 import { spaced } from "./pairing.js";
+import { inOpening } from "./tuning.js";
 import { words } from "./words.js";
 
 function steps([reached, count]) {
@@ -22,15 +23,22 @@ function tally(view) {
   ];
 }
 
+function opening({ phase, practice_left, practice_total }) {
+  const progress = bar(words.progress);
+  progress.set(1 - practice_left / practice_total);
+  return [div("brand", words.tuning.name), phase !== "tuning" && progress.node];
+}
+
 export function header(node) {
   const show = slot(node);
   return (view) => {
     const fitting = view?.stage === "fitting" && fittingProgress(view);
-    const counts = view?.stage === "running" && view.protocol !== "rest" && !view.feedback && [view.score, view.streak, view.done, view.total];
+    const counts = view?.stage === "running" && view.protocol !== "rest" && !view.feedback && [view.score, view.streak, view.done, view.total, view.calibration];
+    const tuning = counts && inOpening(view) && [view.phase === "tuning", view.practice_left];
     const code = view?.stage === "home" && view.pairing_code;
-    show(JSON.stringify([fitting, counts, code, view?.simulated]), () =>
+    show(JSON.stringify([fitting, counts, tuning, code, view?.simulated]), () =>
       [
-        fitting ? steps(fitting) : counts ? tally(view) : div("brand", words.name),
+        fitting ? steps(fitting) : tuning ? opening(view) : counts ? tally(view) : div("brand", words.name),
         code && div("tag", words.pairingCode(spaced(code))),
         view?.simulated && div("tag simulated", words.simulated),
       ].flat(),

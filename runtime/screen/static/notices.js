@@ -10,7 +10,7 @@ import { headMap } from "./head.js";
 import { emblem } from "./icons.js";
 import { words } from "./words.js";
 
-const ICONS = { dose_done: "moon", busy: "clock", stimulator: "plug", battery: "low", unchecked: "again" };
+const ICONS = { dose_done: "moon", model_failed: "heart", busy: "clock", stimulator: "plug", battery: "low", unchecked: "again" };
 
 export const waitingScreen = (why) => screen(why, () => card(emblem("clock"), words[why]));
 

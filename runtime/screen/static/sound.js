@@ -70,6 +70,7 @@ function tuneFor(before, view) {
   if (before.stage !== "running") return null;
   if (view.stage === "summary") return "end";
   if (view.score > before.score) return "hit";
+  if (view.news === "therapy" && before.news !== "therapy") return "neutral";
   if (before.feedback?.baseline_share < 1 && view.feedback?.baseline_share >= 1) return "neutral";
   if (view.phase === before.phase) return null;
   if (view.phase === "prepare") return "prepare";

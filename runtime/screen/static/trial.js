@@ -10,6 +10,7 @@ import { game, meadow } from "./game.js";
 import { emblem } from "./icons.js";
 import { limbOf, limbPicture } from "./limbs.js";
 import { outcome } from "./outcome.js";
+import { newsScreen, practicePanel, restScreen } from "./tuning.js";
 import { words } from "./words.js";
 
 const isCue = (view) => view.phase === "prepare" || view.phase === "act";
@@ -39,7 +40,7 @@ function trial(first) {
   const node = div(
     "split trial",
     div(`art cue ${limbOf(first)}`, div("ask", badge, word), div("limb", limb.node, angle), timing?.node),
-    div("art", play.node),
+    first.practice_left > 0 ? div("art practice", practicePanel()) : div("art", play.node),
   );
   function update(view) {
     const [text, draw] = cueOf(view);
@@ -67,13 +68,18 @@ function countdown(drawing, text, buttons) {
 export function runningScreen(view, send) {
   const resume = () => button("go", "play", words.resume, () => send("start"));
   if (view.phase === "paused") return screen("paused", () => card(emblem("pause"), words.paused, [resume()]));
+  if (view.phase === "break" && view.model_failed && !view.done) {
+    return screen("model-failed", () => countdown(emblem("heart"), words.tuning.failed, [resume()]));
+  }
   if (view.phase === "break") {
     return screen("break", () => countdown(meadow(view.score, 0), words.break, [resume()]));
   }
   // Never over a cue or a train. The device holds the next trial until the signal is clean.
   const trouble = !isCue(view) && !view.stimulating && troubleScreen();
   if (trouble) return trouble;
+  if (view.phase === "tuning") return restScreen();
+  if (view.news && !isCue(view) && !view.stimulating) return newsScreen(view);
   if (view.feedback) return feedbackScreen(view);
   if (view.protocol === "rest") return screen("eyes-closed", () => countdown(emblem("asleep"), words.eyesClosed, []));
-  return screen("trial", () => trial(view), view.protocol, view.muscle, view.side);
+  return screen("trial", () => trial(view), view.protocol, view.muscle, view.side, view.practice_left > 0);
 }

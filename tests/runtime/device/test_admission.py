@@ -12,9 +12,10 @@ from volition.runtime.core.decision import StopReason
 from volition.runtime.core.dose import Dose, Train
 from volition.runtime.core.neurofeedback import Connectivity
 from volition.runtime.core.protocols import Mode
+from volition.runtime.core.tuning import TuneIn
 from volition.runtime.device.admission import Admission, Origin, admit, read_offer
 from volition.runtime.device.folder import Complaint
-from volition.runtime.device.history import Counts, History, note_session
+from volition.runtime.device.history import Counts, History, note_model_failure, note_session
 from volition.runtime.device.order_checks import RefusedError
 from volition.runtime.device.permit import keep_strength, permit
 from volition.runtime.device.reports import report
@@ -22,6 +23,7 @@ from volition.runtime.device.setup import set_up
 from volition.runtime.device.status import status
 from volition.runtime.orders import signing
 from volition.runtime.orders.prescription import Prescription
+from volition.tools.describe.orders import status_text
 from volition.tools.operations.keys import read_private_key
 
 pytestmark = pytest.mark.usefixtures("no_probe", "clock")
@@ -320,3 +322,39 @@ def test_no_stops_crashes_or_new_orders_get_past_the_days_dose(device, prescribe
         if rng.random() < 0.1:  # a crash
             device.save(on_the_disk)
     assert 0 < total <= sum(each.trains for each in device.state().spent) <= 30
+
+
+def test_a_model_that_failed_gets_no_second_test_that_day(device, prescribed, clock):
+    note_model_failure(device, prescribed(tune_in=TuneIn(30, 20)).sha256)
+    with pytest.raises(RefusedError, match="no therapy until tomorrow"), permit(device):
+        pass
+    for reason in (StopReason.STOPPED, StopReason.COMPLETED):  # one cut short is offered again
+        assert admit(read_offer(device), Origin.SCREEN, None, has_screen=True).calibration
+        assert "ask the patient for one" in status_text(status(device))
+        note_session(device, Mode.CALIBRATION, Counts(sessions=1, trains=1, tests=1), reason)
+    assert blocked(device) == "model_failed"
+    assert not status(device)["can_stimulate"]
+    assert read_offer(device).history.days[-1].tests == 2
+
+    clock.wait(DAY_S)
+    assert blocked(device) is None
+    assert not read_offer(device).calibration
+    assert "A calibration was recorded instead" in status_text(status(device))
+    assert give(device, 1) == 10
+
+
+def test_a_new_prescription_is_tested_afresh(device, prescribed):
+    note_model_failure(device, prescribed(tune_in=TuneIn(30, 20)).sha256)
+    prescribed(tune_in=TuneIn(30, 20))
+    assert not read_offer(device).calibration
+    assert status(device)["model_failure"] is None
+    assert give(device, 1) == 10
+
+
+def test_practice_trials_need_the_screen_but_an_opening_rest_does_not(device, prescribed):
+    prescribed(tune_in=TuneIn(30, 0))
+    assert not admit(read_offer(device), Origin.BUTTON, None, has_screen=False).waits
+    prescribed(tune_in=TuneIn(30, 1))
+    assert admit(read_offer(device), Origin.BUTTON, None, has_screen=True).waits
+    with pytest.raises(RefusedError, match="needs the screen"):
+        admit(read_offer(device), Origin.BUTTON, None, has_screen=False)

@@ -85,6 +85,7 @@ TABLE = [
     (on.Leave(),                 ".    .    .    .    .    .    .    .    summ home"),
     (on.Waited(),                ".    .    .    .    stop .    .    .    home home"),
     (on.Counted(THERAPY),        ".    .    .    .    .    .    .    .    .    ."),
+    (on.ModelFailed(),           ".    .    .    .    .    .    .    .    .    ."),
     (on.Traced(TRACE),           ".    .    .    .    .    .    .    .    .    ."),
 ]  # fmt: skip
 
@@ -396,3 +397,12 @@ def test_the_laws_hold_whatever_happens_and_two_buttons_always_lead_home(seed):
             way_out.handle(on.Leave())
             assert (way_out.visit.stage, way_out.unfiled) == (Stage.HOME, set())
     assert seen >= {Stage.FITTING, Stage.RUNNING, Stage.FAULT, Stage.SUMMARY}
+
+
+def test_a_session_whose_model_failed_ends_as_a_calibration():
+    running = (BEGIN, opened(tracing=True), on.Start(), on.Reserved(), on.ModelFailed())
+    visit, actions = play(*running, stopped(recorded := Counts(sessions=1, recorded=9)))
+    assert do.KeepCounts(Mode.CALIBRATION, recorded, StopReason.STOPPED) in actions
+    assert not visit.asks
+    assert play(*running, stopped(A_TEST))[0].asks  # a test train can still have hurt
+    assert play(on.ModelFailed()) == (Visit(), [])

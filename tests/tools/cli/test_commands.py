@@ -137,6 +137,7 @@ def test_inspect_describes_a_recording_and_warns_of_what_train_would_refuse(voli
 def test_the_demo_tells_the_whole_story(volition):
     figures = json.loads(volition("demo", "--fast", "--json").stdout)
     assert figures["simulated"]
+    assert figures["session"]["tuning"]["gains"]
     assert figures["model"]["fit_for_therapy"]
     assert figures["therapy"]["hits"] > figures["therapy"]["false_periods"]
 

@@ -8,11 +8,12 @@ import csv
 import math
 import sys
 from argparse import ArgumentParser, Namespace
+from dataclasses import asdict
 from pathlib import Path
 
 from ..console import ProgressBars, Reply, csv_on_standard_output, warn
 from ..options.common import add_engine, number
-from ..options.recording import add_file_options, file_facts
+from ..options.recording import add_file_options, add_tune_in, file_facts, tune_in_file
 
 EXAMPLE = "volition decode m.vol S042R11.edf > output.csv"
 
@@ -29,6 +30,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="N",
         help="samples fed at a time, which never changes the output; default: 256",
     )
+    add_tune_in(parser)
     add_file_options(parser)
 
 
@@ -40,6 +42,7 @@ def run(arguments: Namespace) -> Reply:
     found = decode(
         read_bundle(arguments.bundle),
         RecordingFile(arguments.recording, file_facts(arguments)),
+        tune_in=tune_in_file(arguments),
         model_name=str(arguments.bundle),
         engine=arguments.engine,
         chunk_samples=arguments.chunk,
@@ -47,7 +50,7 @@ def run(arguments: Namespace) -> Reply:
     )
     warn(found.warnings)
     if arguments.json:
-        return Reply({"ticks": found.rows()}, "")
+        return Reply({"ticks": found.rows(), "tuning": found.tuning and asdict(found.tuning)}, "")
     csv_on_standard_output()
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(("time_s", *found.classes, "trigger"))

@@ -34,9 +34,28 @@ def add_file_options(
         add("--events", type=Path, action="append", metavar="TABLE", help=words)
 
 
-def _facts_for(arguments: Namespace, count: int) -> list[Facts]:
-    """What the options say about each of `count` recordings."""
-    shared = Facts(
+def add_tune_in(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    words = "first tune in on this: 30 s of rest or 20 trials, from the same sitting"
+    add("--tune-in", type=Path, metavar="FILE", help=words)
+    words = "the events of FILE, unless they lie in it or beside it"
+    add("--tune-in-events", type=Path, metavar="TABLE", help=words)
+
+
+def tune_in_file(arguments: Namespace) -> "RecordingFile | None":
+    """It is from the same sitting, so all that the options say holds for it too, but --events."""
+    from ...operations.recordings import RecordingFile
+
+    if arguments.tune_in is None:
+        if arguments.tune_in_events:
+            raise InputError("--tune-in-events needs --tune-in.")
+        return None
+    facts = replace(_shared_facts(arguments), events=arguments.tune_in_events)
+    return RecordingFile(arguments.tune_in, facts)
+
+
+def _shared_facts(arguments: Namespace) -> Facts:
+    return Facts(
         electrodes=tuple(arguments.electrodes or ()),
         rate_hz=arguments.rate,
         unit=arguments.unit,
@@ -45,13 +64,17 @@ def _facts_for(arguments: Namespace, count: int) -> list[Facts]:
         stream=arguments.stream,
         label_column=arguments.label_column,
     )
+
+
+def _facts_for(arguments: Namespace, count: int) -> list[Facts]:
+    """What the options say about each of `count` recordings."""
     tables = getattr(arguments, "events", None) or [None] * count
     if len(tables) != count:
         raise InputError(
             f"--events is given {len(tables)} time(s) for {count} recording(s). Give it once for "
             "each, in order, or put NAME_events.csv beside each NAME.edf."
         )
-    return [replace(shared, events=table) for table in tables]
+    return [replace(_shared_facts(arguments), events=table) for table in tables]
 
 
 def file_facts(arguments: Namespace) -> Facts:

@@ -9,6 +9,7 @@ from ....models.evaluation.decode import logged_outcomes
 from ....models.evaluation.scores import score
 from ....models.training.plan import Options
 from ....runtime.core.decision import StopReason
+from ....runtime.core.tuning import TuneIn
 from ....runtime.log.format import SessionLog
 from ....runtime.session.request import SessionRequest
 from ...describe.models_and_sessions import bundle_figures, bundle_text, tally_text
@@ -21,7 +22,8 @@ from .run import run_session
 
 PROTOCOL = "wrist-erd"
 CALIBRATION_ATTEMPTS = 30
-THERAPY_ATTEMPTS = 5
+THERAPY_ATTEMPTS = 4
+OPENING = TuneIn(rest_s=15)  # a real one rests for a minute
 LONGEST_THERAPY_S = 90  # so that it ends even if a visitor pauses it and leaves
 
 
@@ -46,11 +48,13 @@ def tell_story(folder: Path, *, fast: bool) -> Reply:
     bundle = train(recordings, None, Options(), output=model, progress=ProgressBars()).bundle
     say(bundle_text(bundle))
 
-    say("\n3. The next day, about a minute of cued therapy. Ctrl-C stops it.")
+    say("\n3. The next day: tune in to the cap, then a short cued session. Ctrl-C stops it.")
     if not fast:
         say("Open this address in a browser, to see what the patient sees.")
     request = replace(request, bundle=model, output=log, attempts=THERAPY_ATTEMPTS, fast=fast)
-    tally = run_session(replace(request, duration_s=LONGEST_THERAPY_S), None if fast else 0)
+    tally = run_session(
+        replace(request, duration_s=LONGEST_THERAPY_S, tune_in=OPENING), None if fast else 0
+    )
     say(tally_text(tally))
     say("A real session has about a hundred attempts.")
 

@@ -6,6 +6,7 @@ import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 
+from ....hw.ticks import TICKS_PER_S
 from ....runtime.core.decision import Decision
 from ....runtime.core.trials import Cue, Phase
 from ....runtime.core.trigger import REST
@@ -63,6 +64,7 @@ def describe(decision: Decision, classes: Sequence[str], tally: Tally) -> str:
         )
         detail = f"{name} [{'#' * round(level * _BAR):.<{_BAR}}] {level:4.0%}"
     doing = _instruction(decision.cue) or decision.state
+    detail = detail or _opening(decision, tally)
     if (reading := tally.readings.last) and reading.index is not None and not detail:
         doing = "baseline" if reading.baseline is None else "feedback"
         detail = f"index {reading.index:.2f} [{'#' * round(reading.volume * _BAR):.<{_BAR}}]"
@@ -72,10 +74,22 @@ def describe(decision: Decision, classes: Sequence[str], tally: Tally) -> str:
     )
 
 
+def _opening(decision: Decision, tally: Tally) -> str:
+    cue = decision.cue
+    if cue and cue.phase is Phase.TUNING:
+        left_s = max(0, (cue.until_tick or 0) - decision.tick) / TICKS_PER_S
+        return f"tuning in, {left_s:.0f} s left"
+    if cue and cue.tuning_left:
+        return f"practice, {cue.tuning_left} left"
+    return "model failed: calibrating" if tally.opening.model_failed else ""
+
+
 def _instruction(cue: Cue | None) -> str | None:
     """With no screen, this line gives the cues."""
     if cue is None or cue.phase is Phase.FREE:
         return None
+    if cue.phase is Phase.TUNING:
+        return "SIT STILL"
     if cue.phase is Phase.ACT:
         return "KEEP STILL" if cue.label == REST else f"{cue.label} NOW".upper()
     return f"next: {cue.label}" if cue.phase is Phase.PREPARE else cue.phase

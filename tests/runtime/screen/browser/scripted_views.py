@@ -10,7 +10,7 @@ PLACES = {
 MARKUP = "<img src=x onerror=alert(1)> WWWWWWWWWWWWWWWWWWWWWWWWWWWWWW"
 BLOCKS = (
     "no_prescription", "suspended", "expired", "dose_done", "not_set_up", "battery", "panel",
-    "disk", "storage", "busy", "other",
+    "disk", "storage", "busy", "model_failed", "other",
 )  # fmt: skip
 PASSING_FAULTS = (
     "stop_switch", "pads", "headset", "radio", "signal", "stimulator", "unchecked", "other",
@@ -39,8 +39,11 @@ def calendar(
     ]
 
 
-def cap(**problems):
-    return [{"name": n, "x": x, "y": y, "problem": problems.get(n)} for n, (x, y) in PLACES.items()]
+def cap(without=(), **problems):
+    return [
+        {"name": n, "x": x, "y": y, "problem": problems.get(n), "left_out": n in without}
+        for n, (x, y) in PLACES.items()
+    ]
 
 
 FITTING = {
@@ -110,6 +113,8 @@ def states():
     bad = FITTING | {"signal_ok": False}
     loose = [{"name": "EXG1", "x": None, "y": None, "problem": "flat"}]
     yield "cap-one", "cap", bad | {"electrodes": cap(C3="railed")}
+    yield "cap-spare", "cap", bad | {"electrodes": cap(C3="railed"), "spare": ["C3"]}
+    yield "cap-without", "cap", FITTING | {"electrodes": cap(["C3"])}, "Go on without it"
     yield "cap-many", "cap", bad | {"electrodes": cap(Fz="mains", C3="flat", C4="flat") + loose}
     yield "cap-radio", "cap", bad | {"radio_ok": False, "tick": 130}
     dry = FITTING | {"electrodes": cap(C3="impedance"), "tick": 160}
@@ -144,6 +149,14 @@ def states():
         "start",
         view | {"calibration": True, "channels": [], "measuring": True},
     )
+    yield "start-tuning", "start", view | {"tunes_in": True}
+    opening = RUNNING | {"evidence": None, "score": 0, "streak": 0, "done": 0, "practice_total": 20}
+    yield "tuning", "tuning", opening | {"phase": "tuning", "label": None, "practice_left": 20}
+    yield "practice", "trial", opening | {"practice_left": 12}
+    tuned = opening | {"phase": "relax", "label": None}
+    yield "therapy-begins", "therapy-begins", tuned | {"news": "therapy"}
+    failed = {"phase": "break", "model_failed": True, "calibration": True, "can_weaken": False}
+    yield "model-failed", "model-failed", tuned | failed | {"channels": []}
     yield "relax", "trial", RUNNING | {"phase": "relax", "label": None, "evidence": None}
     yield "prepare-foot", "trial", RUNNING | ANKLE | {"phase": "prepare"}
     yield "act", "trial", RUNNING
@@ -166,6 +179,9 @@ def states():
     slipped = RUNNING | {"phase": "relax", "electrodes": cap(C4="flat"), "signal_ok": False}
     yield "slipping", "trial", slipped
     yield "slipped", "fix-cap", slipped | {"tick": 145}
+    yield "slipped-spare", "fix-cap", slipped | {"tick": 150, "spare": ["C4"]}
+    going_on = {"electrodes": cap(["C4"]), "news": "left_out", "tick": 155}
+    yield "left-out", "left-out", slipped | going_on
     lossy = RUNNING | {"phase": "feedback", "result": "bad signal", "radio_ok": False, "tick": 200}
     yield "spoiled-by-radio", "trial", lossy
     yield "radio", "fix-radio", lossy | {"tick": 245}
