@@ -89,13 +89,20 @@ class TrainedModel:
             check_output(_path(path), replaces=MAGIC)
             write_atomically(_path(path), bundle_bytes(self._bundle))
 
-    def decode(self, recording: Eeg, *, tune_in: "Eeg | None" = None, progress: OnProgress | None = None) -> Decoding:
+    def decode(
+        self, recording: Eeg, *, tune_in: "Eeg | None" = None, progress: OnProgress | None = None
+    ) -> Decoding:
         """The model's output for every 50 ms tick, as the device would compute it.
 
         `tune_in` is from the same sitting: 30 s or more of rest, or 20 or more trials.
         """
         with _in_python_words() as said:
-            found = decoding.decode(self._bundle, _input(recording, said), tune_in=_opening(tune_in, said), progress=progress)
+            found = decoding.decode(
+                self._bundle,
+                _input(recording, said),
+                opening=_opening(tune_in, said),
+                progress=progress,
+            )
             said += found.warnings
         return found
 
@@ -110,7 +117,13 @@ class TrainedModel:
         """Hits, false triggers and latency, against the recordings' events. See also `decode`."""
         with _in_python_words() as said:
             inputs = _inputs(recordings, said)
-            found = decoding.evaluate(self._bundle, inputs, _classes(classes), tune_in=_opening(tune_in, said), progress=progress)
+            found = decoding.evaluate(
+                self._bundle,
+                inputs,
+                _classes(classes),
+                opening=_opening(tune_in, said),
+                progress=progress,
+            )
             said += found.warnings
         return found
 

@@ -58,7 +58,7 @@ def evaluate(
 ) -> list[Outcome]:
     """What the detector did in each of the recording's trials."""
     decisions = list(detect(detector, decoder, recording, tuned=tuned))
-    return _outcomes(decisions, detector, recording, classes)
+    return outcomes_of(decisions, detector, recording, classes)
 
 
 def bundle_outcomes(
@@ -81,10 +81,10 @@ def logged_outcomes(session: SessionLog, classes: Classes) -> list[Outcome]:
     """What happened in each trial of a session, as it ran."""
     detector = parse_bundle(session.header.bundle, str(session.path)).detector
     decisions = [decision for entry in session.entries() for decision in entry.decisions]
-    return _outcomes(decisions, detector, session_recording(session), classes)
+    return outcomes_of(decisions, detector, session_recording(session), classes)
 
 
-def _outcomes(
+def outcomes_of(
     decisions: Sequence[Decision], detector: Detector, recording: Recording, classes: Classes
 ) -> list[Outcome]:
     names = classes.names

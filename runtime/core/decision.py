@@ -41,6 +41,7 @@ class Notice(enum.StrEnum):
     PAUSE = "pause"
     WEAKER = "weaker"
     TEST = "test"  # a gentle train, before the start
+    SPARE = "spare"  # before the start: go on without the electrodes that are bad now
 
 
 class State(enum.StrEnum):

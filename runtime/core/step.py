@@ -30,6 +30,7 @@ from .tuning import Fit, TuneIn, Tuning
 
 LEASE_TICKS = round(LEASE_S * TICKS_PER_S)
 MOST_TESTS = 3
+BAD_FOR_TICKS = TICKS_PER_S  # in fitting, an electrode counts as bad this long after a problem
 LONGEST_WAIT_S = 1800  # for a person or a clean signal; then the session ends by itself
 _TEST_SHARE, _TEST_S = 0.5, 1.0
 _STIMULATED = (Result.HIT, Result.EARLY, Result.HELPED)
@@ -119,6 +120,7 @@ class Step:
         self._pending_uv: Floats = np.empty((0, len(detector.chain.channels)), np.float32)
         self._gap_until = 0  # in samples
         self._skipped_ticks = 0
+        self._bad_ticks: dict[str, int] = {}  # in fitting, each electrode's last
         self._test_asked = False
         self._stopped = False
 
@@ -130,6 +132,11 @@ class Step:
     def tuning_in(self) -> bool:
         """From Start until the opening is over."""
         return self._opening is not None and self._opening.phase is not Phase.FITTING
+
+    @property
+    def left_out(self) -> tuple[str, ...]:
+        """The electrodes that it does without, also before the opening is over."""
+        return self._tuner.left_out if self._tuner else ()
 
     def can_spare(self, names: Collection[str]) -> bool:
         """Whether it could go on without these electrodes."""
@@ -235,6 +242,11 @@ class Step:
             self._trains.weaken()
         elif notice is Notice.TEST:
             self._test_asked = True
+        elif notice is Notice.SPARE and self._tuner and self._trials.phase is Phase.FITTING:
+            bad = [name for name, at in self._bad_ticks.items() if self.tick - at < BAD_FOR_TICKS]
+            if bad and self._tuner.can_spare(bad):
+                self._tuner.leave_out(bad)
+                self._bad_ticks.clear()
 
     def _decide(self, raw_uv: Floats, *, gap: bool, stale: bool) -> Decision:
         """The reasons not to stimulate come first, the strongest at the top."""
@@ -289,7 +301,9 @@ class Step:
             if opening.over and tuner.heard_enough:
                 tuner.close()
         phase = self._trials.phase
-        if phase not in _IDLE:  # while somebody may be fitting the cap, no electrode is given up
+        if phase is Phase.FITTING:
+            self._bad_ticks.update(dict.fromkeys(problems, tick))
+        elif phase not in _IDLE:  # while somebody may be fitting the cap, no electrode is given up
             tuner.watch(raw_uv, gap=gap, stimulated=stimulated)
         if phase is not Phase.PAUSED and (found := tuner.work()):
             self._adopt(self._logged.tuning(tick, found) if self._logged else found)

@@ -62,6 +62,10 @@ class Tuner:
         return self._job is not None
 
     @property
+    def left_out(self) -> tuple[str, ...]:
+        return self._left_out
+
+    @property
     def heard_enough(self) -> bool:
         return self._signal.sound_s >= LEAST_SOUND_S
 

@@ -79,7 +79,7 @@ def admit(offer: Offer, origin: Origin, blocker: Fault | None, *, has_screen: bo
         raise RefusedError(f"{prescription.protocol} needs the screen, for its cues or its sound.")
     # A person cannot follow cues that nobody shows, though the simulated patient can.
     person = origin is Origin.BUTTON or is_live(settings.source)
-    waits = origin is Origin.SCREEN or (protocol.cued and person)
+    waits = origin is Origin.SCREEN or (cued and person)
     return Admission(calibrates, waits, offer.tests_left)
 
 

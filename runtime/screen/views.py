@@ -25,7 +25,6 @@ from ..session.session import Session
 
 View = dict[str, Any]
 
-_MARKED_TICKS = TICKS_PER_S  # a problem stays on the map for this long, or it would flicker
 FIX_FIRST_S = 15.0  # in fitting, a bad electrode is only asked to be fixed for this long
 _NEWS_TICKS = 3 * TICKS_PER_S
 _TARGET_SHARE = 0.8
@@ -74,7 +73,7 @@ def high_impedances(service: Service, progress: Progress) -> dict[str, float | N
     fitting = service.shown.stage is Stage.FITTING and progress.fitting_step == "cap"
     if not (fitting and service.live and service.impedances_ohm):
         return {}
-    used = set(service.live.session.detector.chain.channels) - service.spared
+    used = set(service.live.session.detector.chain.channels).difference(service.live.left_out)
     measured = service.impedances_ohm[-1].items()
     return {k: ohm for k, ohm in measured if k in used and (ohm is None or ohm >= MOST_OHM)}
 
@@ -83,12 +82,10 @@ def spare(service: Service, progress: Progress) -> list[str]:
     """The bad electrodes, if the session can go on without them all. Fitting first waits for
     them to be fixed, since the model does better with them."""
     live = service.live
-    if live is None or live.session.header.therapy.tune_in is None:
+    if live is None:
         return []
-    high = high_impedances(service, progress)
-    names = live.session.detector.chain.channels
-    bad = [name for name in names if _problem(live, name, high)]
-    if not (bad and live.session.loop.step.can_spare([*live.left_out, *bad])):
+    bad = list(live.bad_electrodes)
+    if not (bad and live.session.loop.step.can_spare(bad)):
         progress.spare_since_s = None if bad else progress.spare_since_s
         return []
     progress.spare_since_s = progress.spare_since_s or time.monotonic()
@@ -253,15 +250,13 @@ def _live(service: Service, live: LiveSession, decision: Decision, progress: Pro
 
 def _tuning(live: LiveSession, decision: Decision) -> View:
     tune_in, opening = live.session.header.therapy.tune_in, live.session.loop.tally.opening
-    news, ticks = None, live.tuned_ticks
-    if ticks and decision.tick - ticks[-1] < _NEWS_TICKS and not opening.model_failed:
-        news = "therapy" if len(ticks) == 1 else "left_out"
+    news, news_tick = live.news or (None, 0)
     return {
         "tunes_in": tune_in is not None,
         "practice_left": decision.cue.tuning_left if decision.cue else 0,
         "practice_total": tune_in.trials if tune_in else 0,
         "model_failed": opening.model_failed,
-        "news": news,
+        "news": news if decision.tick - news_tick < _NEWS_TICKS else None,
     }
 
 
@@ -300,22 +295,16 @@ def _feedback(live: LiveSession) -> View | None:
     }
 
 
-def _problem(live: LiveSession, name: str, high_ohm: dict[str, float | None]) -> str | None:
-    problem, tick = live.problem_ticks.get(name, (None, 0))
-    problem = problem if live.tick - tick < _MARKED_TICKS else None
-    if name in live.left_out:
-        return None
-    return "impedance" if name in high_ohm and problem in (None, "bridged") else problem
-
-
 def _electrode(live: LiveSession, name: str, high_ohm: dict[str, float | None]) -> View:
     x, y = position(name) or (None, None)
-    ohm = high_ohm.get(name)
+    problem, ohm = live.bad_electrodes.get(name), high_ohm.get(name)
+    if name in high_ohm and problem in (None, "bridged"):
+        problem = "impedance"
     return {
         "name": name,
         "x": x,
         "y": y,
-        "problem": _problem(live, name, high_ohm),
+        "problem": problem,
         "kohm": ohm and round(ohm / 1000),
         "left_out": name in live.left_out,
     }

@@ -1,5 +1,6 @@
 """What the open session is doing now, for the screen. It all comes from the session's entries."""
 
+import enum
 import time
 from collections import deque
 from collections.abc import Collection
@@ -9,8 +10,9 @@ from ...errors import Fault, FaultKind
 from ...hw.sources.base import is_live
 from ...hw.ticks import TICKS_PER_S
 from ..core.decision import Decision, Notice, StopReason
-from ..core.step import LEASE_TICKS
+from ..core.step import BAD_FOR_TICKS, LEASE_TICKS
 from ..core.trials import Phase, Result
+from ..core.tuning import Fit, Tuning
 from ..device.history import Counts
 from ..log.format import Entry, Shown
 from ..session.session import Session
@@ -23,16 +25,21 @@ _RADIO = Fault(FaultKind.RADIO, "the EEG came with gaps or in bursts. Bring the 
 _SIGNAL = Fault(FaultKind.SIGNAL, "the EEG did not pass the signal checks. Fit the cap again.")
 
 
+class News(enum.StrEnum):
+    THERAPY = "therapy"  # tuning in is over
+    LEFT_OUT = "left_out"  # therapy goes on without an electrode
+
+
 @dataclass
 class LiveSession:
     session: Session
-    spared: set[str] = field(default_factory=set)  # in fitting, the patient went on without these
     newest: Entry | None = None  # the last that held a decision
     started_tick: int | None = None
     trains: int = 0
     result: Result | None = None  # of the present trial
     problem_ticks: dict[str, tuple[str, int]] = field(default_factory=dict)  # each one's last
-    tuned_ticks: list[int] = field(default_factory=list)  # when a tuning came into force
+    news: tuple[News, int] | None = None  # the last, and its tick
+    _tuning: Tuning | None = None
     volume: float | None = None  # of the neurofeedback sound; None without a clean signal
     _break_ticks: deque[int] = field(default_factory=lambda: deque(maxlen=2))
     _cues_s: dict[int, float] = field(default_factory=dict)  # by tick, until they are shown
@@ -57,9 +64,17 @@ class LiveSession:
 
     @property
     def left_out(self) -> Collection[str]:
-        """Once it has tuned in, only the core says which electrodes it does without."""
-        tuning = self.session.loop.tally.opening.tuning
-        return tuning.left_out if tuning else self.spared
+        return self.session.loop.step.left_out
+
+    @property
+    def bad_electrodes(self) -> dict[str, str]:
+        """Each one's problem, which stays for a moment, or the map would flicker."""
+        used = set(self.session.detector.chain.channels).difference(self.left_out)
+        return {
+            name: problem
+            for name, (problem, tick) in self.problem_ticks.items()
+            if name in used and self.tick - tick < BAD_FOR_TICKS
+        }
 
     @property
     def signal_ok(self) -> bool:
@@ -77,7 +92,7 @@ class LiveSession:
             self.newest, cue = entry, decision.cue
             ended |= decision.ended is not None
             if decision.tuning:
-                self.tuned_ticks.append(decision.tick)
+                self._note_tuning(decision.tuning, decision.tick)
             if decision.pulses:
                 self.trains = decision.pulses.train
             for where, problem in decision.problems.items():
@@ -97,6 +112,11 @@ class LiveSession:
                 kept = list(self._cues_s.items())[1 - _KEPT_CUES :]
                 self._cues_s = dict([*kept, (decision.tick, arrived_s)])
         return ended or before != (self.trains, self.started_tick)
+
+    def _note_tuning(self, tuning: Tuning, tick: int) -> None:
+        before, self._tuning = self._tuning, tuning
+        if tuning.fit is not Fit.FAILS and (before is None or before.left_out != tuning.left_out):
+            self.news = News.LEFT_OUT if before else News.THERAPY, tick
 
     def note_shown(self, tick: int) -> None:
         """Once for each cue. The delay includes the page's reply, so it errs on the long side."""

@@ -60,7 +60,7 @@ class Service:
         self.rested_s = 0.0  # on time.monotonic(): when the muscle will have rested
         self.measuring = False
         self.impedances_ohm: list[dict[str, float | None]] = []  # this fitting's measurements
-        self.spared: set[str] = set()  # bad electrodes that this fitting went on without
+        self.spared: set[str] = set()  # bad electrodes that the patient chose to go on without
         self.watchers: list[Callable[[Entry], None]] = []  # called within each tick
         self.listeners: list[Callable[[], None]] = []  # called after any other change
         self.tell: Callable[[str], None] = log.info  # a line for whoever watches the device
@@ -256,7 +256,7 @@ class Service:
             await self.settled()
             if opened := await self._open(action, held):
                 name, session = opened
-                self.live = live = LiveSession(session, self.spared)
+                self.live = live = LiveSession(session)
                 self._announce_opened(name, session)
                 await session.run(None, self._watch)
         except Exception as error:
@@ -370,6 +370,11 @@ class Service:
             self.handle(on.ModelFailed())
         if self.live.watch(entry):
             self.handle(on.Counted(self.live.counts()))
+        # On each tick, since fitting opens the session anew, and the choice must outlast that.
+        if self.spared and self.visit.stage is Stage.FITTING:
+            bad, loop = self.live.bad_electrodes.keys(), self.live.session.loop
+            if bad and bad <= self.spared and loop.step.can_spare(bad):
+                loop.notify(Notice.SPARE)
         if self.visit.stage is Stage.SWITCH_DOWN and self.live.tick >= _RELEASED_TICKS:
             self.handle(on.SwitchReleased())
         for watch in self.watchers:

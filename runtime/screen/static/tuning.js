@@ -13,7 +13,9 @@ export const leftOut = ({ electrodes = [] }) =>
 export function restScreen() {
   return screen("tuning", () => {
     const sofar = bar(words.tuning.sofar);
-    return { node: card(emblem("wave"), words.tuning.rest, [], sofar.node), update: (view) => sofar.set(elapsed(view)) };
+    // With no rest left, it only waits for the device to finish.
+    const update = (view) => sofar.set(view.until_tick > view.since_tick ? elapsed(view) : 1);
+    return { node: card(emblem("wave"), words.tuning.rest, [], sofar.node), update };
   });
 }
 

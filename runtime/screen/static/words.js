@@ -120,6 +120,8 @@ export const words = {
       muscle: "Relax your jaw and neck.",
       impedance: "Part the hair. Add gel.",
       fading: "Add gel.",
+      "too weak": "Add gel. Check its wire.",
+      "too strong": "Part the hair. Add gel.",
       bridged: "Wipe the gel between the triangles, if you can.",
       other: "Check the cap's wires and battery.",
     },

@@ -1,7 +1,10 @@
 """Visits that open by tuning in, with a simulated patient."""
 
+from dataclasses import replace
+
 from rigs.screen_rig import change_settings, in_a_loop, put, served
 
+from volition.runtime.bundle.format import bundle_bytes, read_bundle
 from volition.runtime.device.history import read_history
 from volition.runtime.screen import views
 
@@ -27,10 +30,13 @@ async def test_the_opening_counts_for_nothing_and_comes_again_after_a_stop(devic
 
 @in_a_loop
 async def test_a_dead_electrode_is_first_to_be_fixed_and_then_gone_without(
-    device, prescribe, monkeypatch
+    device, prescribe, sim_bundle, tmp_path, monkeypatch
 ):
     change_settings(device, source="sim:skill=1,dead=Fz")
-    put(device, prescribe(extra="[tune_in]\nrest_s = 10\n"))
+    bundle, model = read_bundle(sim_bundle), tmp_path / "spare.vol"
+    detector = replace(bundle.detector, spare=(("Fz",),))
+    model.write_bytes(bundle_bytes(replace(bundle, detector=detector)))
+    put(device, prescribe(model, extra="[tune_in]\nrest_s = 10\n"))
     monkeypatch.setattr(views, "FIX_FIRST_S", 1e9)
     async with served(device) as rig, rig.page() as page:
         await page.begin()

@@ -2,10 +2,14 @@
 
 import csv
 import json
+from dataclasses import replace
 
 import pytest
 from rigs.screen_rig import put
 
+from volition.exporters.session.edf import edf_bytes
+from volition.hw.simulation.patient import Patient
+from volition.models.data.recording import simulate_recording
 from volition.models.formats.read import read_recording
 from volition.runtime.device.status import status
 from volition.tools.cli import main
@@ -48,11 +52,10 @@ def test_practice_trials_are_labels_but_not_therapy(command, prescribe, tmp_path
     assert [each.label for each in events] == [each["label"] for each in practice]
 
 
-@pytest.mark.parametrize("protocol", ["self-paced", "wrist-erd"])
 def test_a_model_that_fails_spends_no_dose_and_tells_the_therapist(
-    command, prescribe, device, tmp_path, protocol
+    command, prescribe, device, tmp_path
 ):
-    put(device, signed := prescribe(extra=OPENING, protocol=protocol))
+    put(device, signed := prescribe(extra=OPENING))
     run = ("run", signed, "--root", device.root, "--source", "sim:skill=0", "--fast", "-o")
     ran = command(*run, log := tmp_path / "a.session")
     assert (ran["tuning"]["fit"], ran["stimulations"]) == ("fails", 0)
@@ -74,3 +77,19 @@ def test_a_session_that_ends_in_its_opening_is_no_therapy(command, sim_bundle, t
     assert command("report", log, "-o", tmp_path / "a.html")["sessions"][0]["kind"] == "fitting"
     refused = command(*run, "--protocol", "rest", "-o", tmp_path / "b.session", status=2)
     assert "never stimulates" in refused["error"]
+
+
+def test_tuning_in_on_a_file_undoes_a_change_of_gain(command, sim_bundle, tmp_path):
+    for name, seconds in (("opening", 80), ("short", 15), ("main", 60)):
+        eeg = simulate_recording(Patient(skill=1, day=1, offset_mv=0), seconds)
+        halved = replace(eeg, samples_uv=eeg.samples_uv / 2)
+        (tmp_path / f"{name}.edf").write_bytes(edf_bytes(halved))
+    plain = ("evaluate", sim_bundle, tmp_path / "main.edf")
+    before, tuned = command(*plain), command(*plain, "--tune-in", tmp_path / "opening.edf")
+    assert (before["tuning"], before["time_held_back"] > 0.5) == (None, True)
+    assert tuned["time_held_back"] < 0.1
+    assert tuned["hit_rate"] > 0.5
+    assert all(0.35 < gain < 0.7 for gain in tuned["tuning"]["gains"].values())
+    decoded = command("decode", *plain[1:], "--tune-in", tmp_path / "opening.edf")
+    assert (len(decoded["ticks"]), decoded["tuning"]) == (1200, tuned["tuning"])
+    assert "too little" in command(*plain, "--tune-in", tmp_path / "short.edf", status=2)["error"]

@@ -42,7 +42,7 @@ def run(arguments: Namespace) -> Reply:
     found = decode(
         read_bundle(arguments.bundle),
         RecordingFile(arguments.recording, file_facts(arguments)),
-        tune_in=tune_in_file(arguments),
+        opening=tune_in_file(arguments),
         model_name=str(arguments.bundle),
         engine=arguments.engine,
         chunk_samples=arguments.chunk,

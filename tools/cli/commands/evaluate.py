@@ -29,10 +29,13 @@ def run(arguments: Namespace) -> Reply:
         read_bundle(arguments.bundle),
         recording_files(arguments),
         arguments.classes,
-        tune_in=tune_in_file(arguments),
+        opening=tune_in_file(arguments),
         model_name=str(arguments.bundle),
         progress=ProgressBars(),
     )
     warn(found.warnings)
     each_file = [{"file": name, **asdict(score)} for name, score in found.recordings]
-    return Reply(asdict(found) | {"recordings": each_file}, score_text(found, found.time_held_back, found.tuning))
+    return Reply(
+        asdict(found) | {"recordings": each_file},
+        score_text(found, found.time_held_back, found.tuning),
+    )
