@@ -4,8 +4,8 @@ import statistics
 
 from ...runtime.core.tuning import Fit, Tuning
 
-# The least `Tuning.moved` for each of these words.
-_MOVES = ((0.0, "as in training"), (0.35, "a little moved"), (0.7, "clearly moved"))
+# The least `Tuning.moved` for each of these words. The same fit gives about 0.1.
+_MOVES = ((0.0, "as in training"), (0.2, "a little moved"), (0.35, "clearly moved"))
 _ODD_GAIN = 1.5  # an electrode this much stronger or weaker than the others is named
 _MOST_NAMED = 4
 FITS = {
