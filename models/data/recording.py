@@ -4,6 +4,7 @@ import hashlib
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 
 from ...arrays import Floats
 from ...errors import InputError
@@ -36,6 +37,8 @@ class Recording:
     emg: tuple[Emg, ...] = ()  # for corticomuscular coherence only
     made_up: int = 0  # how many of the samples bridge short gaps
     resting_s: tuple[tuple[float, float], ...] = ()  # start and end of each long, uncued rest
+    recorded_on: date | None = None  # if the file says
+    opening_s: tuple[float, float] | None = None  # start and end of a session tuning in
 
     @property
     def bridged_share(self) -> float:

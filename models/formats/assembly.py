@@ -27,6 +27,7 @@ from .contents import (
     Signal,
     check_events,
     check_rate,
+    true_date,
 )
 from .event_table import read_events, table_beside
 from .file_hints import UV_PER_UNIT, Facts
@@ -91,6 +92,7 @@ def assemble(path: Path, contents: Contents, facts: Facts, *, on_disk: bool = Tr
         warnings=tuple(notes),
         made_up=contents.made_up,
         emg=tuple(_emg(signal, facts) for signal in signals if _is_emg(signal)),
+        recorded_on=true_date(contents.recorded_on),
     )
 
 

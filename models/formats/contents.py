@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from datetime import date
 from pathlib import Path
 
 from ...arrays import Floats
@@ -43,6 +44,12 @@ class Contents:
     clock: Clock = field(default_factory=Clock.steady)
     notes: list[str] = field(default_factory=list)
     made_up: int = 0  # how many of the samples bridge short gaps
+    recorded_on: date | None = None
+
+
+def true_date(stated: date | None) -> date | None:
+    """None for the dates that stand for "not known": 1970, EDF's 1985, and MNE's 2000."""
+    return None if stated is None or stated <= date(2000, 1, 1) else stated
 
 
 def check_size(path: Path, signals: int, samples: int = 0) -> None:

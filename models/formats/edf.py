@@ -9,6 +9,7 @@ import re
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -60,10 +61,18 @@ def read_edf(path: Path) -> Contents:
     events = clock.retime(events, notes)
     if clock.gaps_s:
         notes.append(f"recording paused {len(clock.gaps_s)} time(s); times leave out the pauses")
-    return Contents(signals, events, clock, notes)
+    return Contents(signals, events, clock, notes, _start_date(content))
 
 
 # The file
+
+
+def _start_date(content: bytes) -> date | None:
+    try:
+        day, month, year = map(int, content[168:176].split(b"."))
+        return date(year + (1900 if year >= 85 else 2000), month, day)
+    except ValueError:
+        return None
 
 
 def _layout(content: bytes, path: Path) -> _EdfLayout:

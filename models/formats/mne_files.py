@@ -140,7 +140,9 @@ def _contents(
             zip(raw.ch_names, raw.get_channel_types(), strict=True)
         )
     ]
-    return Contents(signals, events, notes=list(dict.fromkeys(notes)))
+    began = raw.info["meas_date"]
+    notes = list(dict.fromkeys(notes))
+    return Contents(signals, events, notes=notes, recorded_on=began.date() if began else None)
 
 
 @contextlib.contextmanager

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import date
 from itertools import islice
 from pathlib import Path
 
@@ -24,7 +25,7 @@ from ..data.recording import Recording
 from .assembly import assemble
 from .brainvision import beside
 from .clock import Clock
-from .contents import MAX_FILE_MIB, Contents
+from .contents import MAX_FILE_MIB, Contents, true_date
 from .edf import BYTES_PER_SAMPLE, read_edf
 from .event_table import read_events
 from .file_hints import Facts
@@ -202,4 +203,12 @@ def session_recording(
         stimulated_s=tuple(sorted(trains_s.values())),
         classes=classes,
         warnings=(log.damage,) if log.damage else (),
+        recorded_on=_date_of(header.started_at),
     )
+
+
+def _date_of(started_at: str) -> date | None:
+    try:
+        return true_date(date.fromisoformat(started_at[:10]))
+    except ValueError:
+        return None

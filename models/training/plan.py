@@ -32,6 +32,7 @@ class Options:
     max_false_rate: float = 0.1
     seed: int = 0
     clean: str | None = None  # "faster"; applied by `train`, since it differs for each person
+    days: tuple[str, ...] | None = None  # a name for each recording's day; None asks the files
 
 
 @dataclass(frozen=True, eq=False)

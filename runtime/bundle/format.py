@@ -23,6 +23,16 @@ _DIGEST_BYTES = 32
 
 
 @dataclass(frozen=True)
+class HeldOutDay:
+    """What a model that had not seen this day did on it, once it had tuned in."""
+
+    name: str
+    trials: int
+    hit_rate: float | None
+    false_trigger_rate: float | None
+
+
+@dataclass(frozen=True)
 class Validation:
     """Figures from trials that neither the decoder nor the trigger settings had seen."""
 
@@ -35,6 +45,7 @@ class Validation:
     false_trigger_rate: float | None
     false_triggers_per_minute: float | None
     median_latency_s: float | None
+    days: tuple[HeldOutDay, ...] = added(())  # none if stretches of time were held out instead
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from ....models.decoders import DECODERS, find_recipe
 from ...wording import percent, table
 from ..console import ProgressBars, Reply, warn
-from ..options.common import CLASSES_HELP, add_output
+from ..options.common import CLASSES_HELP, add_output, names
 from ..options.recording import add_file_options, recording_files
 from ..options.training import add_cleaning_options, add_model_options, model_options
 
@@ -30,6 +30,12 @@ def add_arguments(parser: ArgumentParser) -> None:
     add("--decoder", choices=decoders, metavar="D", help=f"{', '.join(decoders)}; default: lda")
     add("--from", dest="prior", type=Path, metavar="OLD.vol", help="a prior, or the last model")
     add("--unlabelled", action="store_true", help="only re-centre --from on this EEG")
+    add(
+        "--days",
+        type=names,
+        metavar="A,A,B",
+        help="a name for each recording's day; default: by the files' dates or names",
+    )
     add_model_options(parser)
     add_cleaning_options(parser)
     add_file_options(parser)

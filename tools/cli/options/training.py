@@ -81,6 +81,7 @@ def model_options(arguments: Namespace, decoder: str | None) -> "Options":
         max_false_rate=arguments.max_false_rate,
         seed=arguments.seed,
         clean=getattr(arguments, "clean", None),
+        days=getattr(arguments, "days", None),
     )
 
 
