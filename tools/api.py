@@ -211,12 +211,14 @@ def train(
     settings: Mapping[str, object] | None = None,
     max_false_rate: float = 0.1,
     clean: str | None = None,
+    days: Sequence[str] | None = None,
     progress: OnProgress | None = None,
 ) -> TrainedModel:
     """Trains and validates a model on one person's cued recordings, as `volition train` does.
 
     `classes` says which events are which class, as in "rest=T0,move=T1+T2". By default all EEG
     channels and the decoder "lda" are used. `bands` are in Hz, and `window` is in seconds.
+    `days` names each recording's day, where their dates and file names do not tell.
     A model that is unfit for therapy is returned too: see its `fit_for_therapy`.
     """
     with _in_python_words() as said:
@@ -237,6 +239,7 @@ def train(
             max_false_rate=_number("max_false_rate", max_false_rate, 0.01, 0.5),
             seed=int(_number("seed", seed, 0, 2**32 - 1)),
             clean=clean,
+            days=None if days is None else _names("days", days),
         )
         if not (prior is None or isinstance(prior, TrainedModel)):
             prior = load_model(prior)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 from ...errors import InputError
 from .recording import Recording
@@ -9,10 +10,23 @@ from .recording import Recording
 _IN_A_NAME = re.compile(r"(?<![a-z])(?:day[ _-]?(\d{1,4})(?!\d)|ses-([a-z0-9]+))", re.IGNORECASE)
 
 
-def days_of(recordings: Sequence[Recording], told: Sequence[str] | None = None) -> list[str | None]:
-    """A name for each recording's day, or None where it is not known.
+def with_days(
+    recordings: Sequence[Recording], told: Sequence[str] | None = None
+) -> list[Recording]:
+    """The same recordings, each with a name for its day if that is known."""
+    days = _days_of(recordings, told)
+    return [replace(each, day=day) for each, day in zip(recordings, days, strict=True)]
 
-    What the user has `told` comes first, then the files' own dates, then their names. Dates that
+
+def by_day(recordings: Sequence[Recording]) -> dict[str | None, list[Recording]]:
+    grouped: dict[str | None, list[Recording]] = {}
+    for recording in recordings:
+        grouped.setdefault(recording.day, []).append(recording)
+    return grouped
+
+
+def _days_of(recordings: Sequence[Recording], told: Sequence[str] | None) -> list[str | None]:
+    """What the user has `told` comes first, then the files' own dates, then their names. Dates that
     are all the same say nothing, since many files are given a stock date to hide the real one.
     """
     if told is not None:
@@ -22,7 +36,7 @@ def days_of(recordings: Sequence[Recording], told: Sequence[str] | None = None) 
                 "Give one for each, in their order, as in --days mon,mon,tue."
             )
         return list(told)
-    dated = [each.recorded_on and each.recorded_on.isoformat() for each in recordings]
+    dated = [str(each.recorded_on) if each.recorded_on else None for each in recordings]
     named = [_day_in(each.name) for each in recordings]
     for days in (dated, named):
         if len(set(days) - {None}) > 1:

@@ -38,6 +38,7 @@ class Recording:
     made_up: int = 0  # how many of the samples bridge short gaps
     resting_s: tuple[tuple[float, float], ...] = ()  # start and end of each long, uncued rest
     recorded_on: date | None = None  # if the file says
+    day: str | None = None  # a name for it, once `days.with_days` has told several apart
     opening_s: tuple[float, float] | None = None  # start and end of a session tuning in
 
     @property
@@ -68,6 +69,31 @@ class Recording:
             self,
             channels=tuple(self.channels[column] for column in columns),
             samples_uv=self.samples_uv[:, columns],
+        )
+
+    def excerpt(self, start_s: float, end_s: float) -> "Recording":
+        """That stretch, with its times counted from its start. Events may overhang it."""
+
+        def cut(samples_uv: Floats, rate_hz: float) -> Floats:
+            return samples_uv[round(start_s * rate_hz) : round(end_s * rate_hz)]
+
+        def clipped(spans_s: Sequence[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+            inside = ((max(first, start_s), min(last, end_s)) for first, last in spans_s)
+            return tuple((a - start_s, b - start_s) for a, b in inside if a < b)
+
+        return replace(
+            self,
+            samples_uv=cut(self.samples_uv, self.rate_hz),
+            events=tuple(
+                replace(each, onset_s=each.onset_s - start_s)
+                for each in self.events
+                if each.onset_s < end_s and start_s <= each.onset_s + each.duration_s
+            ),
+            gaps_s=tuple(gap_s - start_s for gap_s in self.gaps_s if start_s <= gap_s < end_s),
+            stimulated_s=clipped(self.stimulated_s),
+            resting_s=clipped(self.resting_s),
+            emg=tuple(replace(e, samples_uv=cut(e.samples_uv, e.rate_hz)) for e in self.emg),
+            opening_s=None,
         )
 
     def fingerprint(self, channels: Sequence[str]) -> str:

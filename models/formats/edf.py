@@ -61,7 +61,7 @@ def read_edf(path: Path) -> Contents:
     events = clock.retime(events, notes)
     if clock.gaps_s:
         notes.append(f"recording paused {len(clock.gaps_s)} time(s); times leave out the pauses")
-    return Contents(signals, events, clock, notes, _start_date(content))
+    return Contents(signals, events, clock, notes, recorded_on=_start_date(content))
 
 
 # The file

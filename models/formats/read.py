@@ -17,7 +17,7 @@ from ...hw.ticks import TICKS_PER_S
 from ...runtime.bundle import format as bundle
 from ...runtime.core.decision import Notice
 from ...runtime.core.protocols import as_calibration
-from ...runtime.core.trials import Result
+from ...runtime.core.trials import Phase, Result
 from ...runtime.core.trigger import REST
 from ...runtime.log import format as session
 from ...runtime.orders import signing
@@ -161,12 +161,17 @@ def session_recording(
     gaps_s: list[float] = []
     trains_s: dict[int, tuple[float, float]] = {}
     samples = made_up = 0
+    opened_s = tuned_s = None
     for entry in log.entries() if entries is None else entries:
         start, samples = samples, samples + len(entry.samples_uv)
         blocks.append(entry.samples_uv)
         made_up += entry.made_up
         played += entry.events
         for decision in entry.decisions:
+            if opened_s is None and decision.cue and decision.cue.phase is Phase.TUNING:
+                opened_s = decision.time_s
+            if tuned_s is None and decision.tuning:
+                tuned_s = decision.time_s
             if (ended := decision.ended) is None:
                 continue
             # What follows a trigger is left out of rest and attempts alike, or the old decoder's
@@ -204,6 +209,7 @@ def session_recording(
         classes=classes,
         warnings=(log.damage,) if log.damage else (),
         recorded_on=_date_of(header.started_at),
+        opening_s=(opened_s, tuned_s) if opened_s and tuned_s else None,
     )
 
 

@@ -22,6 +22,8 @@ from .trigger_tuning import choose, fire, tabulate, trade
 HELD_TICKS = TICKS_PER_S
 _LAST_TICKS = 4
 
+FoldModels = Sequence[tuple[slice, TrainedDecoder]]  # each fold, and a model trained without it
+
 
 def time_folds(dataset: Dataset, count: int) -> list[slice]:
     """Unbroken stretches of ticks with about as many trials each, cut where a trial starts."""
@@ -40,11 +42,10 @@ def outputs(model: TrainedDecoder, dataset: Dataset, span: slice = slice(None)) 
     return found
 
 
-def held_out_outputs(
+def fit_folds(
     dataset: Dataset, fit: Callable[[Dataset], TrainedDecoder], folds: Sequence[slice]
-) -> Floats:
-    """(ticks, classes): each fold's output from a model that was trained without it."""
-    found = np.full((len(dataset.usable), len(dataset.classes.names)), np.nan)
+) -> FoldModels:
+    models = []
     for fold in progress(folds, "Validating"):
         others = dataset.without(fold)
         if absent := [name for name, count in others.trial_counts().items() if count < 2]:
@@ -52,7 +53,15 @@ def held_out_outputs(
                 f"nearly all {absent[0]} trials lie in one stretch of time, so the model cannot "
                 "be validated. Record the classes in turn, not one after the other."
             )
-        found[fold] = outputs(fit(others), dataset, fold)
+        models.append((fold, fit(others)))
+    return models
+
+
+def held_out_outputs(dataset: Dataset, models: FoldModels) -> Floats:
+    """(ticks, classes): each fold's output from the model that was trained without it."""
+    found = np.full((len(dataset.usable), len(dataset.classes.names)), np.nan)
+    for fold, model in models:
+        found[fold] = outputs(model, dataset, fold)
     return found
 
 

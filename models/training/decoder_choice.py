@@ -14,6 +14,8 @@ from ..data.dataset import Dataset
 from ..evaluation.scores import Outcome
 from ..evaluation.verdict import judge
 from .cross_validation import (
+    FoldModels,
+    fit_folds,
     held_out_outputs,
     hold_after_cuts,
     outcomes_with_cuts,
@@ -48,6 +50,7 @@ class Choice:
     candidates: tuple[Candidate, ...]
     held_out: Floats  # (ticks, classes), of the winner
     trade: Floats  # of the winner; see trigger_tuning.trade
+    models: FoldModels  # of the winner
 
 
 def quick_decoders(instant: bool) -> tuple[str, ...]:
@@ -60,9 +63,10 @@ def choose_decoder(
 ) -> Choice:
     """Each plan has its own dataset, and all are of the same recordings."""
     folds = time_folds(datasets[0], FOLDS)
-    outer, inner, overall = [], [], []
+    models, outer, inner, overall = [], [], [], []
     for plan, dataset in progress(list(zip(plans, datasets, strict=True)), "Choosing"):
-        outer.append(held_out_outputs(dataset, plan.fit, folds))
+        models.append(fit_folds(dataset, plan.fit, folds))
+        outer.append(held_out_outputs(dataset, models[-1]))
         overall.append(validate(dataset, outer[-1], folds, plan.grid, max_false_rate))
         inner.append(_inner_validations(plan, dataset, folds, max_false_rate))
 
@@ -95,7 +99,7 @@ def choose_decoder(
         alone = tuple(f"as {plans[best].decoder} alone, {reason}" for reason in reasons)
         validation = replace(validation, fit_for_therapy=False, reasons=alone)
     _, trigger, trade = overall[best]
-    return Choice(best, trigger, validation, candidates, outer[best], trade)
+    return Choice(best, trigger, validation, candidates, outer[best], trade, models[best])
 
 
 def _inner_validations(

@@ -10,6 +10,7 @@ from ...runtime.bundle.format import Bundle, ConfoundAnalysis, PoorElectrode, Va
 from ...runtime.core.detector import Detector
 from ..data.classes import Classes, parse_classes
 from ..data.dataset import Dataset, build_dataset
+from ..data.days import by_day, with_days
 from ..data.labelled_trials import check_labels
 from ..data.recording import Recording
 from ..data.signal_baseline import noisy_electrodes, with_baseline
@@ -17,12 +18,15 @@ from ..decoders.recipe import TrainedDecoder
 from ..evaluation.confounds import analyse_confounds
 from ..evaluation.timer_control import NEVER, TIMER, WHY_UNFIT, timer_outcomes
 from ..evaluation.verdict import judge
+from .across_days import validate_across_days
 from .bad_electrodes import inherited_mixing, noisy_within, to_leave_out, without_noisy
-from .cross_validation import held_out_outputs, time_folds, validate
+from .common_level import at_common_level, unusable_days
+from .cross_validation import FoldModels, fit_folds, held_out_outputs, time_folds, validate
 from .decoder_choice import AUTO, Candidate, choose_decoder, quick_decoders
 from .faster_cleaning import CleaningReport, faster
 from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS, check_trials
+from .spare_electrodes import find_spare
 from .training_day import training_day
 from .trigger_tuning import recall
 
@@ -46,16 +50,57 @@ class Trained:
     trigger_record: Floats | None = None  # see trigger_tuning.record
     grounds: ConfoundAnalysis | None = None
     bad_electrodes: tuple[PoorElectrode, ...] = ()
+    unused: tuple[str, ...] = ()  # the names of recordings that were left out
 
 
 def train(
     recordings: Sequence[Recording], classes: Classes, options: Options, prior: Bundle | None = None
 ) -> Trained:
-    """Train and validate a decoder, starting from the `prior` bundle if there is one."""
-    check_labels(recordings, classes)
-    plans = _plans(recordings, classes, options, prior)
-    plan = plans[0]
+    """Train and validate a decoder, starting from the `prior` bundle if there is one.
+
+    Recordings that span days are validated across them.
+    """
+    recordings = with_days(recordings, options.days)
+    if len(by_day(recordings).keys() - {None}) < 2:
+        return train_once(recordings, classes, options, prior)
+    plan = _plans(recordings, classes, options, prior)[0]
     prints = fingerprints(recordings, plan.chain.channels)
+    seen = {each.day for each, mark in zip(recordings, prints, strict=True) if mark in plan.seen}
+    # Cleaning rebuilds a day's dead electrode, so that the day is not lost.
+    bad = {} if options.clean else unusable_days(recordings, plan.chain, plan.quality)
+    kept = [each for each in recordings if each.day not in bad]
+    warnings = [
+        f"left out {day or 'the undated EEG'} as unusable: {why}" for day, why in bad.items()
+    ]
+    trained = train_once(kept, classes, options, prior)
+    options = replace(options, channels=options.channels or plan.chain.channels)
+
+    def train_on(others: Sequence[Recording]) -> tuple[Detector, TrainedDecoder]:
+        own = train_once(others, classes, options, prior)
+        return own.detector, own.model
+
+    validation = trained.validation
+    if validation and trained.decoder != TIMER and len(by_day(kept).keys() - {None}) > 1:
+        across = validate_across_days(kept, classes, train_on, options.max_false_rate, seen)
+        validation = across.validation or validation
+        warnings += across.warnings
+    return replace(
+        trained,
+        validation=validation,
+        warnings=(*warnings, *trained.warnings),
+        unused=tuple(each.name for each in recordings if each.day in bad),
+    )
+
+
+def train_once(
+    given: Sequence[Recording], classes: Classes, options: Options, prior: Bundle | None = None
+) -> Trained:
+    """Train on all of these, and validate over stretches of time."""
+    check_labels(given, classes)
+    plans = _plans(given, classes, options, prior)
+    plan = plans[0]
+    prints = fingerprints(given, plan.chain.channels)
+    recordings = at_common_level(given, plan.chain.channels, plan.quality)
     # Recordings that the prior has seen can be trained on again, but never validated on.
     known = [each for each, mark in zip(recordings, prints, strict=True) if mark in plan.seen]
     recordings = [*known, *(each for each in recordings if each not in known)]
@@ -63,7 +108,7 @@ def train(
     if not (prior or options.clean) and (bad := to_leave_out(recordings, plans[0], datasets[0])):
         names = {each.name for each in bad}
         sound = tuple(name for name in plan.chain.channels if name not in names)
-        return _naming(bad, train(recordings, classes, replace(options, channels=sound)))
+        return _naming(bad, train_once(given, classes, replace(options, channels=sound)))
     for dataset in datasets:
         _check_trials(dataset, recordings)
 
@@ -74,11 +119,12 @@ def train(
     candidates: tuple[Candidate, ...] = ()
     warnings: tuple[str, ...] = ()
     grounds = held_out = None
+    models: FoldModels = ()
     if len(plans) > 1:
         choice = choose_decoder(plans, datasets, options.max_false_rate)
         plan, dataset = plans[choice.index], datasets[choice.index]
         validation, trigger, candidates = choice.validation, choice.trigger, choice.candidates
-        held_out, unseen = choice.held_out, dataset
+        held_out, unseen, models = choice.held_out, dataset, choice.models
         grounds = analyse_confounds(recordings, dataset, choice.held_out, choice.trade)
     elif prior and min(unseen.trial_counts().values()) < FEWEST_TRIALS:
         validation, trigger = None, prior.detector.trigger
@@ -90,7 +136,8 @@ def train(
         validation, trigger = _validate_timer(plan, dataset, unseen, options), NEVER
     else:
         folds = time_folds(unseen, plan.recipe.folds)
-        held_out = held_out_outputs(dataset, plan.fit, folds)
+        models = fit_folds(dataset, plan.fit, folds)
+        held_out = held_out_outputs(dataset, models)
         cohort = recall(plan.grid, record)
         validation, trigger, trade = validate(
             unseen, held_out, folds, plan.grid, options.max_false_rate, cohort
@@ -98,13 +145,15 @@ def train(
         grounds = analyse_confounds(recordings, unseen, held_out, trade)
     detector = Detector(classes.names, plan.chain, plan.quality, trigger)
     day = training_day(detector, recordings, options.max_false_rate, unseen.trials, held_out)
+    detector = replace(detector, training_day=day)
+    spare = find_spare(recordings, unseen, models, detector) if models else ()
     doubts = grounds.warnings if grounds else ()
     trained = Trained(
         decoder=plan.decoder,
         settings=dict(plan.job.settings),
         model=plan.fit(dataset),
         classes=classes,
-        detector=replace(detector, training_day=day),
+        detector=replace(detector, spare=spare),
         validation=validation,
         seen=tuple(dict.fromkeys(plan.seen + prints)),
         warnings=(*plan.warnings, *dataset.warnings, *warnings, *doubts),
@@ -113,7 +162,7 @@ def train(
         cleaning=cleaning,
         grounds=grounds,
     )
-    return _naming(noisy_within(recordings, plan), trained)
+    return _naming(noisy_within(given, plan), trained)
 
 
 def recentre(recordings: Sequence[Recording], options: Options, prior: Bundle) -> Trained:

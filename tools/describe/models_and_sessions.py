@@ -12,6 +12,7 @@ from ...runtime.log.tally import BUDGET_MS, Tally
 from ..wording import amount, bridged, clock, percent, table
 from .faults import OUTPUT_ON_REMEDY, what_went_wrong
 from .tuning import tuning_rows
+from .validation import day_words, held_out_words, remedy_words, spare_words
 
 ANSWERS = ("none", "a little", "strong")  # on pain and on tiredness, by the number that is logged
 SKIN_ANSWERS = ("fine", "sore", "sore")
@@ -35,6 +36,8 @@ def bundle_figures(bundle: Bundle) -> dict[str, Any]:
         "bad_electrodes": [asdict(each) for each in bundle.bad_electrodes],
         **(asdict(bundle.validation) if bundle.validation else validation),
         "fit_for_therapy": bundle.fit_for_therapy,
+        "validated_across_days": bool(bundle.validation and bundle.validation.days),
+        "spare": bundle.detector.spare,
     }
 
 
@@ -52,17 +55,16 @@ def bundle_text(bundle: Bundle) -> str:
         return f"{table(rows)}\nNot fit for therapy: it has not been validated on this person."
     trials = ", ".join(f"{count} {name}" for name, count in validation.trials.items())
     rows += [
-        ("Validated on", f"{trials} trials, each held out in turn"),
+        ("Validated on", f"{trials} trials, {held_out_words(validation)}"),
         ("Trial accuracy", f"{validation.balanced_accuracy:.0%} (p = {validation.p_value:.2g})"),
         *_trigger_rows(validation),
+        *((f"  {day.name}", day_words(day)) for day in validation.days),
+        ("Can spare", spare_words(bundle.detector)),
     ]
     if validation.fit_for_therapy:
         return f"{table(rows)}\n{_fit_verdict(bundle)}"
     reasons = "".join(f"\n  - {reason}" for reason in validation.reasons)
-    return (
-        f"{table(rows)}\nNot fit for therapy:{reasons}\n"
-        "Check the electrodes over the motor area, record more trials, and train again."
-    )
+    return f"{table(rows)}\nNot fit for therapy:{reasons}\n{remedy_words(validation)}"
 
 
 def _fit_verdict(bundle: Bundle) -> str:

@@ -16,7 +16,7 @@ from ...models.evaluation.scores import score
 from ...models.parallel import spread, workers
 from ...models.training.plan import Options, fingerprints
 from ...models.training.pretrain import pretrain
-from ...models.training.train import train
+from ...models.training.train import train_once
 from ...progress import OnProgress
 from ...runtime.bundle.format import Bundle
 from ..describe.comparison import PersonResult
@@ -113,7 +113,7 @@ def try_on(
 ) -> PersonResult:
     started_s = time.monotonic()
     try:
-        bundle = build_bundle(train(person.calibration, classes, options, prior), [])
+        bundle = build_bundle(train_once(person.calibration, classes, options, prior), [])
         training_s = time.monotonic() - started_s
         results = [each for test in person.test for each in bundle_outcomes(bundle, test, classes)]
     except InputError as refusal:

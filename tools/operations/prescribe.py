@@ -6,7 +6,7 @@ A draft is dated when it is made, so it counts as signed before any report that 
 import datetime
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
@@ -28,6 +28,7 @@ from ...runtime.orders.prescription import (
     read_prescription,
 )
 from ..describe.orders import order_text
+from ..describe.validation import evidence_words
 
 _NO_TUNE_IN = (
     "sessions will not tune in to the day's cap, so the model may miss most attempts once the cap "
@@ -55,7 +56,8 @@ def draft_prescription(
 ) -> Draft:
     """`seen` names the patient's reports of pain or sore skin that the therapist has seen."""
     data, where = read_bundle_bytes(model), str(model)
-    attempts = _fit_for_therapy(data, where).detector.attempts
+    bundle = _fit_for_therapy(data, where)
+    attempts = bundle.detector.attempts
     form = read_prescription(written, attempts) if isinstance(written, Path) else written
     try:
         check_trains(form.prescription.dose.trains, attempts)
@@ -68,7 +70,10 @@ def draft_prescription(
         raise InputError(
             f"{where}: this is {owner}'s model, and was not validated on {form.patient}."
         )
-    return _dated(form, _name(written), unsigned(data, where), seen)
+    draft = _dated(form, _name(written), unsigned(data, where), seen)
+    if not (bundle.validation and form.prescription.stimulates):
+        return draft
+    return replace(draft, words=f"{draft.words}\n  {evidence_words(bundle.validation)}")
 
 
 def draft_calibration(written: Path | PrescriptionForm) -> Draft:

@@ -64,7 +64,8 @@ def train(
         else:
             raise InputError("--unlabelled re-centres a prior. Name one with --from.")
         warnings[:0] = trained.warnings
-        bundle = build_bundle(trained, [each.name for each in loaded], tflite=tflite)
+        names = [each.name for each in loaded if each.name not in trained.unused]
+        bundle = build_bundle(trained, names, tflite=tflite)
         if output:
             write_atomically(output, bundle_bytes(bundle))
         return TrainResult(bundle, trained.candidates, trained.cleaning, tuple(warnings))

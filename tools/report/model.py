@@ -23,6 +23,7 @@ from ...runtime.bundle.format import (
 from ...runtime.orders import signing
 from ..describe.models_and_sessions import bundle_figures
 from ..describe.orders import order_figures, order_text
+from ..describe.validation import day_words, held_out_words, remedy_words, spare_words
 from ..html import Content, Html, facts, note, page, section, table, tag
 from . import model_plots
 from .style import drawing
@@ -101,7 +102,7 @@ def _advice(bundle: Bundle, signed: signing.Signed | None) -> tuple[str, str, li
     doubts = [f"{_sentence(c.finding)} {_CHECKS.get(c.name, ('', ''))[1]}" for c in suspects]
     bad = [_sentence(each.finding) for each in bundle.bad_electrodes]
     if not found.fit_for_therapy:
-        how = "Check the electrodes over the motor area, record more trials, and train again."
+        how = remedy_words(found)
         if bundle.decoder == TIMER:
             how = "Train with another decoder."
         return "urgent", "Not fit for therapy", [*map(_sentence, found.reasons), *doubts, *bad, how]
@@ -179,7 +180,8 @@ def _validation(found: Validation, intervals: dict[str, list[float]]) -> list[tu
         ("False triggers", [share("false_trigger_rate", f" of {rests} rest periods"), often]),
         ("Time to trigger", latency),
         ("Trial accuracy", [share("balanced_accuracy", ""), luck]),
-        ("Measured on", "Calibration trials, each held out in turn. Another day may be worse."),
+        ("Measured on", f"Trials {held_out_words(found)}."),
+        *((f"On {day.name}", f"{day_words(day)}.") for day in found.days),
     ]
 
 
@@ -231,6 +233,7 @@ def _about(bundle: Bundle) -> list[tuple[str, str]]:
     return [
         ("Decoder", f"{bundle.decoder}, on the last {window_s:.2g} s at {bands} Hz"),
         ("Electrodes", f"{' '.join(chain.channels)}, at {chain.rate_hz:g} Hz"),
+        ("Can spare", _sentence(spare_words(bundle.detector))),
         ("Classes", bundle.class_spec),
         ("Trained on", ", ".join(bundle.trained_on) or "Not recorded"),
         ("Written by", f"Volition {bundle.software}"),
