@@ -3,12 +3,12 @@
 Each person's model is trained on two days. The next is opened on its first 20 trials, and scored.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from volition.benchmarks.physionet import DATA
+from benchmarks.physionet import DATA
 from volition.models.data.classes import Classes, parse_classes
 from volition.models.data.days import with_days
 from volition.models.data.recording import Recording
@@ -34,13 +34,13 @@ def people() -> Iterator[tuple[list[Path], Classes]]:
 def measure(paths: list[Path], classes: Classes) -> np.ndarray:
     """(FIGURES, 3): same-day, across days, and on the further day."""
 
-    def train_on(others: list[Recording]) -> tuple[Detector, TrainedDecoder]:
+    def train_on(others: Sequence[Recording]) -> tuple[Detector, TrainedDecoder]:
         own = train_once(others, classes, Options())
         return own.detector, own.model
 
     *known, further = with_days([read_recording(path) for path in paths])
     trained = train_once(known, classes, Options())
-    across = validate_across_days(known, classes, lambda each: train_on(list(each)), 0.1)
+    across = validate_across_days(known, classes, train_on, 0.1)
     results, warnings = day_outcomes(trained.detector, trained.model, [further], classes)
     for warning in (*across.warnings, *warnings):
         print(f"  {warning}")

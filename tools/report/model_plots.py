@@ -48,6 +48,8 @@ def trade(bundle: Bundle, grounds: ConfoundAnalysis, intervals: dict[str, list[f
         "The lines can turn back, since after an early trigger the model must return to rest "
         "before it fires again. To move the choice, train with another --max-false-rate."
     )
+    if found and found.days:
+        caption += " The lines are same-day figures; the cross is from days that were held out."
     return picture(figure, "The trade", caption)
 
 
