@@ -28,6 +28,7 @@ class Options:
     channels: tuple[str, ...] | None = None
     bands_hz: tuple[tuple[float, float], ...] | None = None
     window_s: float | None = None
+    rate_hz: float | None = None  # at which the decoder works; None is the slowest recording's
     settings: Mapping[str, str] = field(default_factory=dict)
     max_false_rate: float = 0.1
     seed: int = 0
@@ -69,7 +70,8 @@ def make_plan(
         # Use the lowest rate, since resampling can drop detail but cannot add it.
         slowest = min(recordings, key=lambda each: each.rate_hz)
         check_rate(slowest)
-        chain = design_chain(_channels(recordings[0], options.channels), slowest.rate_hz, signal)
+        rate_hz = options.rate_hz or slowest.rate_hz
+        chain = design_chain(_channels(recordings[0], options.channels), rate_hz, signal)
         chain = _with_hop(chain, hop_samples)
         return Plan(decoder, recipe, TrainingJob(options.seed, settings), chain, NEW_LIMITS, grid)
 

@@ -9,6 +9,7 @@ from ..data.classes import Classes
 from ..data.dataset import Dataset, build_dataset
 from ..data.labelled_trials import check_labels
 from ..data.recording import Recording
+from ..decoders import find_recipe
 from ..decoders.recipe import TrainedDecoder
 from ..parallel import spread
 from .cross_validation import outputs
@@ -25,20 +26,15 @@ def pretrain(
 ) -> Trained:
     everything = [each for recordings in people.values() for each in recordings]
     check_labels(everything, classes)
-    options = replace(options, decoder=options.decoder or DEFAULT_DECODER)
-    plan = make_plan(everything, classes, options)
-    if plan.recipe.pretrain is None:
-        raise InputError(
-            f"a {plan.decoder} model does not carry over between people. "
-            f"Use {DEFAULT_DECODER}, lda or another network."
-        )
-    seen = fingerprints(everything, plan.chain.channels)
+    plan = make_plan(everything, classes, replace(options, decoder=check_decoder(options)))
+    fingerprints(everything, plan.chain.channels)  # refuses a recording that is there twice
     tasks = [(each, classes, plan.chain, plan.quality) for each in people.values()]
-    datasets, warnings = [], []
+    datasets, kept, warnings = [], [], []
     for name, dataset in zip(people, spread(build_dataset, tasks, "Filtering"), strict=True):
         warnings += [f"{name}: {warning}" for warning in dataset.warnings]
         if min(dataset.trial_counts().values()) >= FEWEST_TRIALS:
             datasets.append(dataset)
+            kept.append(name)
         else:
             warnings.append(f"{name} is left out, with under {FEWEST_TRIALS} trials of a class")
     if len(datasets) < 2:
@@ -58,10 +54,22 @@ def pretrain(
         classes=classes,
         detector=Detector(classes.names, plan.chain, plan.quality, trigger),
         validation=None,
-        seen=seen,
+        seen=fingerprints([each for name in kept for each in people[name]], plan.chain.channels),
+        people=tuple(kept),
         warnings=tuple(warnings),
         trigger_record=record(plan.grid, table),
     )
+
+
+def check_decoder(options: Options) -> str:
+    """The decoder's name, if it can be a prior."""
+    name = options.decoder or DEFAULT_DECODER
+    if find_recipe(name).pretrain is None:
+        raise InputError(
+            f"a {name} model does not carry over between people. "
+            f"Use {DEFAULT_DECODER}, lda or another network."
+        )
+    return name
 
 
 def _fit(plan: Plan, datasets: Sequence[Dataset]) -> TrainedDecoder:

@@ -48,6 +48,7 @@ class Trained:
     candidates: tuple[Candidate, ...] = ()  # what `auto` chose among
     cleaning: CleaningReport | None = None
     trigger_record: Floats | None = None  # see trigger_tuning.record
+    people: tuple[str, ...] = ()  # that a prior has learned from
     grounds: ConfoundAnalysis | None = None
     bad_electrodes: tuple[PoorElectrode, ...] = ()
     unused: tuple[str, ...] = ()  # the names of recordings that were left out

@@ -71,3 +71,4 @@ class CohortFolder:
     path: Path
     match: Sequence[str] = ()  # patterns of the files to train on; with none, all of them
     facts: Facts = field(default_factory=Facts)
+    rest: Sequence[str] = ()  # patterns of the files that are uncued rest; only for a prior

@@ -8,8 +8,15 @@ from ...errors import InputError
 from ...exporters.model.bundle import build_bundle
 from ...exporters.model.tflite import check_tflite
 from ...files import check_output, write_atomically
-from ...models.data.cohort import find_cohort
+from ...hw.electrodes import pick
+from ...hw.simulation.patient import MONTAGE_16
+from ...models.data import physionet
+from ...models.data.classes import Classes, parse_classes
+from ...models.data.cohort import USUAL_FILES, find_cohort, matches
+from ...models.data.long_rest import as_rest
+from ...models.data.physionet import PhysioNet
 from ...models.data.recording import Recording
+from ...models.formats.file_hints import Facts
 from ...models.parallel import workers
 from ...models.training import pretrain as pretraining
 from ...models.training import train as training
@@ -18,8 +25,11 @@ from ...models.training.faster_cleaning import CleaningReport
 from ...models.training.plan import Options
 from ...progress import OnProgress
 from ...runtime.bundle.format import MAGIC, Bundle, bundle_bytes
+from ...runtime.core.trigger import REST
 from .context import operation
 from .recordings import CohortFolder, RecordingFile, classes_of, load, load_cohort
+
+People = dict[str, list[Recording]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +43,9 @@ class TrainResult:
 @dataclass(frozen=True, eq=False)
 class PretrainResult:
     bundle: Bundle
-    people: int
+    people: int  # that it learned from
     recordings: int
+    rest_minutes: float  # in resting recordings
     warnings: tuple[str, ...]
 
 
@@ -72,7 +83,7 @@ def train(
 
 
 def pretrain(
-    cohort: CohortFolder,
+    cohort: CohortFolder | PhysioNet,
     classes: str | None,
     options: Options,
     *,
@@ -84,14 +95,49 @@ def pretrain(
     with operation(progress) as warnings:
         if output:
             check_output(output, replaces=MAGIC)
-        files = find_cohort(cohort.path, cohort.match)
-        people = load_cohort(files, options.channels, cohort.facts, warnings)
-        everything = [each for recordings in people.values() for each in recordings]
-        named = classes_of(everything, classes)
+        if isinstance(cohort, PhysioNet):
+            people, named = _public_people(cohort, classes, options, warnings)
+        else:
+            people, named = _own_people(cohort, classes, options, warnings)
         with workers(jobs, dask_address):
             trained = pretraining.pretrain(people, named, options)
         warnings[:0] = trained.warnings
         bundle = build_bundle(trained, [])  # a prior goes to many homes, so it names no files
         if output:
             write_atomically(output, bundle_bytes(bundle))
-        return PretrainResult(bundle, len(people), len(everything), tuple(warnings))
+        used = [each for name in trained.people for each in people[name]]
+        rest_s = sum(end - start for each in used for start, end in each.resting_s)
+        return PretrainResult(bundle, len(trained.people), len(used), rest_s / 60, tuple(warnings))
+
+
+def _own_people(
+    cohort: CohortFolder, classes: str | None, options: Options, warnings: list[str]
+) -> tuple[People, Classes]:
+    files = find_cohort(cohort.path, (*(cohort.match or USUAL_FILES), *cohort.rest))
+    for pattern in cohort.rest:
+        if not any(matches(path, [pattern]) for paths in files.values() for path in paths):
+            raise InputError(f"--rest {pattern}: no file in {cohort.path} is named like this.")
+    people = load_cohort(files, options.channels, cohort.facts, warnings)
+    named = classes_of([each for own in people.values() for each in own], classes)
+    return _with_rest(people, cohort.rest, named), named
+
+
+def _public_people(
+    cohort: PhysioNet, classes: str | None, options: Options, warnings: list[str]
+) -> tuple[People, Classes]:
+    named, channels = parse_classes(classes or physionet.CLASSES), options.channels or MONTAGE_16
+    # What can be refused is refused before a long download.
+    pick(channels, physionet.CHANNELS, "PhysioNet's cap")
+    pretraining.check_decoder(options)
+    files = physionet.gather(cohort, warnings, resting=REST in named.names)
+    people = load_cohort(files, channels, Facts(), warnings)
+    return _with_rest(people, physionet.RESTING_FILES, named), named
+
+
+def _with_rest(people: People, patterns: Sequence[str], classes: Classes) -> People:
+    return {
+        name: [
+            as_rest(each, classes) if matches(Path(each.name), patterns) else each for each in own
+        ]
+        for name, own in people.items()
+    }

@@ -85,9 +85,15 @@ def model_options(arguments: Namespace, decoder: str | None) -> "Options":
     )
 
 
-def add_cohort_options(parser: ArgumentParser) -> None:
+def add_cohort_options(parser: ArgumentParser, *, needs_folder: bool = True) -> None:
     add = parser.add_argument
-    add("folder", type=Path, metavar="DIR", help="a folder with a sub-folder for each person")
+    add(
+        "folder",
+        type=Path,
+        nargs=None if needs_folder else "?",
+        metavar="DIR",
+        help="a folder with a sub-folder for each person",
+    )
     add("--classes", metavar="SPEC", help=CLASSES_HELP)
     add(
         "--match",
