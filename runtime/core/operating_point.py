@@ -23,8 +23,8 @@ _LARGEST_OFFSET = 20.0
 _PERIOD_OUTPUTS = 4 * TICKS_PER_S // STRIDE_TICKS  # long rest is scored in periods of 4 s
 # A calibration's rest follows a movement, whose rebound makes it easy. Long rest usually lies up
 # to this many spreads nearer to an attempt, and that is no reason to move.
-_LONG_REST_SPREADS = 1.0
-_OFFSET_TRIALS = 2  # training's offset counts as this many of the day's trials,
+_LONG_REST_SPREADS = 0.75
+_OFFSET_TRIALS = 5  # training's offset counts as this many of the day's trials,
 _THRESHOLD_TRIALS = 10  # and its threshold as this many rest periods
 _LONG_REST_WORTH = 0.3  # of a rest trial, for a period of long rest
 _RELEASE_GAP = 0.05  # under the threshold
@@ -77,11 +77,12 @@ def operating_point(heard: Sequence[Heard], detector: Detector) -> Tuning:
     rests = [each for each in heard if each.label == label and len(each.judged)]
     if REST not in classes:
         offsets = _between_sides(groups, usual, len(classes))
+        offsets -= offsets.min()
     elif usual and rests:
         offsets = _from_rest(rests, usual, classes.index(REST))
     else:
         offsets = np.zeros(len(classes))
-    offsets = np.clip(offsets, -_LARGEST_OFFSET, bounds.most_offset).round(4)
+    offsets = np.clip(offsets, -_LARGEST_OFFSET, bounds.most_offset).round(4) + 0.0  # never -0
 
     threshold, release = detector.trigger.threshold, detector.trigger.release
     if REST in classes and rests:
@@ -136,7 +137,7 @@ def _between_sides(
     middle = np.mean([median(np.concatenate(own)) for own in groups.values()], axis=0)
     trials = sum(map(len, groups.values()))
     wanted = usual.centres.mean(axis=0) if usual else 0
-    return np.asarray((wanted - middle) * trials / (trials + 2 * _OFFSET_TRIALS))
+    return np.asarray((wanted - middle) * trials / (trials + _OFFSET_TRIALS))
 
 
 def _from_rest(rests: Sequence[Heard], usual: UsualOutput, rest: int) -> Floats:
@@ -173,12 +174,19 @@ def _threshold(rests: Sequence[Heard], offsets: Floats, detector: Detector) -> t
     # Of n peaks, the k-th lowest is passed by a new one with a chance of 1 - k / (n + 1).
     ranks = np.arange(1, len(peaks) + 1) / (len(peaks) + 1)
     needed = float(np.interp(1 - bounds.false_rate, ranks, np.sort(peaks)))
-    share = worth / (worth + _THRESHOLD_TRIALS)
-    threshold = max(lowest, round(settings.threshold + share * (needed - settings.threshold), 4))
-    # The day's rest must count as rest, or the trigger would never be armed.
+    # The day's rest must count as rest, or the trigger would never be armed. If that raises the
+    # release, the validated threshold rises with it, in odds.
     release = max(settings.release, float(median(np.concatenate(levels))))
+    odds = _odds(settings.threshold) * _odds(release) / _odds(settings.release)
+    expected = odds / (1 + odds)
+    threshold = expected + (needed - expected) * worth / (worth + _THRESHOLD_TRIALS)
+    threshold = max(lowest, round(threshold, 4))
     highest = max(threshold - _RELEASE_GAP, min(settings.release, threshold))
     return threshold, min(max(round(release, 4), settings.release), highest)
+
+
+def _odds(probability: float) -> float:
+    return probability / max(1 - probability, _LEAST_PROBABILITY)
 
 
 def _evidence(probabilities: Floats, start: Floats, settings: TriggerSettings) -> Floats:
