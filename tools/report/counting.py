@@ -24,8 +24,8 @@ from .metrics import (
     AnswerCounts,
     BadElectrode,
     DoseGiven,
+    FailedOpening,
     JointMovement,
-    ModelFailed,
     ModelInUse,
     PatientMetrics,
     Quartiles,
@@ -102,14 +102,14 @@ def _session_metrics(digest: Digest, part: int) -> SessionMetrics:
     )
 
 
-def _model_failures(reviews: Sequence[Review]) -> tuple[ModelFailed, ...]:
+def _model_failures(reviews: Sequence[Review]) -> tuple[FailedOpening, ...]:
     """A later session of therapy, with this model or a new one, leaves them behind."""
-    found: list[ModelFailed] = []
+    found: list[FailedOpening] = []
     for own in reviews:
         if kind_of(own) == "therapy":
             found = []
         elif own.model_failed:
-            found.append(ModelFailed(own.name, own.header.started_at, calibrated=False))
+            found.append(FailedOpening(own.name, own.header.started_at, calibrated=False))
         if own.kind == "calibration" and own.figures["stop_reason"] is StopReason.COMPLETED:
             found = [replace(each, calibrated=True) for each in found]
     return tuple(found)

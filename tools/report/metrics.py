@@ -152,7 +152,7 @@ class SessionMetrics(Totals):
 
 
 @dataclass(frozen=True)
-class ModelFailed:
+class FailedOpening:
     """A session's practice trials showed that the model did not work."""
 
     file: str
@@ -193,7 +193,7 @@ class PatientMetrics(Totals):
     recent: Totals
     model_in_use: ModelInUse
     joint: JointMovement | None
-    model_failures: tuple[ModelFailed, ...]  # of the newest model, since it last gave therapy
+    model_failures: tuple[FailedOpening, ...]  # of the newest model, since it last gave therapy
     lapses_on: date | None
     trends: tuple[Trend, ...]
     sessions: tuple[SessionMetrics, ...]

@@ -76,7 +76,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="SCREEN",
         help="cyton: follow the cues at http://127.0.0.1:PORT/, or of the service in this folder",
     )
-    add("--patient", metavar="KEY=VALUE,…", help="cyton: the settings of --source sim")
+    add("--sim", metavar="KEY=VALUE,…", help="cyton: the settings of --source sim")
     add("--electrodes", type=names, metavar="A,B", help="cyton: the channel on each input")
     add_file_options(parser, electrodes=False, events=False)
     add("--daisy", action="store_true", help="cyton: 16 inputs at 125 Hz")
@@ -149,9 +149,9 @@ def _emulator(arguments: Namespace) -> tuple[Emulator, "Tape | None"]:
 
         if follows and arguments.play:
             raise InputError("a recording cannot follow cues. Give --play or --follow, not both.")
-        if arguments.patient is not None and arguments.play:
-            raise InputError("a recording is not simulated. Give --play or --patient, not both.")
-        patient = parse_patient(arguments.patient or "", PATIENT)
+        if arguments.sim is not None and arguments.play:
+            raise InputError("a recording is not simulated. Give --play or --sim, not both.")
+        patient = parse_patient(arguments.sim or "", PATIENT)
         board = arguments.electrodes, arguments.daisy
         facts = file_facts(arguments)
         warnings: list[str] = []
@@ -162,8 +162,8 @@ def _emulator(arguments: Namespace) -> tuple[Emulator, "Tape | None"]:
         )
         warn(warnings)
         return CytonEmulator(tape, arguments.daisy, arguments.loss / 100, arguments.seed), tape
-    if arguments.patient is not None:
-        raise InputError("--patient goes only with cyton. Leave it out.")
+    if arguments.sim is not None:
+        raise InputError("--sim goes only with cyton. Leave it out.")
     if arguments.play or follows or arguments.electrodes or arguments.daisy:
         raise InputError(
             "--play, --follow, --electrodes and --daisy go only with cyton. Leave them out."
