@@ -185,7 +185,7 @@ def _attendance(metrics: PatientMetrics) -> Iterator[Advice]:
     kept = metrics.adherence
     done, asked, silent_days = kept.sessions_done, kept.sessions_prescribed, kept.days_since_last
     several_days = kept.first_day != kept.last_day
-    if suspended_by_patient(metrics.recent):  # the call is advised already
+    if suspended_by_patient(metrics.recent) or metrics.model_failures:  # the cause is known
         asked = None
     if asked and silent_days and silent_days >= _SILENT_DAYS:
         reason = f"There is no session for the last {silent_days} days, or none has been pulled."
