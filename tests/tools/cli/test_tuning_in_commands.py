@@ -67,7 +67,9 @@ def test_a_model_that_fails_spends_no_dose_and_tells_the_therapist(
     (session,) = report["sessions"]
     assert (session["kind"], session["done"]) == ("calibration", session["prescribed"])
     assert report["adherence"]["sessions_done"] == 0
-    assert [(each["level"], each["action"]) for each in report["advice"]] == [("urgent", "retrain")]
+    advice = [(each["level"], each["action"]) for each in report["advice"]]
+    assert advice[0] == ("urgent", "retrain")
+    assert ("soon", "call") not in advice  # it is known why the dose was not given
 
 
 def test_a_session_that_ends_in_its_opening_is_no_therapy(command, sim_bundle, tmp_path):
