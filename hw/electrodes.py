@@ -27,6 +27,21 @@ def electrode_name(label: str) -> str:
     return _RENAMED.get(name, name)
 
 
+def is_emg(name: str) -> bool:
+    """Whether the channel is a muscle's. It is if it has EMG in its name."""
+    return "EMG" in name.upper()
+
+
+def emg_name(label: str) -> str:
+    """The name of a channel that is known to be a muscle's, so that `is_emg` knows it too."""
+    name = electrode_name(label)
+    return name if is_emg(name) else f"EMG {name}".strip()
+
+
+def only_eeg(names: Sequence[str]) -> tuple[str, ...]:
+    return tuple(name for name in names if not is_emg(name))
+
+
 def position(name: str) -> tuple[float, float] | None:
     """(right, forward) of Cz on a flat map, in 10% steps; None for a name that is no site."""
     site = _SITE.fullmatch(electrode_name(name).upper())
@@ -52,6 +67,8 @@ def pick(wanted: Sequence[str], found: Sequence[str], where: str) -> list[int]:
             [name for name, key in zip(wanted, wanted_keys, strict=True) if keys.count(key) > 1],
         ),
     ):
+        if names and all(map(is_emg, names)) and not set(keys) >= set(wanted_keys):
+            remedy = "The model needs that muscle's lead: name its input so in --electrodes"
         if names:
             raise InputError(
                 f"{where}: {problem} {', '.join(dict.fromkeys(names))}. "

@@ -212,6 +212,7 @@ def train(
     max_false_rate: float = 0.1,
     clean: str | None = None,
     days: Sequence[str] | None = None,
+    emg: str | None = None,
     progress: OnProgress | None = None,
 ) -> TrainedModel:
     """Trains and validates a model on one person's cued recordings, as `volition train` does.
@@ -219,6 +220,7 @@ def train(
     `classes` says which events are which class, as in "rest=T0,move=T1+T2". By default all EEG
     channels and the decoder "lda" are used. `bands` are in Hz, and `window` is in seconds.
     `days` names each recording's day, where their dates and file names do not tell.
+    With `emg`, a channel's name, the model fires only on that muscle's onset, if the EEG agrees.
     A model that is unfit for therapy is returned too: see its `fit_for_therapy`.
     """
     with _in_python_words() as said:
@@ -240,6 +242,7 @@ def train(
             seed=int(_number("seed", seed, 0, 2**32 - 1)),
             clean=clean,
             days=None if days is None else _names("days", days),
+            emg=None if emg is None else str(emg),
         )
         if not (prior is None or isinstance(prior, TrainedModel)):
             prior = load_model(prior)

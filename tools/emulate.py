@@ -57,7 +57,7 @@ def cyton_tape(
     recording = read_recording(play, facts)
     if warnings is not None:
         warnings += [f"{recording.name}: {each}" for each in recording.warnings]
-    recording = recording.with_channels([channels[index] for index in used])
+    recording = recording.as_inputs().with_channels([channels[index] for index in used])
     used_uv = resample(recording.samples_uv, recording.rate_hz, rate_hz)
     samples_uv = np.zeros((len(used_uv), len(channels)), np.float32)
     samples_uv[:, used] = used_uv

@@ -28,6 +28,11 @@ class ExportContents:
     recording: Recording  # with triggers, doses and bad signal among its events
     joint_deg: Floats | None  # (samples,), NaN where it was not measured
 
+    @property
+    def kinds(self) -> list[str]:
+        """MNE's type for each channel of `recording.as_inputs()`."""
+        return ["eeg"] * len(self.recording.channels) + ["emg"] * len(self.recording.emg)
+
     def events(self) -> list[Event]:
         return sorted((*self.recording.events, *marks(self.recording)), key=lambda e: e.onset_s)
 

@@ -25,6 +25,7 @@ def edf_bytes(recording: Recording, joint_deg: Floats | None = None) -> bytes:
     """EDF+ with the events, gaps and trains as annotations. It names no person and no date."""
     if not recording.samples_uv.size:
         raise InputError(f"{recording.name}: has no samples, so there is nothing to export.")
+    recording = recording.as_inputs()
     rate, record = _rate(recording), _record_samples(recording)
     events = [*recording.events, *marks(recording)]
     if padding := padding_samples(recording):

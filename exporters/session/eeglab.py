@@ -45,9 +45,9 @@ def signals(contents: ExportContents) -> tuple[list[str], list[str], Floats]:
 
     Writers multiply every channel by a million, so the joint's is scaled like the others.
     """
-    recording = contents.recording
+    recording = contents.recording.as_inputs()
     names, rows = list(recording.channels), list(recording.samples_uv.T)
-    kinds = ["eeg"] * len(names)
+    kinds = contents.kinds
     if contents.joint_deg is not None:
         names, kinds, rows = [*names, JOINT_CHANNEL], [*kinds, "misc"], [*rows, contents.joint_deg]
     if (size_mib := 4 * len(rows) * len(recording.samples_uv) / MIB) > _LARGEST_MIB:

@@ -9,9 +9,9 @@ from .contents import JOINT_CHANNEL, ExportContents
 
 
 def mne_raw(contents: ExportContents, started_at: datetime | None) -> mne.io.RawArray:
-    """The EEG is in volts, and the joint's angle in degrees. Lost samples are NaN."""
-    recording = contents.recording
-    names, kinds = list(recording.channels), ["eeg"] * len(recording.channels)
+    """EEG and EMG are in volts, and the joint's angle in degrees. Lost samples are NaN."""
+    recording = contents.recording.as_inputs()
+    names, kinds = list(recording.channels), contents.kinds
     values = recording.samples_uv.T.astype(np.float64) * 1e-6
     if contents.joint_deg is not None:
         names, kinds = [*names, JOINT_CHANNEL], [*kinds, "misc"]

@@ -176,6 +176,7 @@ class CytonEmulator:
             self._reply(b"Failure: invalid command", now_s)
         elif command.startswith(b"x"):
             self._gains[index] = 0 if command[2:3] == b"1" else _GAINS[int(command[3:4])]
+            self.biased[index], self.on_srb2[index] = command[5:6] == b"1", command[6:7] == b"1"
             self._reply(b"Success: Channel set for %d" % (index + 1), now_s)
         else:
             self._tones[index] = b"1" in command[2:4]
@@ -188,6 +189,7 @@ class CytonEmulator:
     def _default_settings(self) -> None:
         self._gains = np.full(self._inputs, 24)
         self._tones = np.zeros(self._inputs, bool)
+        self.biased, self.on_srb2 = np.ones((2, self._inputs), bool)
 
     def _start(self, now_s: float) -> None:
         if not self.streaming:
@@ -230,6 +232,10 @@ class CytonEmulator:
         self._taken += len(taken_uv)
         samples_uv = np.zeros((len(taken_uv), self._inputs))
         samples_uv[:, : taken_uv.shape[1]] = np.nan_to_num(taken_uv)
+        # A limb's lead that shares the cap's reference or bias brings its signal to every input.
+        for index, name in enumerate(self._tape.channels):
+            if "emg" in name.lower() and (self.biased[index] or self.on_srb2[index]):
+                samples_uv[:, self.on_srb2] -= samples_uv[:, [index]]
         if self.testing:
             # 6 nA at 31.2 Hz, through the electrode and 2.2 kΩ. A Daisy averages two samples.
             time_s = numbers[:, None] / self._tape.rate_hz - [0, _PERIOD_S * self._daisy]

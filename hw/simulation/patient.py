@@ -9,13 +9,14 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ..electrodes import electrode_name, position
+from ..electrodes import electrode_name, is_emg, only_eeg, position
 from ..sources.base import Event
 from ..stimulators.lease import Pulses
 from .behaviour import LEAD_S, Timeline
 from .cap import fit_cap
 from .chance import stream
 from .eeg import FREQUENCIES_HZ, Doubles, DrivenDrop, Noise, Spikes, peak, spectrum
+from .muscle import SimulatedMuscle
 
 MONTAGE_16 = (
     "Fz", "FC3", "FC1", "FCz", "FC2", "FC4", "C3", "C1",
@@ -48,6 +49,8 @@ class Patient:
     refit: float | None = None  # how much the day differs, 1 being usual; None goes by `day`
     poor: tuple[str, ...] = ()  # noisy electrodes
     dead: tuple[str, ...] = ()  # flat ones
+    muscle: float | None = None  # in a channel named EMG: from 1, strong as by default, to 0, none
+    tone: float = 0.0  # the muscle's steady activity, as a share of a strong attempt
 
     @property
     def refitted(self) -> float:
@@ -62,6 +65,8 @@ class Patient:
             ("offset_mv", 0, 150),
             ("artefact", 0, 10),
             ("refit", 0, 3),
+            ("muscle", 0, 1),
+            ("tone", 0, 1),
         ):
             if (value := getattr(self, key)) is not None and not low <= value <= high:
                 raise InputError(f"sim: {key} is {value}. Give {low} to {high}.")
@@ -110,7 +115,7 @@ class PatientTape:
             raise InputError(
                 f"sim: cannot give {rate_hz:g} Hz. Use {RATES_HZ[0]} to {RATES_HZ[1]} Hz."
             )
-        if not channels:
+        if not (scalp := only_eeg(channels)):
             raise InputError("sim: has no channels. Name at least one electrode.")
         if absent := set(_keys(patient.poor + patient.dead)) - set(_keys(channels)):
             named = next(each for each in patient.poor + patient.dead if _keys([each])[0] in absent)
@@ -123,7 +128,12 @@ class PatientTape:
         self.timeline = Timeline(
             patient.attempts, stream(patient.seed, patient.day, "attempts"), cued
         )
-        self._head = _Head(patient, channels, rate_hz, self.timeline)
+        self._head = _Head(patient, scalp, rate_hz, self.timeline)
+        self._muscles = {
+            column: _muscle(patient, name, rate_hz, self.timeline)
+            for column, name in enumerate(channels)
+            if is_emg(name)
+        }
         self._spikes = Spikes(rate_hz)
         self._drops = [DrivenDrop(rate_hz) for _ in _MOTOR_AREAS]
         self._ahead: Doubles = np.empty((0, len(_MOTOR_AREAS) + len(channels)))
@@ -131,7 +141,8 @@ class PatientTape:
 
     def take(self, count: int) -> tuple[Floats, tuple[Event, ...]]:
         """The next (count, channels) microvolts, and the events that begin among them."""
-        rhythms_uv, samples_uv = np.hsplit(self._unstimulated(count), [len(_MOTOR_AREAS)])
+        splits = [len(_MOTOR_AREAS), self._ahead.shape[1] - len(self._muscles)]
+        rhythms_uv, samples_uv, voluntary_uv = np.hsplit(self._unstimulated(count), splits)
         pulses = self._felt()
         if pulses is not None and min(pulses.current_ma, pulses.frequency_hz) <= 0:
             pulses = None
@@ -143,6 +154,9 @@ class PatientTape:
             rhythm_uv = rhythms_uv[:, area] * (1 - _DROP * drop.take(count, area == driven))
             samples_uv = samples_uv + rhythm_uv[:, None] * self._head.motor_gains[area]
         samples_uv += self._spikes.take(count, pulses)[:, None] * self._head.spike_gains
+        for (column, muscle), own_uv in zip(self._muscles.items(), voluntary_uv.T, strict=True):
+            emg_uv = muscle.take(self._taken, own_uv, pulses)
+            samples_uv = np.insert(samples_uv, column, emg_uv, axis=1)
         samples_uv[:, self._dead] = 0.0
         self._taken += count
         events = self.timeline.events_before(self._taken / self.rate_hz)
@@ -152,7 +166,12 @@ class PatientTape:
         """The head works in blocks of its own, so the size of a take cannot change a sample."""
         blocks, ready = [self._ahead], len(self._ahead)
         while ready < count:
-            blocks.append(self._head.next_block())
+            block = self._head.next_block()
+            if self._muscles:
+                times_s = (self._taken + ready + np.arange(len(block))) / self.rate_hz
+                efforts = [each.voluntary_uv(times_s) for each in self._muscles.values()]
+                block = np.column_stack((block, *efforts))
+            blocks.append(block)
             ready += len(blocks[-1])
         joined = np.concatenate(blocks)
         self._ahead = joined[count:].copy()
@@ -247,6 +266,19 @@ class _Head:
         progress = np.clip((times_s - self._blink_s) / _BLINK_S, 0, 1)
         blink_uv: Doubles = _BLINK_UV * np.sin(np.pi * progress) ** 2
         return blink_uv
+
+
+def _muscle(patient: Patient, name: str, rate_hz: float, timeline: Timeline) -> SimulatedMuscle:
+    return SimulatedMuscle(
+        timeline,
+        patient.attempts[0],
+        rate_hz,
+        stream(patient.seed, patient.day, "muscle", name.casefold()),
+        strength=1.0 if patient.muscle is None else patient.muscle,
+        tone=patient.tone,
+        artefact=patient.artefact,
+        mains_hz=patient.mains_hz,
+    )
 
 
 def _keys(channels: Sequence[str]) -> list[str]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...errors import FaultError, FaultKind, InputError, require_extra
+from ..electrodes import is_emg
 from .base import Chunk, Source
 from .boards import BoardStream, Counter, name_inputs, naming_remedy
 
@@ -122,6 +123,11 @@ def open_brainflow(spec: str, electrodes: Sequence[str] | None = None) -> Source
         try:
             shim.prepare_session()
             if file_samples is None:
+                _set_up_emg(
+                    shim,
+                    name,
+                    [layout["eeg_channels"].index(rows[each]) for each in rows if is_emg(each)],
+                )
                 shim.start_stream()  # some boards block here, so not in the event loop
         except brainflow.BrainFlowError as error:
             raise FaultError(
@@ -131,6 +137,15 @@ def open_brainflow(spec: str, electrodes: Sequence[str] | None = None) -> Source
             ) from error
         on_failure.pop_all()
     return _Board(shim, where, name, layout, rows, file_samples)
+
+
+def _set_up_emg(shim: Any, board: str, inputs: Sequence[int]) -> None:
+    """Only a Cyton's inputs are set by command. A Ganglion has a switch for each."""
+    if board.startswith("cyton") and inputs:
+        from .cyton_link import emg_command
+
+        for index in inputs:
+            shim.config_board(emg_command(index))
 
 
 def describe_board(wanted: str) -> dict[str, Any]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import FaultError, FaultKind
+from ..electrodes import is_emg
 from .cyton_link import INPUT_KEYS, CytonLink
 from .cyton_packets import PACKETS_PER_S, Unpacker, microvolts
 
@@ -50,9 +51,10 @@ def impedance_ohm(
 
 
 def measure_impedance(port: str, electrodes: Sequence[str] | None) -> dict[str, float | None]:
-    """Ohms at each electrode in use, or None for no contact. This blocks for about four seconds."""
+    """Ohms at each EEG electrode, or None for no contact. This blocks for about four seconds."""
     with contextlib.closing(CytonLink(port, electrodes)) as link:
-        keys = [INPUT_KEYS[index] for index in link.inputs.values()]
+        inputs = {name: index for name, index in link.inputs.items() if not is_emg(name)}
+        keys = [INPUT_KEYS[index] for index in inputs.values()]
         try:
             for key in keys:
                 link.ask(f"z{key}01Z", b"Success")
@@ -64,8 +66,8 @@ def measure_impedance(port: str, electrodes: Sequence[str] | None) -> dict[str, 
                 link.send("s")
                 for key in keys:
                     link.ask(f"z{key}00Z", b"Success")
-    samples_uv = microvolts(rows, unpacker.inputs)[:, list(link.inputs.values())]
-    return dict(zip(link.inputs, impedance_ohm(samples_uv, unpacker.rate_hz, taken_s), strict=True))
+    samples_uv = microvolts(rows, unpacker.inputs)[:, list(inputs.values())]
+    return dict(zip(inputs, impedance_ohm(samples_uv, unpacker.rate_hz, taken_s), strict=True))
 
 
 def _settled_second(link: CytonLink, unpacker: Unpacker) -> tuple[list[float], list[bytes]]:

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 import serial
 
 from ...errors import FaultError, FaultKind, InputError
+from ..electrodes import is_emg
 from ..serial_port import cannot_open
 from .boards import name_inputs, naming_remedy
 from .cyton_packets import INPUTS
@@ -19,6 +20,11 @@ _SIZES = (INPUTS, 2 * INPUTS)
 _PATIENCE_S = 3.0
 _READ_BYTES, _MOST_READS = 4096, 64  # more than the kernel can hold, yet bounded in a flood
 _CHECK_BOARD = "Check that the board is charged and switched to PC, and its dongle to GPIO 6."
+
+
+def emg_command(index: int) -> str:
+    """Gives an input a bipolar pair of its own: on, at gain 24, out of the bias drive and SRB2."""
+    return f"x{INPUT_KEYS[index]}060000X"
 
 
 class CytonLink:
@@ -51,6 +57,9 @@ class CytonLink:
                 if index not in self.inputs.values():
                     # Off and out of the bias drive, to which a floating input would add noise.
                     self.ask(f"x{INPUT_KEYS[index]}160000X", b"Success")
+            for name, index in self.inputs.items():
+                if is_emg(name):
+                    self.ask(emg_command(index), b"Success")
 
     @contextlib.contextmanager
     def closed_on_failure(self) -> Iterator[None]:

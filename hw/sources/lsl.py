@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import FaultError, FaultKind, InputError
-from ..electrodes import electrode_name
+from ..electrodes import electrode_name, emg_name
 from .base import Chunk, Source
 from .boards import UNUSED
 from .lsl_inlet import Channel, Inlet
@@ -145,7 +145,7 @@ def open_lsl(name: str, electrodes: Sequence[str] | None = None) -> Source:
 def eeg_columns(
     channels: Sequence[Channel], electrodes: Sequence[str] | None, where: str
 ) -> dict[str, int]:
-    """The stream's column for each electrode in use."""
+    """The stream's column for each electrode in use, and for each channel of type EMG."""
     inputs = [i for i, channel in enumerate(channels) if channel.kind.casefold() in ("", "eeg")]
     if not inputs:
         raise InputError(f"{where}: none of its channels is of type EEG. Name a stream of EEG.")
@@ -163,7 +163,13 @@ def eeg_columns(
                 f"{where}: {problem}. Name its {len(inputs)} EEG channels in order with "
                 f"--electrodes, {UNUSED} for an unused one."
             )
-    return {name: column for name, column in zip(names, inputs, strict=True) if name != UNUSED}
+    muscles = {
+        emg_name(each.label): column
+        for column, each in enumerate(channels)
+        if each.kind.casefold() == "emg" and each.unit.casefold() in _MICROVOLTS
+    }
+    eeg = {name: column for name, column in zip(names, inputs, strict=True) if name != UNUSED}
+    return eeg | {name: column for name, column in muscles.items() if name.casefold() not in used}
 
 
 def _microvolts(inlet: Inlet, label: str, column: int) -> float:

@@ -6,9 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
+
 from ...arrays import Floats
 from ...errors import InputError
-from ...hw.electrodes import pick
+from ...hw.electrodes import emg_name, is_emg, pick
 from ...hw.simulation.patient import MONTAGE_16, Patient, PatientTape
 from ...hw.sources.base import Event
 
@@ -20,6 +22,20 @@ class Emg:
     name: str
     rate_hz: float  # may differ from the EEG's, but both start at the same moment
     samples_uv: Floats  # (samples,), float32, unfiltered
+
+    def at_rate(self, rate_hz: float, count: int) -> Floats:
+        """(count,) samples, each the mean of those since the last, as an amplifier would give.
+
+        Beyond the signal's end they are NaN.
+        """
+        ends = (np.arange(count) * (self.rate_hz / rate_hz) + 1e-6).astype(int) + 1
+        ends = ends[ends <= len(self.samples_uv)]
+        found_uv = np.full(count, np.nan, np.float32)
+        if len(ends):
+            starts = np.minimum(np.concatenate(([0], ends[:-1])), ends - 1)
+            sums_uv = np.add.reduceat(self.samples_uv[: ends[-1]].astype(float), starts)
+            found_uv[: len(ends)] = sums_uv / (ends - starts)
+        return found_uv
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +50,7 @@ class Recording:
     other_channels: tuple[str, ...] = ()  # in the file, but not EEG
     classes: str | None = None  # a session knows which of its events are which class
     warnings: tuple[str, ...] = ()
-    emg: tuple[Emg, ...] = ()  # for corticomuscular coherence only
+    emg: tuple[Emg, ...] = ()
     made_up: int = 0  # how many of the samples bridge short gaps
     resting_s: tuple[tuple[float, float], ...] = ()  # start and end of each long, uncued rest
     recorded_on: date | None = None  # if the file says
@@ -96,6 +112,41 @@ class Recording:
             opening_s=None,
         )
 
+    def muscle(self, wanted: str) -> str:
+        """The name under which `as_inputs` gives this muscle. `TA` will do for `EMG TA`."""
+        names = [emg_name(each.name) for each in self.emg]
+        for name in names:
+            if name.casefold() == emg_name(wanted).casefold() and wanted.strip():
+                return name
+        raise InputError(
+            f"{self.name}: has no EMG channel {wanted!r}. Found: {', '.join(names) or 'none'}. "
+            "A muscle's channel has EMG in its name: record with such an input in --electrodes, "
+            "or rename a file's channel with --electrodes OLD=EMG."
+        )
+
+    def as_inputs(self) -> "Recording":
+        """With each muscle as one more channel after the EEG, as a board gives it."""
+        if not self.emg:
+            return self
+        muscles_uv = [each.at_rate(self.rate_hz, len(self.samples_uv)) for each in self.emg]
+        return replace(
+            self,
+            channels=(*self.channels, *(emg_name(each.name) for each in self.emg)),
+            samples_uv=np.column_stack((self.samples_uv, *muscles_uv)),
+            emg=(),
+        )
+
+    def muscles_apart(self, names: Sequence[str]) -> "Recording":
+        """The reverse of `as_inputs`, for the channels of these names."""
+        if not names:
+            return self
+        columns = dict(zip(self.channels, self.samples_uv.T, strict=True))
+        return replace(
+            self.with_channels([name for name in self.channels if name not in names]),
+            emg=tuple(Emg(name, self.rate_hz, columns[name].copy()) for name in names),
+            other_channels=(*self.other_channels, *names),
+        )
+
     def fingerprint(self, channels: Sequence[str]) -> str:
         """A hash of the samples on these channels, which recognises a file that was renamed."""
         return hashlib.sha256(self.with_channels(channels).samples_uv.tobytes()).hexdigest()[:16]
@@ -106,4 +157,5 @@ def simulate_recording(
 ) -> Recording:
     """A calibration recording of the simulated patient, for tests and benchmarks."""
     samples_uv, events = PatientTape(patient, channels, rate_hz).take(round(duration_s * rate_hz))
-    return Recording("the simulated patient", float(rate_hz), tuple(channels), samples_uv, events)
+    found = Recording("the simulated patient", float(rate_hz), tuple(channels), samples_uv, events)
+    return found.muscles_apart([name for name in channels if is_emg(name)])

@@ -34,7 +34,7 @@ def detect(
 ) -> Iterator[Decision]:
     """Yield a decision for every tick. The recording's events play no part."""
     detector.chain.check_rate(recording.rate_hz, recording.name)
-    samples_uv = recording.with_channels(detector.chain.channels).samples_uv
+    samples_uv = recording.as_inputs().with_channels(detector.inputs).samples_uv
     tuner = tuned.for_recording(recording) if tuned else None
     step = Step(detector, decoder, recording.rate_hz, tuner=tuner)
     gaps = {round(gap_s * recording.rate_hz) for gap_s in recording.gaps_s}

@@ -2,12 +2,13 @@
 
 from collections import Counter
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...errors import InputError
 from ...progress import progress
 from ...runtime.core.decoder import Decoder
 from ...runtime.core.detector import Detector
+from ...runtime.core.muscle import MuscleWatch
 from ...runtime.core.opening import BETWEEN_TRIALS, LONG_REST, Part
 from ...runtime.core.trigger import REST
 from ...runtime.core.tuner import Tuner
@@ -67,6 +68,13 @@ def tune_in(
         worst = max(seen.values(), default=0)
         named = {name: why for (name, why), count in seen.items() if 2 * count >= worst}
         tuner.problems = named or {"stream": "gap"}
+    elif muscle := detector.muscle:
+        watch = MuscleWatch(muscle, detector.quality, opening.rate_hz)
+        own = recording_ticks(opening.as_inputs().with_channels([muscle.channel]))
+        for (raw_uv, gap, stimulated), part in zip(own, parts, strict=True):
+            resting = part is LONG_REST or bool(part and part.label == REST)
+            watch.advance(raw_uv[:, 0], gap=gap, stimulated=stimulated, resting=resting)
+        tuner.tuning = replace(tuner.tuning, muscle_floor_uv=watch.days_floor_uv)
     return TunedIn(tuner.tuning, _warnings(opening.name, tuner), tuner, opening.rate_hz)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...errors import InputError
-from ...hw.electrodes import electrode_name, position
+from ...hw.electrodes import electrode_name, is_emg, position
 from ...hw.sources.boards import UNUSED, name_inputs
 from .contents import EEG, EMG, OTHER, TRIGGER, Signal
 from .file_hints import UV_PER_UNIT, Facts
@@ -39,7 +39,7 @@ def kind_of(signal: Signal) -> str:
         return signal.kind
     if _TRIGGER.fullmatch(signal.label):
         return TRIGGER
-    if "EMG" in signal.label.upper():
+    if is_emg(signal.label):
         return EMG
     return OTHER if _NOT_EEG.search(signal.label) else EEG
 

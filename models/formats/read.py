@@ -210,7 +210,7 @@ def session_recording(
         warnings=(log.damage,) if log.damage else (),
         recorded_on=_date_of(header.started_at),
         opening_s=(opened_s, tuned_s) if opened_s and tuned_s else None,
-    )
+    ).muscles_apart(header.emg)
 
 
 def _date_of(started_at: str) -> date | None:

@@ -168,7 +168,7 @@ def _scored(
     timing = Dataset(
         detector.chain, classes, np.empty(0), nothing, clean, clean, shifted, (), (), cuts
     )
-    if cuts and (tuning := tuned.tuning):
+    if cuts and not detector.muscle and (tuning := tuned.tuning):  # an onset cannot be carried on
         release = tuning.release or detector.trigger.release
         settings = replace(detector.trigger, threshold=tuning.threshold, release=release)
         carried = fire([settings], names, hold_after_cuts(timing, probabilities))[:, 0]

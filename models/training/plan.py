@@ -34,6 +34,7 @@ class Options:
     seed: int = 0
     clean: str | None = None  # "faster"; applied by `train`, since it differs for each person
     days: tuple[str, ...] | None = None  # a name for each recording's day; None asks the files
+    emg: str | None = None  # the muscle whose onset times the trigger
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,7 @@ from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.bundle.format import Bundle, ConfoundAnalysis, PoorElectrode, Validation
 from ...runtime.core.detector import Detector
+from ...runtime.core.muscle import Muscle
 from ..data.classes import Classes, parse_classes
 from ..data.dataset import Dataset, build_dataset
 from ..data.days import by_day, with_days
@@ -24,6 +25,7 @@ from .common_level import at_common_level, unusable_days
 from .cross_validation import FoldModels, fit_folds, held_out_outputs, time_folds, validate
 from .decoder_choice import AUTO, Candidate, choose_decoder, quick_decoders
 from .faster_cleaning import CleaningReport, faster
+from .muscle_gate import fit_muscle, muscle_channel
 from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS, check_trials
 from .spare_electrodes import find_spare
@@ -98,6 +100,7 @@ def train_once(
 ) -> Trained:
     """Train on all of these, and validate over stretches of time."""
     check_labels(given, classes)
+    emg = _emg(given, classes, options, prior)
     plans = _plans(given, classes, options, prior)
     plan = plans[0]
     prints = fingerprints(given, plan.chain.channels)
@@ -148,6 +151,14 @@ def train_once(
     day = training_day(detector, recordings, options.max_false_rate, unseen.trials, held_out)
     detector = replace(detector, training_day=day)
     spare = find_spare(recordings, unseen, models, detector) if models else ()
+    if emg and validation and held_out is not None:
+        found = fit_muscle(
+            emg, recordings, unseen, plan.quality, held_out, validation, options.max_false_rate
+        )
+        detector, validation = replace(detector, muscle=found.muscle), found.validation
+        warnings += found.warnings
+    elif emg:
+        detector = replace(detector, muscle=_old_muscle(prior, emg))
     doubts = grounds.warnings if grounds else ()
     trained = Trained(
         decoder=plan.decoder,
@@ -180,6 +191,7 @@ def recentre(recordings: Sequence[Recording], options: Options, prior: Bundle) -
     (plan,), (dataset,), cleaning = _prepare(bare, classes, options, [plan], prior)
     warnings = plan.warnings + dataset.warnings + _check_length(dataset, recordings)
     detector = Detector(classes.names, plan.chain, plan.quality, prior.detector.trigger)
+    detector = replace(detector, muscle=_old_muscle(prior, options.emg))
     day = training_day(detector, recordings, options.max_false_rate)
     trained = Trained(
         decoder=plan.decoder,
@@ -194,6 +206,26 @@ def recentre(recordings: Sequence[Recording], options: Options, prior: Bundle) -
         cleaning=cleaning,
     )
     return _naming(noisy_within(recordings, plan), trained)
+
+
+def _emg(
+    recordings: Sequence[Recording], classes: Classes, options: Options, prior: Bundle | None
+) -> str | None:
+    """The muscle's channel. An old model's muscle carries over, as its electrodes do."""
+    old = prior and prior.detector.muscle
+    wanted = old.channel if old and options.emg is None else options.emg
+    return None if wanted is None else muscle_channel(recordings, classes, wanted)
+
+
+def _old_muscle(prior: Bundle | None, wanted: str | None) -> Muscle | None:
+    """For a model with no held-out output to set a new gate by."""
+    old = prior.detector.muscle if prior else None
+    if wanted is not None and (old is None or old.channel.casefold() != wanted.casefold()):
+        raise InputError(
+            "--emg: the gate is set on a decoder's output in cued trials that it has not seen. "
+            "Add such a recording, without --unlabelled or --decoder timer."
+        )
+    return old
 
 
 def _naming(bad: tuple[PoorElectrode, ...], trained: Trained) -> Trained:

@@ -9,6 +9,7 @@ import numpy as np
 from ..schema import added, require
 from ..signal.chain import Band, Chain
 from ..signal.quality import NEW_LIMITS, QualityLimits
+from .muscle import Muscle
 from .trigger import REST, TriggerSettings
 from .tuning import TrainingDay
 
@@ -22,16 +23,26 @@ class Detector:
     training_day: TrainingDay | None = added(None)
     # Once it has tuned in, it can go on without the electrodes of any one set, or some of them.
     spare: tuple[tuple[str, ...], ...] = added(())
+    muscle: Muscle | None = added(None)  # with one, only its onset can time a trigger
 
     def __post_init__(self) -> None:
         require(2 <= len(set(self.classes)) == len(self.classes) <= 8, "needs 2 to 8 classes")
         channels = self.chain.channels
         spared = all(set(each) < set(channels) for each in self.spare)
         require(spared, "a spare electrode is not the model's, or none would be left")
+        if self.muscle:
+            require(self.classes[:-1] == (REST,), "a muscle needs rest and one other class")
+            apart = self.muscle.channel.casefold() not in map(str.casefold, channels)
+            require(apart, "the muscle is one of the decoder's channels")
         if day := self.training_day:
             require(day.cap.levels_uv.shape[1] == len(channels), "the cap does not fit the chain")
             fits = not day.output or day.output.centres.shape == (len(self.classes),) * 2
             require(fits, "the usual output does not fit the classes")
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The channels that the step takes: the chain's, and then the muscle's."""
+        return (*self.chain.channels, self.muscle.channel) if self.muscle else self.chain.channels
 
     @property
     def attempts(self) -> tuple[str, ...]:

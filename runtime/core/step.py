@@ -19,6 +19,7 @@ from .decoder import Decoder, IncrementalDecoder
 from .detector import Detector
 from .dose import Dose, Trains
 from .drift import Drift
+from .muscle import Gate, MuscleWatch, shown_evidence
 from .neurofeedback import Feedback
 from .opening import LONG_REST, Opening
 from .protocols import PROTOCOLS, Mode, Protocol, as_calibration
@@ -93,6 +94,9 @@ class Step:
         self.tuning: Tuning | None = None  # what is in force
         self._drift = Drift(detector)
         self._trigger = Trigger(detector.trigger, detector.classes)
+        muscle = detector.muscle
+        self.muscle = muscle and MuscleWatch(muscle, detector.quality, rate_hz)
+        self._gate = muscle and Gate(muscle.gate, muscle.smoothing)
         fed_back = self._protocol.connectivity
         self._feedback = fed_back and Feedback(fed_back, detector.chain.channels, rate_hz)
         self._trains = Trains(dose if self.mode is Mode.THERAPY else None, therapy.strength)
@@ -117,7 +121,7 @@ class Step:
             self._adopt(tuner.tuning)
         if not therapy.waits:
             self._trials.start(0)
-        self._pending_uv: Floats = np.empty((0, len(detector.chain.channels)), np.float32)
+        self._pending_uv: Floats = np.empty((0, len(detector.inputs)), np.float32)
         self._gap_until = 0  # in samples
         self._skipped_ticks = 0
         self._bad_ticks: dict[str, int] = {}  # in fitting, each electrode's last
@@ -192,7 +196,7 @@ class Step:
         return StopReason.ABANDONED if trials.waited_s(self.tick) > LONGEST_WAIT_S else None
 
     def __call__(self, samples_uv: Floats, notices: Collection[Notice] = ()) -> list[Decision]:
-        """Take (samples, channels) in the chain's order, and decide each tick that they end."""
+        """Take (samples, channels) as in `Detector.inputs`, and decide each tick that they end."""
         # Single precision, as in the session log, so that a replay sees the very same numbers.
         pending_uv = samples_uv.astype(np.float32)
         if len(self._pending_uv):
@@ -255,10 +259,17 @@ class Step:
         if self._stopped:
             return self._decided(State.STOPPED)
 
+        if muscle := self.muscle:
+            emg_uv, raw_uv = raw_uv[:, -1], raw_uv[:, :-1]
+            resting = self._trials.phase is Phase.TUNING
+            muscle.advance(emg_uv, gap=gap, stimulated=trains.taints(tick), resting=resting)
         window.advance(raw_uv, gap=gap, stimulated=trains.taints(tick))
         problems = window.problems
         if self._tuner:
             problems = self._tune(self._tuner, raw_uv, gap=gap)
+        if muscle and muscle.problems:  # as sure a fault as a dead electrode, so it spoils a trial
+            problems = problems | muscle.problems
+            window.restart()
         trials = self._trials
         # Cues keep their times whatever the signal does, since they become labels.
         ready = window.clean and not (problems or stale) and trains.ready(tick)
@@ -266,12 +277,12 @@ class Step:
         if problems or gap:
             return self._hold(problems | ({"stream": "gap"} if gap else {}))
         if not window.clean:
-            self._trigger.reset()
+            self._disarm()
 
         self._skipped_ticks = self._skipped_ticks + 1 if stale else 0
         if self._skipped_ticks >= LEASE_TICKS - 1:  # the lease will have run out
             trains.end(tick)
-            self._trigger.reset()
+            self._disarm()
             return self._decided(State.SKIPPED, ended=trials.judge(tick, None, spoiled=True))
         if stale:
             return self._decided(State.SKIPPED)
@@ -284,7 +295,7 @@ class Step:
             state = State.WASHING_OUT if trains.taints(tick) else State.WARMING_UP
             return self._decided(state, ended=trials.judge(tick, None, spoiled=True))
         if self.decoder is None or self._opening or trials.phase in _IDLE:
-            self._trigger.reset()
+            self._disarm()
             return self._decided(State.WATCHING, ended=trials.judge(tick, None, spoiled=False))
         return self._decode(self.decoder)
 
@@ -295,7 +306,8 @@ class Step:
         if opening := self._opening:
             part = opening.part(tick) or (LONG_REST if opening.over else None)
             tuner.hear(raw_uv, part, broken=gap or stimulated)
-            opening.count_rest(tick, sound=not (problems or gap or stimulated))
+            no_lead = self.muscle and self.muscle.problems
+            opening.count_rest(tick, sound=not (problems or no_lead or gap or stimulated))
             if opening.nearly_over:
                 tuner.begin()
             if opening.over and tuner.heard_enough:
@@ -306,6 +318,8 @@ class Step:
         elif phase not in _IDLE:  # while somebody may be fitting the cap, no electrode is given up
             tuner.watch(raw_uv, gap=gap, stimulated=stimulated)
         if phase is not Phase.PAUSED and (found := tuner.work()):
+            if self.muscle:
+                found = replace(found, muscle_floor_uv=self.muscle.days_floor_uv)
             self._adopt(self._logged.tuning(tick, found) if self._logged else found)
             if opening:
                 self._end_opening(found.fit)
@@ -315,6 +329,8 @@ class Step:
         self.tuning, settings = tuning, tuning.applied_to(self._detector.trigger)
         self._trigger = Trigger(settings, self._classes)
         self._drift.start_from(tuning.offsets)
+        if self.muscle and tuning.muscle_floor_uv:
+            self.muscle.onsets.floor_uv = tuning.muscle_floor_uv
         if self._sham:
             self._sham.aim_at(settings)
 
@@ -354,6 +370,13 @@ class Step:
             played = sham.probabilities(tick, trigger, trials.coming(tick), free=free, armed=armed)
             probabilities = played if self._control else probabilities
         fired = trigger.update(probabilities, armed=armed)
+        evidence, rested = trigger.evidence, trigger.rested
+        if self._gate and self.muscle and evidence and not self._control:
+            # The EEG's own trigger then only feeds the patient's bar.
+            passed = self._gate.update(probabilities[1], onset=self.muscle.onset)
+            fired, rested = self._classes[1] if passed and armed else None, self._gate.rested
+            threshold = (self.tuning or self._detector.trigger).threshold
+            evidence = shown_evidence(evidence, threshold, fired=bool(fired))
         if self.tuning:
             self._drift.note(tick, own, resting=trials.resting, fired=bool(fired))
         ended = trials.judge(tick, fired, spoiled=False)
@@ -367,12 +390,18 @@ class Step:
         if pulses := trains.pulses(tick):
             state = State.STIMULATING
         else:
-            state = State.ARMED if trigger.rested and armed else State.WAITING
-        return self._decided(state, probabilities, trigger.evidence, fired, pulses, ended=ended)
+            state = State.ARMED if rested and armed else State.WAITING
+        return self._decided(state, probabilities, evidence, fired, pulses, ended=ended)
+
+    def _disarm(self) -> None:
+        """Nothing fires until the person has been seen at rest again."""
+        self._trigger.reset()
+        if self._gate:
+            self._gate.reset()
 
     def _hold(self, problems: dict[str, str]) -> Decision:
         self._trains.end(self.tick)
-        self._trigger.reset()
+        self._disarm()
         # A mere suspicion, which leaves the window filled, does not spoil the trial.
         ended = None if self.window.filled else self._trials.judge(self.tick, None, spoiled=True)
         return self._decided(State.BAD_SIGNAL, problems=problems, ended=ended)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ...arrays import Floats
-from ..schema import require
+from ..schema import added, require
 from ..signal.alignment import CapPattern
 from .trigger import TriggerSettings
 
@@ -88,6 +88,7 @@ class Tuning:
     fit: Fit = Fit.UNTESTED
     release: float | None = None  # the evidence under which the person is at rest
     offsets: tuple[float, ...] = ()  # added to the log of each class's probability
+    muscle_floor_uv: float | None = added(None)  # its level in the opening rest
 
     def applied_to(self, validated: TriggerSettings) -> TriggerSettings:
         return replace(

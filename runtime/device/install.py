@@ -179,7 +179,7 @@ def _try_model(signed: Signed, settings: Settings) -> str:
     if settings.electrodes and prescription and prescription.connectivity:
         prescription.connectivity.check_channels(settings.electrodes.split(","), "the device's cap")
     elif settings.electrodes:
-        pick(bundle.detector.chain.channels, settings.electrodes.split(","), "the device's cap")
+        pick(bundle.detector.inputs, settings.electrodes.split(","), "the device's cap")
     return f"A tick takes {probe(signed.order.bundle):.1f} ms here."
 
 

@@ -65,7 +65,7 @@ def _time_ticks(data: bytes) -> float:
     chain = bundle.detector.chain
     detector = replace(bundle.detector, quality=for_timing(bundle.detector.quality, chain.channels))
     step = Step(detector, load_decoder(bundle, "the bundle"), chain.rate_hz)
-    tape = PatientTape(Patient(), chain.channels, chain.rate_hz)
+    tape = PatientTape(Patient(), detector.inputs, chain.rate_hz)
     times_ms: list[float] = []
     for tick in range(30 * TICKS_PER_S):
         samples_uv, _ = tape.take(tick_end(tick + 1, chain.rate_hz) - tick_end(tick, chain.rate_hz))

@@ -50,9 +50,16 @@ class Header:
     quality: QualityLimits | None = None  # a calibration's limits
     software: str = __version__
     allocation: bytes = b""  # in a study, for both groups alike; see sealed.py
+    emg: tuple[str, ...] = added(())  # which of the channels are muscles
 
     def __post_init__(self) -> None:
         require(LOWEST_RATE_HZ <= self.rate_hz <= HIGHEST_RATE_HZ, "the rate is out of range")
+        apart = not self.emg or set(self.emg) < set(self.channels)
+        require(apart, "a muscle is not among the channels, or no EEG is left")
+
+    @property
+    def eeg(self) -> tuple[str, ...]:
+        return tuple(name for name in self.channels if name not in self.emg)
 
     @property
     def mode(self) -> Mode:

@@ -49,7 +49,7 @@ def _named(tuning: Tuning) -> tuple[object, ...]:
 
 
 def _numbers(tuning: Tuning) -> tuple[float, ...]:
-    levels = tuning.threshold, tuning.release or 0, tuning.moved
+    levels = tuning.threshold, tuning.release or 0, tuning.moved, tuning.muscle_floor_uv or 0
     return *levels, *tuning.gains.values(), *tuning.offsets
 
 
@@ -67,14 +67,14 @@ def replay(session: SessionLog) -> tuple[Tally, Difference | None]:
         detector = bundle.detector
         decoder = load_decoder(bundle, f"the bundle in {where}")
     else:
-        channels = fed_back.electrodes if fed_back else header.channels
+        channels = fed_back.electrodes if fed_back else header.eeg
         detector = without_model(channels, header.rate_hz, header.sides, header.quality)
         decoder = None
     detector.chain.check_rate(header.rate_hz, where)
     cued = [name for name in detector.attempts if not header.dose or name in header.dose.trains]
     if header.therapy.protocol.cued and not cued:
         raise InputError(f"{where}: its dose names no class of its model. Copy the file again.")
-    columns = pick(detector.chain.channels, header.channels, where)
+    columns = pick(detector.inputs, header.channels, where)
     blind = blind_in_session(header.allocation, header.protocol, where)
     agreeing = _Agreeing()
     step = Step(

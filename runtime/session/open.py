@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 from ...errors import FaultError, FaultKind, InputError
-from ...hw.electrodes import pick
+from ...hw.electrodes import is_emg, only_eeg, pick
 from ...hw.sources import cyton_impedance
 from ...hw.sources.base import is_live
 from ...hw.stimulators import Wiring
@@ -81,7 +81,7 @@ def open_session(request: SessionRequest) -> Iterator[Session]:
         if bundle and content.decoder:
             detector = bundle.detector
         else:
-            watched = source.channels
+            watched = only_eeg(source.channels)
             if fed_back := protocol.connectivity:
                 fed_back.check_channels(source.channels, opened.name)
                 watched = fed_back.electrodes  # one that is in no pair must not silence the sound
@@ -90,7 +90,7 @@ def open_session(request: SessionRequest) -> Iterator[Session]:
                 detector = without_model(watched, source.rate_hz, content.sides, limits)
             except ValueError as problem:
                 raise InputError(f"{opened.name}: cannot be recorded: {problem}.") from None
-        columns = pick(detector.chain.channels, source.channels, opened.name)
+        columns = pick(detector.inputs, source.channels, opened.name)
         detector.chain.check_rate(source.rate_hz, opened.name)
 
         read_joint, watchers = None, [opened.watch] if opened.watch else []
@@ -128,6 +128,7 @@ def open_session(request: SessionRequest) -> Iterator[Session]:
             sides=content.sides,
             quality=None if content.decoder else detector.quality,
             allocation=allocation,
+            emg=tuple(n for n in source.channels if is_emg(n) and n not in detector.chain.channels),
         )
         if content.permit and not request.waits:  # one that waits is counted at its Start
             content.permit.reserve(content.permit.dose.trials_per_session)

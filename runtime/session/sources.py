@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ...errors import InputError
-from ...hw.electrodes import electrode_name
+from ...hw.electrodes import electrode_name, is_emg
 from ...hw.simulation.behaviour import CueFollower, SeenCue, Timeline
 from ...hw.simulation.patient import MONTAGE_16, Patient, PatientTape, parse_patient
 from ...hw.sources.base import BOARDS, Source
@@ -53,6 +53,8 @@ def open_source(
         # Day 0 is for calibration, so a model is never run on the EEG that it was trained on.
         patient = parse_patient(detail, Patient(day=int(not request.calibration), attempts=sides))
         channels, rate_hz = _simulated_cap(request, bundle)
+        if (patient.muscle is not None or patient.tone) and not any(map(is_emg, channels)):
+            channels = (*channels, "EMG")
         told = protocol.cued or protocol.lasts_s is not None
         brain = PatientTape(patient, channels, rate_hz, felt, cued=told or tunes_in)
         classes = None if told else ",".join((REST, *patient.attempts))
@@ -71,7 +73,8 @@ def open_source(
 def _simulated_cap(request: SessionRequest, bundle: Bundle | None) -> tuple[tuple[str, ...], float]:
     """Its electrodes and rate. A calibration has all of the device's, as on the real board."""
     chain = bundle.detector.chain if bundle else None
-    channels, rate_hz = (chain.channels, chain.rate_hz) if chain else (MONTAGE_16, 250.0)
+    channels = bundle.detector.inputs if bundle else MONTAGE_16
+    rate_hz = chain.rate_hz if chain else 250.0
     if request.device and (request.calibration or not chain):
         names = map(electrode_name, request.device.settings().electrodes.split(","))
         channels = tuple(name for name in names if name and name != UNUSED) or channels

@@ -63,7 +63,7 @@ def measure(job: Job) -> dict[str, Any]:
         guarded = Guarded(wiring, limits, dose.trials_per_session)
         held.callback(_close_quietly, guarded)
         guarded.wait_until_ready()
-        source = held.enter_context(contextlib.closing(_open_source(job, detector.chain)))
+        source = held.enter_context(contextlib.closing(_open_source(job, detector)))
         step = Step(detector, decoder, source.rate_hz, dose)
         probes = Probes(
             step, source, guarded, ScriptedAnswers(detector, _rest_ticks(job, detector.chain))
@@ -81,7 +81,7 @@ def measure(job: Job) -> dict[str, Any]:
             sides=detector.attempts,
         )
         log_path = Path(job.folder, "bench.session")
-        columns = pick(detector.chain.channels, source.channels, "the source")
+        columns = pick(detector.inputs, source.channels, "the source")
         loop = Loop(step, source, columns, guarded, LogWriter(log_path, header))
         loop.watchers.append(probes.watch)
         # Not paced, or it would ask for real time by itself, whatever the job says.
@@ -146,12 +146,14 @@ def _rest_ticks(job: Job, chain: Chain) -> int:
     return round(max(rest_s, job.duration_s / MOST_TRIALS_PER_SESSION) * TICKS_PER_S)
 
 
-def _open_source(job: Job, chain: Chain) -> Source:
+def _open_source(job: Job, detector: Detector) -> Source:
     if job.cyton_port:
         from ...hw.sources.cyton import open_cyton
 
         return open_cyton(job.cyton_port, job.electrodes)
-    return Player(LoopedTape(np.load(job.tape_path), chain.channels, chain.rate_hz), fast=False)
+    return Player(
+        LoopedTape(np.load(job.tape_path), detector.inputs, detector.chain.rate_hz), fast=False
+    )
 
 
 def _when_orphaned(stop: Callable[[], None], events: asyncio.AbstractEventLoop) -> None:

@@ -35,6 +35,10 @@ class ScriptedAnswers:
         self._decoded = 0
         self.answer: Floats = self._rest
 
+    @property
+    def attempting(self) -> bool:
+        return self.answer is self._attempt
+
     def advance(self, *, fired: bool) -> None:
         """Call this after each tick that was decoded."""
         over = fired or self._decoded >= self._rest_ticks + _ATTEMPT_TICKS
@@ -120,6 +124,8 @@ class Probes:
             start_s = monotonic()
             decoder(window)
             self._decoder_s += monotonic() - start_s
+            if step.muscle:
+                step.muscle.onset = script.attempting
             return script.answer
 
         _replace(step.window.check, "problems", timed_problems)

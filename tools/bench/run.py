@@ -64,7 +64,7 @@ def measure(model: NamedBundle, conditions: Conditions) -> Run:
             conditions.screen,
         )
         if conditions.wire:
-            wire = Wire(chain, model.name, priority=conditions.priority)
+            wire = Wire(model.bundle.detector, model.name, priority=conditions.priority)
             held.callback(wire.close)
             job = replace(
                 job,
@@ -73,7 +73,7 @@ def measure(model: NamedBundle, conditions: Conditions) -> Run:
                 electrodes=wire.electrodes,
             )
         else:
-            np.save(job.tape_path, endless_eeg(chain.channels, chain.rate_hz))
+            np.save(job.tape_path, endless_eeg(model.bundle.detector.inputs, chain.rate_hz))
         held.enter_context(_busy_processes(conditions.load))
         counts = host.cpu_counts()
         report = _run_child(job, conditions.core)

@@ -15,7 +15,7 @@ from ...hw.emulators.cyton import CytonEmulator
 from ...hw.emulators.port import Port
 from ...hw.emulators.rehamove3 import RehaMove3Emulator
 from ...hw.sources.boards import UNUSED
-from ...runtime.signal.chain import Chain
+from ...runtime.core.detector import Detector
 from .job import Onset
 from .tape import DriftingTape, endless_eeg
 
@@ -24,13 +24,13 @@ _LOOK_BACK_S = 1.0  # no tick that is later than this stimulates
 _SAME_UV = 0.05  # two steps of the board's converter
 
 
-def board_for(chain: Chain, where: str) -> tuple[int, float]:
+def board_for(detector: Detector, where: str) -> tuple[int, float]:
     """The inputs and the rate of the smallest Cyton that fits."""
-    count = len(chain.channels)
+    count = len(detector.inputs)
     if count > 16:
         raise InputError(f"{where}: needs {count} channels, and a Cyton has 16. Leave out --wire.")
     inputs, rate_hz = (8, 250.0) if count <= 8 else (16, 125.0)
-    chain.check_rate(rate_hz, "the emulated Cyton")
+    detector.chain.check_rate(rate_hz, "the emulated Cyton")
     return inputs, rate_hz
 
 
@@ -50,11 +50,12 @@ class _StampedCyton(CytonEmulator):
 
 
 class Wire:
-    def __init__(self, chain: Chain, where: str, *, priority: bool) -> None:
-        inputs, self.rate_hz = board_for(chain, where)
-        self.electrodes = chain.channels + (UNUSED,) * (inputs - len(chain.channels))
-        samples_uv = endless_eeg(chain.channels, self.rate_hz)
-        self._tape = tape = DriftingTape(samples_uv, chain.channels, self.rate_hz)
+    def __init__(self, detector: Detector, where: str, *, priority: bool) -> None:
+        inputs, self.rate_hz = board_for(detector, where)
+        channels = detector.inputs
+        self.electrodes = channels + (UNUSED,) * (inputs - len(channels))
+        samples_uv = endless_eeg(channels, self.rate_hz)
+        self._tape = tape = DriftingTape(samples_uv, channels, self.rate_hz)
         self._cyton, self._stimulator = _StampedCyton(tape, inputs == 16), RehaMove3Emulator()
         with contextlib.ExitStack() as opened, _urgent_threads(priority):
             try:

@@ -32,6 +32,7 @@ def bundle_figures(bundle: Bundle) -> dict[str, Any]:
         "bands_hz": [(band.low_hz, band.high_hz) for band in chain.bands],
         "window_s": chain.window_samples / chain.rate_hz,
         "trigger": asdict(bundle.detector.trigger),
+        "muscle": asdict(bundle.detector.muscle) if bundle.detector.muscle else None,
         "trained_on": bundle.trained_on,
         "bad_electrodes": [asdict(each) for each in bundle.bad_electrodes],
         **(asdict(bundle.validation) if bundle.validation else validation),
@@ -50,6 +51,9 @@ def bundle_text(bundle: Bundle) -> str:
         ("Channels", f"{' '.join(chain.channels)} at {chain.rate_hz:g} Hz"),
         ("Classes", bundle.class_spec),
     ]
+    if muscle := bundle.detector.muscle:
+        onset = f"a rise of {muscle.rise_uv:.3g} µV, from {muscle.floor_uv:.3g} µV at rest"
+        rows.append(("Muscle", f"{muscle.channel} times the trigger by {onset}"))
     rows += [("Bad electrode", each.finding) for each in bundle.bad_electrodes]
     if validation is None:
         return f"{table(rows)}\nNot fit for therapy: it has not been validated on this person."

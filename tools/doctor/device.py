@@ -6,11 +6,11 @@ from collections.abc import Iterator
 from ...errors import VolitionError
 from ...files import MIB
 from ...runtime.bundle.format import parse_bundle
+from ...runtime.core.detector import Detector
 from ...runtime.device.clock import local, read_clock, synchronised
 from ...runtime.device.folder import Device
 from ...runtime.device.order_checks import active_order
 from ...runtime.device.status import status
-from ...runtime.signal.chain import Chain
 from .finding import Finding, judge
 
 _BEHIND_S = 300
@@ -57,10 +57,10 @@ def check_folder(device: Device) -> Iterator[Finding]:
         yield Finding("prescription", "failed", figures["why_not"])
 
 
-def active_chain(device: Device) -> Chain | None:
+def active_detector(device: Device) -> Detector | None:
     """None if there is no usable order, which the check of the prescription reports."""
     try:
         bundle = active_order(device, device.state()).order.bundle
-        return parse_bundle(bundle, "the active bundle").detector.chain if bundle else None
+        return parse_bundle(bundle, "the active bundle").detector if bundle else None
     except VolitionError:
         return None

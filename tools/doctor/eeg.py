@@ -12,13 +12,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...errors import FaultError, FaultKind, VolitionError
-from ...hw.electrodes import pick
+from ...hw.electrodes import only_eeg, pick
 from ...hw.sources.base import Chunk, Source
 from ...hw.sources.cyton_impedance import MOST_OHM, measure_impedance
 from ...hw.sources.gaps import LARGEST_SHARE
 from ...hw.ticks import TICKS_PER_S, tick_end
+from ...runtime.core.detector import Detector
 from ...runtime.session.loop import SILENCE_S
-from ...runtime.signal.chain import Chain
 from ...runtime.signal.quality import NEW_LIMITS, QualityCheck
 from ..wording import bridged
 from .finding import Finding, judge
@@ -32,7 +32,7 @@ Arrivals = Sequence[tuple[float, Chunk]]  # each with the time at which it was r
 
 
 def check_source(
-    spec: str, electrodes: Sequence[str] | None, seconds: float, chain: Chain | None
+    spec: str, electrodes: Sequence[str] | None, seconds: float, detector: Detector | None
 ) -> Iterator[Finding]:
     kind, _, detail = spec.partition(":")
     try:
@@ -45,8 +45,8 @@ def check_source(
     yield Finding("source", "ok", f"{spec} gives {', '.join(source.channels)}")
     yield from check_stream(arrivals, source.rate_hz)
     yield _check_signal(arrivals, source)
-    if chain:
-        yield _check_model(chain, source, spec)
+    if detector:
+        yield _check_model(detector, source, spec)
     if kind == "cyton":
         yield _check_impedance(detail, electrodes)
 
@@ -110,7 +110,9 @@ def check_stream(arrivals: Arrivals, rate_hz: float) -> Iterator[Finding]:
 def _check_signal(arrivals: Arrivals, source: Source) -> Finding:
     samples_uv = np.concatenate([chunk.samples_uv for _, chunk in arrivals])
     ticks = int(len(samples_uv) * TICKS_PER_S / source.rate_hz)
-    quality = QualityCheck(NEW_LIMITS, source.channels, source.rate_hz)
+    eeg = only_eeg(source.channels)
+    samples_uv = samples_uv[:, [name in eeg for name in source.channels]]
+    quality = QualityCheck(NEW_LIMITS, eeg, source.rate_hz)
     seen: Counter[tuple[str, str]] = Counter()
     for start, end in itertools.pairwise(tick_end(n, source.rate_hz) for n in range(ticks + 1)):
         if end > start:
@@ -124,9 +126,10 @@ def _check_signal(arrivals: Arrivals, source: Source) -> Finding:
     )
 
 
-def _check_model(chain: Chain, source: Source, spec: str) -> Finding:
+def _check_model(detector: Detector, source: Source, spec: str) -> Finding:
+    chain = detector.chain
     try:
-        pick(chain.channels, source.channels, spec)
+        pick(detector.inputs, source.channels, spec)
     except VolitionError as error:
         return Finding("model", "failed", str(error))
     rates_hz = [chain.rate_hz, *(each.source_rate_hz for each in chain.resamplers)]

@@ -10,7 +10,7 @@ from ...errors import VolitionError
 from ...hw.stimulators import Wiring
 from ...runtime.device.folder import Device
 from ...runtime.guard.client import Guarded
-from .device import active_chain, check_clock, check_folder
+from .device import active_detector, check_clock, check_folder
 from .eeg import check_source
 from .finding import Finding, judge
 from .host import check_library, check_port, check_strict_gpiod, check_timer
@@ -94,8 +94,8 @@ def _source(checkup: Checkup) -> Iterator[Finding]:
             return
         # First, since the Cyton's driver shortens the timer where it can.
         yield from check_timer("source timer", port, checkup.system) if port else ()
-        chain = active_chain(checkup.device) if checkup.device else None
-        yield from check_source(spec, checkup.electrodes, checkup.seconds, chain)
+        detector = active_detector(checkup.device) if checkup.device else None
+        yield from check_source(spec, checkup.electrodes, checkup.seconds, detector)
 
 
 def _stimulator(wiring: Wiring | None, checkup: Checkup) -> Iterator[Finding]:

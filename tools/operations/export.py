@@ -97,7 +97,7 @@ def export(
         eeg = ExportedEeg(
             samples=len(recording.samples_uv),
             rate_hz=recording.rate_hz,
-            channels=recording.channels,
+            channels=(*recording.channels, *(each.name for each in recording.emg)),
             joint=held.joint_deg is not None,
             events=len(held.events()),
             classes=recording.classes,

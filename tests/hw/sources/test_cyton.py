@@ -295,3 +295,23 @@ def test_field_fault_6_a_railed_electrode_is_named_and_never_decoded(run_on, cap
     _, entries, _ = run_on(capsys, 2.5, fault="railed")
     assert not any(each.probabilities or each.pulses for each in decisions(entries))
     assert "'C4': 'railed'" in repr(decisions(entries)[-1])
+
+
+@pytest.mark.parametrize("daisy", [False, True])
+@pytest.mark.parametrize("direct", [True, False])
+def test_an_emg_input_gets_a_pair_of_its_own(daisy, direct):
+    tape = numbered_tape(daisy)
+    tape = RecordedTape(tape.take(9000)[0], (*tape.channels[:-1], "EMG"), tape.rate_hz)
+    opener = open_cyton if direct else through_brainflow(daisy)
+    with connected(daisy, tape=tape, opener=opener) as (source, _, board):
+        samples_uv = joined(read(source, 0.1))
+        assert (
+            board.biased.tolist() == board.on_srb2.tolist() == [n != "EMG" for n in tape.channels]
+        )
+    assert np.diff(samples_uv[-1]) == pytest.approx(10_000, abs=0.1)
+
+
+def test_no_test_current_flows_in_an_emg_input():
+    tape = cyton_tape(None, (*MONTAGE_8[:7], "EMG"), daisy=False)
+    with Port(emulator.CytonEmulator(tape, daisy=False)) as port:
+        assert tuple(measure_impedance(port.path, tape.channels)) == tuple(MONTAGE_8[:7])

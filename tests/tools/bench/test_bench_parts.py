@@ -103,8 +103,8 @@ def test_only_a_whole_run_that_decoded_and_missed_nothing_passes():
 @pytest.mark.skipif(sys.platform != "linux", reason="needs pseudo-terminals")
 @pytest.mark.parametrize("name", ["lda", "mcl-swt"])
 def test_the_wire_is_timed_from_the_last_packet_of_the_very_sample(name, monkeypatch):
-    chain = built_in(name).chain
-    wire = Wire(chain, name, priority=False)
+    detector = built_in(name)
+    wire = Wire(detector, name, priority=False)
     wire.close()  # its emulators are stepped from here, on a made-up clock
     unpacker, whole = Unpacker(wire.rate_hz == 125), []
     wire._cyton.receive(b"b", 100.0)
@@ -114,7 +114,7 @@ def test_the_wire_is_timed_from_the_last_packet_of_the_very_sample(name, monkeyp
             packet = wire._cyton.transmit(now_s)
         whole += [(now_s, row) for row in unpacker.feed(packet)[1]]
     left_s, row = whole[20]
-    sample_uv = microvolts([row], unpacker.inputs)[0, : len(chain.channels)].tolist()
+    sample_uv = microvolts([row], unpacker.inputs)[0, : len(detector.inputs)].tolist()
     wire._stimulator.pulses += [Pulse(left_s + at_s, 1, 10, 150) for at_s in (-2, 0.013, 0.038)]
     assert wire.latencies_ms([Onset(left_s + 0.01, sample_uv)]) == pytest.approx([13])
     assert wire.latencies_ms([Onset(left_s + 0.01, [0.0] * len(sample_uv))]) == []

@@ -140,7 +140,7 @@ def _model(name: str, conditions: "Conditions") -> "NamedBundle":
             "or use --engine onnx."
         )
     if conditions.wire:
-        board_for(bundle.detector.chain, name)
+        board_for(bundle.detector, name)
     return NamedBundle(printable(name), path, bundle)
 
 

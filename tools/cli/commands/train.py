@@ -36,6 +36,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         metavar="A,A,B",
         help="a name for each recording's day; default: by the files' dates or names",
     )
+    add("--emg", metavar="CHANNEL", help="fire only on this muscle's onset, if the EEG agrees")
     add_model_options(parser)
     add_cleaning_options(parser)
     add_file_options(parser)

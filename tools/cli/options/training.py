@@ -82,6 +82,7 @@ def model_options(arguments: Namespace, decoder: str | None) -> "Options":
         seed=arguments.seed,
         clean=getattr(arguments, "clean", None),
         days=getattr(arguments, "days", None),
+        emg=getattr(arguments, "emg", None),
     )
 
 

@@ -11,7 +11,7 @@ from ..console import warn
 def open_playback(path: Path, facts: Facts | None = None) -> Playback:
     from ....models.formats.read import read_recording  # a device at home never loads the readers
 
-    recording = read_recording(path, facts)
+    recording = read_recording(path, facts).as_inputs()
     warnings = list(recording.warnings)
     if recording.stimulated_s:
         warnings.append(
