@@ -1,9 +1,12 @@
 """A bidirectional LSTM that labels each sample, and the 80% rule (Behboodi et al. 2024)."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 import torch
+from sklearn.covariance import shrunk_covariance
 from torch import Tensor, nn
 
 from ...arrays import Floats, Ints
@@ -13,8 +16,10 @@ from ...runtime.core.trigger import REST
 from ...runtime.signal.chain import Band, Chain
 from ..data.dataset import Dataset
 from ..data.filter_design import ChainSpec
+from .csp import matrix_power
+from .features import SLOW_WAVE, is_slow
 from .layers import check_window
-from .network import load_weights, tensor
+from .network import Network, load_weights, tensor
 from .network_training import Body, Examples, Trainer
 from .recipe import Recipe, TrainingJob, Weights
 from .sample_labels import UNLABELLED, labelled_spans, labels_at
@@ -27,6 +32,9 @@ POWER_FLOOR = 0.01  # of z-scored signals
 _DROPOUT = 0.3
 _NOISE = 0.3  # on each step's features, in training
 _BACKGROUND = 0.6  # the spread of the gain on resting EEG that is added to a slow wave
+_SHRINKAGE = 0.005  # low, or the drift that all electrodes share could not be cancelled
+_CORE = (0.375, 0.75)  # of an attempt's span: from just before its marker to just after
+_WHITENED = "whitened"  # among the weights of a model that was trained so
 
 
 class Lstm(Body):
@@ -176,13 +184,69 @@ def build(dataset: Dataset, job: TrainingJob) -> Lstm:
     return Lstm(dataset.chain, dataset.classes.names)
 
 
+# The slow wave. Only with its shared drift whitened away, and only near the marker, is it clear
+# enough to be learned from a few dozen trials.
+
+
+def wave_whitening(dataset: Dataset) -> Floats:
+    """The (bands, channels, channels) matrices that whiten the steps that the network reads."""
+    ticks = np.flatnonzero(dataset.learnable)[::10]
+    pools = _pools(dataset.chain, slow=True)[:, :-PACKET_STEPS]
+    steps = np.concatenate([each @ pools for each in dataset.batches(ticks)])
+    covariances = (steps @ steps.swapaxes(2, 3)).mean(axis=0) / steps.shape[-1]
+    return matrix_power(shrunk_covariance(covariances, _SHRINKAGE), -0.5)
+
+
+def wave_examples(dataset: Dataset, job: TrainingJob) -> Examples:
+    """Of a brief attempt, only the windows that end in its core. Before it, the wave has hardly
+    begun, and a network taught to fire there fires on any drift."""
+    found = examples(dataset, job)
+    if not dataset.classes.instant:
+        return found
+    cores = []
+    for span in labelled_spans(dataset, at_peak=job.settings["labels"] == "peak"):
+        if dataset.classes.names[span.label] != REST:
+            start_s, end_s = (span.start_s + each * (span.end_s - span.start_s) for each in _CORE)
+            span = replace(span, start_s=start_s, end_s=end_s)
+        cores.append(span)
+    kept = labels_at(cores, (found.ticks + 1) / TICKS_PER_S) == found.groups
+    return Examples(found.ticks[kept], found.groups[kept], found.labels[kept])
+
+
+def build_whitened(dataset: Dataset, job: TrainingJob) -> Lstm:
+    body = build(dataset, job)
+    body.register_buffer(_WHITENED, torch.ones(1))
+    return body
+
+
 TRAINER = Trainer(build, steps=250, align=laplacian_z_score, examples=examples)
+WAVE_TRAINER = Trainer(build_whitened, steps=150, align=wave_whitening, examples=wave_examples)
+
+
+def _trainer(dataset: Dataset, job: TrainingJob) -> Trainer:
+    """An old model's layers fit only the spatial filter that they were trained behind."""
+    whitened = is_slow(dataset.chain) if job.prior is None else f"body.{_WHITENED}" in job.prior
+    return WAVE_TRAINER if whitened else TRAINER
+
+
+def fit(dataset: Dataset, job: TrainingJob) -> Network:
+    return _trainer(dataset, job).fit(dataset, job)
+
+
+def pretrain(people: Sequence[Dataset], job: TrainingJob) -> Network:
+    return _trainer(people[0], job).pretrain(people, job)
+
+
+def recentre(dataset: Dataset, job: TrainingJob) -> Network:
+    return _trainer(dataset, job).recentre(dataset, job)
+
+
 RECIPE = Recipe(
-    TRAINER.fit,
+    fit,
     rhythms=ChainSpec(((8, 13), (13, 20), (20, 30)), window_s=2.0),
-    slow_wave=ChainSpec(((0.05, 10),), window_s=3.0),
+    slow_wave=SLOW_WAVE,
     settings={"labels": ("cue", "peak")},
-    pretrain=TRAINER.pretrain,
-    recentre=TRAINER.recentre,
+    pretrain=pretrain,
+    recentre=recentre,
     folds=3,
 )

@@ -95,8 +95,8 @@ class Step:
         self._drift = Drift(detector)
         self._trigger = Trigger(detector.trigger, detector.classes)
         muscle = detector.muscle
-        self.muscle = muscle and MuscleWatch(muscle, detector.quality, rate_hz)
-        self._gate = muscle and Gate(muscle.gate, muscle.smoothing)
+        self.muscle = MuscleWatch(muscle, detector.quality, rate_hz) if muscle else None
+        self._gate = Gate(muscle.gate, muscle.smoothing) if muscle else None
         fed_back = self._protocol.connectivity
         self._feedback = fed_back and Feedback(fed_back, detector.chain.channels, rate_hz)
         self._trains = Trains(dose if self.mode is Mode.THERAPY else None, therapy.strength)

@@ -224,6 +224,7 @@ def _live(service: Service, live: LiveSession, decision: Decision, progress: Pro
         "electrodes": [_electrode(live, name, high) for name in names],
         "signal_ok": live.signal_ok and not high,
         "radio_ok": live.radio_ok,
+        "lead_problem": live.lead_problem,
         "tick": decision.tick,
         "phase": cue.phase,
         "label": cue.label,

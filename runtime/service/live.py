@@ -77,6 +77,12 @@ class LiveSession:
         }
 
     @property
+    def lead_problem(self) -> str | None:
+        """What is wrong with the muscle's lead, if the model needs one."""
+        muscle = self.session.loop.step.muscle
+        return next(iter(muscle.problems.values()), None) if muscle else None
+
+    @property
     def signal_ok(self) -> bool:
         left_out, problems = self.left_out, self.problem_ticks.items()
         last = max((tick for name, (_, tick) in problems if name not in left_out), default=0)

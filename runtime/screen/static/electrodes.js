@@ -1,15 +1,17 @@
-// Steadies the problems of the electrodes and the radio, which come and go faster than anyone can read.
+// Steadies the problems of the electrodes, the muscle's lead and the radio, which come and go faster than anyone can read.
 
 const HOLD_TICKS = 15;
 const LASTING_TICKS = 40; // the device itself marks even a blip for 20
 const RADIO = Symbol("radio");
+const LEAD = Symbol("lead");
 
-const seen = new Map(); // an electrode's name, or RADIO → {problem, first, last}, in ticks
+const seen = new Map(); // an electrode's name, RADIO or LEAD → {problem, first, last}, in ticks
 
-export function watchSignal({ electrodes = [], radio_ok, tick }) {
+export function watchSignal({ electrodes = [], radio_ok, lead_problem, tick }) {
   // A measured impedance does not flicker, and never interrupts.
   const troubled = electrodes.filter((each) => each.problem && each.problem !== "impedance");
   if (radio_ok === false) troubled.push({ name: RADIO, problem: "radio" });
+  if (lead_problem) troubled.push({ name: LEAD, problem: lead_problem });
   for (const each of electrodes) if (each.left_out) seen.delete(each.name);
   for (const [name, { last }] of seen) {
     if (!(tick >= last && (troubled.some((each) => each.name === name) || tick - last <= HOLD_TICKS))) seen.delete(name);
@@ -34,9 +36,10 @@ export const onlyImpedance = (electrodes) =>
   electrodes.some(blocks) && electrodes.filter(blocks).every((each) => each.problem === "impedance");
 
 export const radioWeak = () => seen.has(RADIO);
+export const leadProblem = () => seen.get(LEAD)?.problem;
 
 export function capFits(view) {
-  if (radioWeak() || view.measuring) return false;
+  if (radioWeak() || leadProblem() || view.measuring) return false;
   const troubled = steadied(view, { impedance: true }).filter((each) => each.problem);
   return troubled.length ? !troubled.some(blocks) : view.signal_ok;
 }
@@ -44,4 +47,5 @@ export function capFits(view) {
 // Whether a problem has lasted long enough to interrupt the patient.
 const lasting = (each) => blocks(each) && each.last - each.first >= LASTING_TICKS;
 export const radioFailing = () => radioWeak() && lasting(seen.get(RADIO));
-export const capSlipped = () => [...seen].some(([name, each]) => name !== RADIO && lasting(each));
+export const leadFailing = () => seen.has(LEAD) && lasting(seen.get(LEAD));
+export const capSlipped = () => [...seen].some(([name, each]) => typeof name === "string" && lasting(each));

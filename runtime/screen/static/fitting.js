@@ -4,7 +4,7 @@ import { button } from "./buttons.js";
 import { card, note, screen } from "./card.js";
 import { div, html, setText, slot } from "./dom.js";
 import { padsPicture, radioPicture, seatPicture, switchPicture } from "./drawings.js";
-import { capFits, capSlipped, onlyImpedance, radioFailing, radioWeak, steadied } from "./electrodes.js";
+import { blocks, capFits, capSlipped, leadFailing, leadProblem, onlyImpedance, radioFailing, radioWeak, steadied } from "./electrodes.js";
 import { meadow } from "./game.js";
 import { capAdvice, headMap } from "./head.js";
 import { icon } from "./icons.js";
@@ -47,10 +47,11 @@ function capScreen(advance, send) {
       // Impedance is measured only at the first step, so later it would be old news.
       const now = steadied(view, { impedance: Boolean(advance) });
       const [radio, fits] = [radioWeak(), capFits(view)];
-      const [title, advice] = radio ? words.radio : capAdvice(now, fits);
+      const lead = !radio && !now.some((each) => blocks(each) && each.problem !== "impedance") && leadProblem();
+      const [title, advice] = radio ? words.radio : lead ? words.lead(lead) : capAdvice(now, fits);
       const spare = radio ? 0 : (view.spare?.length ?? 0);
       const aside = (view.measuring && words.cap.measuring) || (spare && !send && words.cap.mayWait) || (fits && leftOut(view) && words.cap.goesWithout(leftOut(view)));
-      showMap(JSON.stringify(radio || now), () => (radio ? radioPicture() : headMap(now)));
+      showMap(JSON.stringify(radio || lead || now), () => (radio ? radioPicture() : lead ? limbPicture(view).node : headMap(now)));
       showAdvice(title + advice + aside, () => [html("h1", {}, title), advice && html("p", {}, advice), aside && note(aside)]);
       if (without) {
         without.hidden = !spare;
@@ -58,7 +59,7 @@ function capScreen(advance, send) {
       }
       if (!advance) return;
       onward.disabled = !fits;
-      anyway.hidden = radio || !onlyImpedance(now) || view.measurements < MEASUREMENTS_BEFORE_GOING_ON;
+      anyway.hidden = radio || Boolean(lead) || !onlyImpedance(now) || view.measurements < MEASUREMENTS_BEFORE_GOING_ON;
       without.hidden ||= !anyway.hidden;
       onward.hidden = !(anyway.hidden && without.hidden);
     };
@@ -69,7 +70,7 @@ function capScreen(advance, send) {
 /** What has been wrong with the signal for long enough to interrupt, if anything. */
 export function troubleScreen(send = null) {
   if (radioFailing()) return screen("fix-radio", () => card(radioPicture(), words.radio));
-  return capSlipped() ? capScreen(null, send) : null;
+  return capSlipped() || leadFailing() ? capScreen(null, send) : null;
 }
 
 // No suspends therapy and cannot be taken back. So each answer shows what it means, and No lies

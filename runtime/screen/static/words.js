@@ -126,6 +126,7 @@ export const words = {
       other: "Check the cap's wires and battery.",
     },
   },
+  lead: (problem) => ["Check the muscle's lead", problem === "mains" ? "Press its two stickers down. Move away from power leads." : "Press its two stickers down. Check their wires."],
   skin: { title: "Is your skin fine?", fine: "It is fine", sore: "Red, sore or broken" },
   soreSkin: ["No pads today", "If they are on, take them off. Call your therapist about your skin."],
   pads: ["Put on the pads", "Where your therapist showed you."],

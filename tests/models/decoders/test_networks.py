@@ -11,6 +11,7 @@ from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset
 from volition.models.data.labelled_trials import Trial
 from volition.models.data.recording import simulate_recording
+from volition.models.decoders import lstm
 from volition.models.decoders.lstm import four_of_five
 from volition.models.decoders.mcl_swt import SPAN, Block, MclSwt, pair_losses
 from volition.models.decoders.mirror import Mirror, find_mirror
@@ -118,6 +119,23 @@ def test_peak_labels_follow_the_negativity_and_cue_labels_the_marker(recording):
     cue, peak = (labels_at(labelled_spans(dataset, at_peak=at), times_s) for at in (False, True))
     assert cue.tolist() == [0, 1, 1, UNLABELLED]
     assert peak.tolist() == [UNLABELLED, 0, 1, 1]
+
+
+def test_a_slow_wave_is_whitened_unless_the_old_model_was_not(recording, monkeypatch):
+    classes = parse_classes("rest=*,move=move@-0.5:0.5")
+    _, dataset, job = prepared("lstm", recording, classes=classes)
+    for name in ("TRAINER", "WAVE_TRAINER"):
+        monkeypatch.setattr(lstm, name, replace(getattr(lstm, name), steps=2))
+    for old, align in (
+        (lstm.fit(dataset, job), lstm.wave_whitening),
+        (lstm.TRAINER.fit(dataset, job), lstm.laplacian_z_score),
+    ):
+        tuned = lstm.fit(dataset, replace(job, prior=old.weights()))
+        assert tuned.weights()["alignment"] == pytest.approx(align(dataset), rel=1e-4)
+    found = lstm.wave_examples(dataset, job)
+    markers_s = np.array([each.event_s for each in dataset.trials if each.label])
+    apart_s = (found.ticks[found.groups == 1, None] + 1) / 20 - markers_s
+    assert np.abs(apart_s).min(axis=1).max() == pytest.approx(0.23, abs=0.03)
 
 
 def test_peak_labels_need_instant_markers(recording):

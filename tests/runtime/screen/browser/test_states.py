@@ -116,6 +116,20 @@ def test_rest_and_attempt_cues_are_equally_bright(script, page, look):
             assert attempt == pytest.approx(rest, rel=0.01), (limb, phase)
 
 
+def test_a_bad_muscle_lead_is_named_in_fitting_and_interrupts_a_session(script, page):
+    script.open()
+    bad = {"lead_problem": "railed", "signal_ok": False}
+    script.show(FITTING | bad)
+    page.get_by_role("heading", name="Check the muscle's lead").wait_for()
+    assert page.get_by_role("button", name="Next").is_disabled()
+    for tick in (200, 250):
+        script.show(RUNNING | bad | {"phase": "relax", "tick": tick})
+    expect_screen(page, "fix-cap")
+    assert "muscle's lead" in page.inner_text(".say")
+    script.show(RUNNING | {"phase": "relax", "tick": 300})
+    expect_screen(page, "trial")
+
+
 def test_a_gates_test_train_is_not_called_gentle(script, page):
     script.open()
     view = FITTING | {"fitting_step": "test", "stop_switch": "none"}
