@@ -23,7 +23,7 @@ from .cross_validation import FoldModels
 KEPT_HITS = 0.85  # the least share of its hits that the model must keep
 MOST_SETS = {2: 120, 3: 30}  # that are tried, by their size: all the pairs of 16
 LARGEST_SHARE = 0.25  # of the electrodes; one may always be tried
-_WINDOWS, _FEWEST_A_TRIAL = 240, 1
+_WINDOWS, _FEWEST_A_TRIAL = 120, 1
 _FALSE_RATE = 0.1
 _SUREST = 1e-6  # single precision tells no probabilities apart beyond this
 
