@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ...arrays import Floats
 from ...errors import InputError
-from ..electrodes import electrode_name
+from ..electrodes import electrode_name, only_eeg
 from .gaps import UNKNOWN, GapBridge
 
 UNUSED = "-"  # in place of an electrode's name
@@ -24,7 +24,7 @@ def name_inputs(electrodes: Sequence[str], sizes: Sequence[int], where: str) -> 
     used = [name.casefold() for name in names if name != UNUSED]
     for wrong, problem in (
         (len(names) not in sizes, f"{len(names)} electrodes are named"),
-        (not used, "no electrode is in use"),
+        (not only_eeg(used), "no electrode is in use"),
         (not all(used), "an electrode has no name"),
         (len(set(used)) < len(used), "an electrode is named twice"),
     ):

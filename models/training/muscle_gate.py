@@ -25,6 +25,7 @@ from ..decoders.features import is_slow
 from ..evaluation.scores import NOTHING, Outcome, score
 from ..evaluation.verdict import HIGHEST_P, LOWEST_ACCURACY, judge
 from .cross_validation import hold_after_cuts, outcomes_with_cuts, time_folds
+from .preflight import FEWEST_TRIALS
 
 # The most that an onset at rest, such as a spasm, may find the gate open. Each is tried in turn,
 # until the limit on false triggers is kept.
@@ -71,17 +72,25 @@ def fit_muscle(
     held_out: Floats,
     eeg_alone: Validation,
     max_false_rate: float,
+    old: Muscle | None = None,
 ) -> MuscleFit:
     """Each fold is scored with levels and a gate that were chosen on the other folds.
 
     `held_out` is the decoder's (ticks, classes) output, and `dataset` is of these recordings.
     """
     levels_uv, _ = _levels(recordings, channel, limits, _MOST_UV[1])
-    usual_uv = _usual_peak(levels_uv, [each for each in dataset.trials if each.label])
-    most_uv = float(np.clip(_MOST_RATIO * usual_uv, *_MOST_UV))
+    # A train hides the rest of a contraction, so therapy alone would lower the bar each week.
+    attempts = [each for each in dataset.trials if each.label]
+    sized = [
+        t for t in attempts if not any(_span(t).start <= c <= _span(t).stop for c in dataset.cuts)
+    ]
+    kept = old if len(sized) < FEWEST_TRIALS else None
+    sized = sized if len(sized) >= FEWEST_TRIALS else attempts
+    most_uv = float(np.clip(_MOST_RATIO * _usual_peak(levels_uv, sized), *_MOST_UV))
+    most_uv = kept.most_uv if kept else most_uv
     levels_uv, warnings = _levels(recordings, channel, limits, most_uv)
-    tape = _HeldOut(dataset, held_out, levels_uv, max_false_rate)
-    unset = Muscle(channel, LEAST_UV, LEAST_UV, most_uv, 1.0, 0.0, 0)
+    tape = _HeldOut(dataset, held_out, levels_uv, () if kept else sized, max_false_rate)
+    unset = Muscle(channel, LEAST_UV, kept.rise_uv if kept else LEAST_UV, most_uv, 1.0, 0.0, 0)
 
     results = []
     for fold in time_folds(dataset, _FOLDS):
@@ -109,8 +118,15 @@ class _HeldOut:
     """The decoder's held-out output beside the muscle's levels, on which settings are tried."""
 
     def __init__(
-        self, dataset: Dataset, output: Floats, levels_uv: Floats, max_false_rate: float
+        self,
+        dataset: Dataset,
+        output: Floats,
+        levels_uv: Floats,
+        sized: Sequence[Trial],
+        max_false_rate: float,
     ) -> None:
+        """`sized` are the attempts that show how large a contraction is."""
+        self._sized = sized
         self._dataset, self._output, self._levels_uv = dataset, output, levels_uv
         self._max_false_rate = max_false_rate
         self._attempt = hold_after_cuts(dataset, output)[:, 1]
@@ -121,11 +137,12 @@ class _HeldOut:
 
     def choose(self, muscle: Muscle, trials: Sequence[Trial]) -> Muscle:
         """Set all that can be learned from these trials. Of timings nearly as good, the soonest."""
-        attempts, rests = ([each for each in trials if each.label == n] for n in (1, 0))
+        attempts = [each for each in trials if each in self._sized]
+        rests = [each for each in trials if not each.label]
         floor_uv = max(LEAST_UV, _median(self._levels_uv[self._ticks_of(rests)]))
         muscle = replace(muscle, floor_uv=floor_uv)
         rise_uv = _RISE_SHARE * _usual_peak(_onsets(muscle, self._levels_uv)[1], attempts)
-        muscle = replace(muscle, rise_uv=max(floor_uv, rise_uv))
+        muscle = replace(muscle, rise_uv=max(floor_uv, rise_uv, muscle.rise_uv))
         found = [
             self._with_gate(replace(muscle, smoothing=smoothing, wait_ticks=wait_ticks), trials)
             for smoothing, wait_ticks in (_SLOW_WAVE if is_slow(self._dataset.chain) else _RHYTHMS)

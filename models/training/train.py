@@ -152,8 +152,9 @@ def train_once(
     detector = replace(detector, training_day=day)
     spare = find_spare(recordings, unseen, models, detector) if models else ()
     if emg and validation and held_out is not None:
+        old = prior.detector.muscle if prior else None
         found = fit_muscle(
-            emg, recordings, unseen, plan.quality, held_out, validation, options.max_false_rate
+            emg, recordings, unseen, plan.quality, held_out, validation, options.max_false_rate, old
         )
         detector, validation = replace(detector, muscle=found.muscle), found.validation
         warnings += found.warnings

@@ -229,10 +229,15 @@ def _grounds(bundle: Bundle, intervals: dict[str, list[float]]) -> Iterator[Html
 def _about(bundle: Bundle) -> list[tuple[str, str]]:
     chain = bundle.detector.chain
     bands = ", ".join(f"{band.low_hz:g}-{band.high_hz:g}" for band in chain.bands)
-    window_s = chain.window_samples / chain.rate_hz
+    window_s, muscle = chain.window_samples / chain.rate_hz, bundle.detector.muscle
     return [
         ("Decoder", f"{bundle.decoder}, on the last {window_s:.2g} s at {bands} Hz"),
         ("Electrodes", f"{' '.join(chain.channels)}, at {chain.rate_hz:g} Hz"),
+        *(
+            [("Muscle", f"{muscle.channel} times the trigger. Curves are of the EEG alone")]
+            if muscle
+            else []
+        ),
         ("Can spare", _sentence(spare_words(bundle.detector))),
         ("Classes", bundle.class_spec),
         ("Trained on", ", ".join(bundle.trained_on) or "Not recorded"),

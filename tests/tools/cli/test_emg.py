@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import volition as api
-from volition.errors import InputError
+from volition.errors import InputError, VolitionWarning
 from volition.exporters.session.edf import edf_bytes
 from volition.hw.simulation.patient import Patient, PatientTape
 from volition.hw.stimulators.lease import Pulses
@@ -144,6 +144,22 @@ def test_a_device_needs_the_input_and_can_probe_the_model(model, prescribe, devi
     command("setup", "--root", device.root, "--electrodes", ",".join((*CAP, "-", "-", "-")))
     assert main(["install", str(signed), "--root", str(device.root)]) != 0
     assert probe(model.read_bytes()) > 0
+
+
+def test_training_on_therapy_does_not_lower_the_bar(model):
+    recording = recorded(day=1, muscle=0.3)
+    moves = [each for each in recording.events if each.label == "move"]
+    cut = replace(
+        recording,
+        events=tuple(replace(e, duration_s=2.05) if e in moves else e for e in recording.events),
+        stimulated_s=tuple((each.onset_s + 2, each.onset_s + 4) for each in moves),
+        emg=recorded(day=1, muscle=0.1).emg,
+    )
+    new = model.with_name("new.vol")
+    with pytest.warns(VolitionWarning):
+        api.train(cut, "rest,move", prior=model).save(new)
+    before, after = (read_bundle(each).detector.muscle for each in (model, new))
+    assert (after.rise_uv, after.most_uv) == (before.rise_uv, before.most_uv)
 
 
 def test_a_calibration_logs_the_muscle_for_training_and_coherence(model, command, tmp_path):
