@@ -1,6 +1,6 @@
 """Makes the full-size models that `volition bench` times, from the simulated patient.
 
-python -m benchmarks.reference_models [lda] [lstm] [mcl-swt]
+python -m benchmarks.reference_models [lda] [gru] [lstm] [mcl-swt]
 
 Each is fitted once and never validated, so none can be prescribed.
 """
@@ -28,6 +28,7 @@ CALIBRATION_S = 300
 TRIGGER = TriggerSettings(smoothing=0.7, threshold=0.8, release=0.45, rest_ticks=4)
 OPTIONS = {
     "lda": Options("lda", MONTAGE_16),
+    "gru": Options("gru", MONTAGE_16),
     "lstm": Options("lstm", MONTAGE_16),
     "mcl-swt": Options("mcl-swt", ("C3", "Cz", "C4"), window_s=4.48, settings={"tokens": "all"}),
 }

@@ -45,3 +45,9 @@ def test_version_1(run, tmp_path):
         assert run("evaluate", model, logged)["hit_rate"] > 0
     digest = hashlib.sha256(signed.read_bytes()).hexdigest()
     assert run("status", "--root", kept / "device")["active_sha256"] == digest
+
+
+def test_a_gru_whose_window_does_not_grow_replays(run):
+    replayed = run("replay", RELEASED / "1" / "gru.session")
+    assert replayed["identical"]
+    assert replayed["stimulations"] > 0

@@ -55,9 +55,10 @@ def _self_test(trained: Trained) -> SelfTest:
     """
     chain = trained.detector.chain
     tape = PatientTape(Patient(), chain.channels, chain.rate_hz)
+    # A window that grows is left half grown, so that its empty part is tested too.
+    samples = (chain.warm_up_samples + chain.settle_samples + chain.window_samples) // 2
     candidates = [
-        tape.take(chain.settle_samples + chain.window_samples)[0] * np.float32(gain)
-        for gain in np.geomspace(0.2, 5, _CANDIDATES)
+        tape.take(samples)[0] * np.float32(gain) for gain in np.geomspace(0.2, 5, _CANDIDATES)
     ]
     windows = np.array([self_test_window(trained.detector, each) for each in candidates])
     probabilities = trained.model.predict(windows)

@@ -6,6 +6,7 @@ import warnings
 import onnx
 import torch
 
+from ...models.decoders.gru import Gru
 from ...models.decoders.lstm import Lstm
 from ...models.decoders.mcl_swt import MclSwt
 from ...models.decoders.network import Network, array
@@ -14,12 +15,15 @@ from ...models.decoders.recipe import TrainedDecoder
 from ...runtime.bundle.format import Streaming
 from ...runtime.core.detector import Detector
 from .graph import IR_VERSION, OPSET
+from .onnx_gru import gru_onnx
 from .onnx_lstm import lstm_onnx
 from .onnx_mcl_swt import mcl_swt_streaming
 
 
 def network_onnx(network: TrainedDecoder, detector: Detector) -> bytes:
     module = _module(network)
+    if isinstance(module, Gru):
+        return gru_onnx(module, detector)
     if isinstance(module, Aligned) and isinstance(module.body, Lstm):
         return lstm_onnx(array(module.alignment), module.body, detector)
     return _traced(module, detector)

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -29,6 +29,7 @@ class Dataset:
     classes: Classes
     signal: Floats  # (bands, channels, samples), filtered
     ends: Ints  # (ticks,): where in `signal` each tick's window ends
+    empty: Ints = field(kw_only=True)  # (ticks,): how many of its oldest samples are zero
     usable: Bools  # (ticks,): the window is clean, and is not held out
     learnable: Bools  # (ticks,): usable, and not dropped by cleaning
     trials: tuple[Trial, ...]
@@ -53,7 +54,13 @@ class Dataset:
         """The (ticks, bands, channels, samples) windows that end at these ticks."""
         length = self.chain.window_samples
         views = np.lib.stride_tricks.sliding_window_view(self.signal, length, axis=-1)
-        return np.ascontiguousarray(np.moveaxis(views, 2, 0)[self.ends[ticks] - length])
+        ends, empty = self.ends[ticks], self.empty[ticks]
+        found = np.ascontiguousarray(np.moveaxis(views, 2, 0)[np.where(empty, 0, ends - length)])
+        for row in np.flatnonzero(empty):
+            end, first = ends[row], empty[row]
+            found[row, ..., :first] = 0
+            found[row, ..., first:] = self.signal[..., end - length + first : end]
+        return found
 
     def batches(self, ticks: Ints, size: int = 128) -> Iterator[Floats]:
         for first in range(0, len(ticks), size):
@@ -113,6 +120,7 @@ def build_dataset(
     blocks = [np.empty((*chain.window_shape[:2], 0), np.float32)]
     clean: list[bool] = []
     held_back: list[int] = []
+    empty: list[int] = []
     trials: list[Trial] = []
     long_rest: list[Trial] = []
     starts = [0]
@@ -131,6 +139,7 @@ def build_dataset(
             blocks.append(window.newest.astype(np.float32))
             clean.append(window.clean)
             held_back.append(window.held_back)
+            empty.append(window.empty_samples)
             problems.update(window.problems.items())
         starts.append(len(clean))
         warnings += problem_warnings(recording.name, problems)
@@ -160,6 +169,7 @@ def build_dataset(
         tuple(warnings),
         tuple(cuts),
         _judgeable(long_rest, usable),
+        empty=np.array(empty, int),
     )
 
 

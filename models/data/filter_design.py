@@ -1,7 +1,7 @@
 """Designs the signal chain, whose coefficients then travel to the device."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import signal
@@ -25,12 +25,13 @@ class ChainSpec:
     window_s: float
     order: int = 2
     standardise_s: float | None = None  # the time constant of a running standardisation
+    least_s: float | None = None  # for a decoder that can work from part of its window
 
 
 def design_chain(channels: Sequence[str], rate_hz: float, wanted: ChainSpec) -> Chain:
     """Design Butterworth bands. Their order is low, since a higher one delays every decision."""
     others_hz = [each for each in BOARD_RATES_HZ if each != rate_hz and rate_hz % 1 == 0]
-    return Chain(
+    chain = Chain(
         channels=tuple(channels),
         rate_hz=float(rate_hz),
         bands=tuple(_band(*band_hz, rate_hz, wanted.order) for band_hz in wanted.bands_hz),
@@ -39,6 +40,13 @@ def design_chain(channels: Sequence[str], rate_hz: float, wanted: ChainSpec) -> 
         resamplers=tuple(_resampler(source_hz, rate_hz) for source_hz in others_hz),
         standardise_s=wanted.standardise_s,
     )
+    return growing(chain, wanted.least_s)
+
+
+def growing(chain: Chain, least_s: float | None) -> Chain:
+    """The chain with a window that is decoded once it holds `least_s`, or with None, only whole."""
+    least = least_s and min(round(least_s * chain.rate_hz), chain.window_samples)
+    return replace(chain, least_samples=int(least) if least else None)
 
 
 def _band(low_hz: float, high_hz: float, rate_hz: float, order: int) -> Band:

@@ -14,6 +14,7 @@ from ...hw.ticks import TICKS_PER_S
 from ..data.dataset import Dataset
 from ..data.filter_design import ChainSpec
 from .csp import matrix_power
+from .gru_gradients import frame_power, gru_states
 from .layers import check_window
 from .mirror import find_mirror
 from .network import Network, load_weights, tensor
@@ -23,6 +24,8 @@ from .splicing import FRAME_S, Frames, cut_frames, frame_samples, spliced
 
 FILTERS, UNITS = 12, 24  # for each band; in the GRU
 FRAMES_PER_STEP = 2
+POWER_FLOOR, POWER_SHIFT = 0.1, 0.2  # of whitened power, whose log is then about 0 on average
+_LEAST_S = 0.8  # every step is trained to be right, so a few of them will do after a restart
 _SLOW_HZ = 4  # a band that starts below this is read as a waveform, not as power
 _RIDGE = 0.003  # more would hide the weak, local sources that matter most
 _JITTER, _DROPOUT = 0.15, 0.15  # on log power: a new day shifts it, and an electrode may fail
@@ -48,7 +51,7 @@ class Gru(nn.Module):
         self.frame = frame_samples(chain.rate_hz)
         check_window(samples, FRAMES_PER_STEP * self.frame, chain.rate_hz)
         self.steps = samples // (FRAMES_PER_STEP * self.frame)
-        self._slow = [band.low_hz < _SLOW_HZ for band in chain.bands]
+        self.slow = [band.low_hz < _SLOW_HZ for band in chain.bands]
         self.whitening = nn.Buffer(torch.eye(channels).repeat(bands, 1, 1), persistent=False)
         start = 0.1 * torch.randn(bands, channels, FILTERS)
         for column, row in enumerate(_nearest_the_hands(chain.channels)[:FILTERS]):
@@ -62,26 +65,38 @@ class Gru(nn.Module):
         """The (bands, channels, filters) spatial filters, with the whitening multiplied in."""
         return self.whitening @ (self.filters * self.filters.square().sum(1, True).rsqrt())
 
-    def features(self, sources: Tensor, samples_axis: int) -> Tensor:
-        """Each frame's log power. The first axis is the band."""
-        power = (sources.square().mean(samples_axis) + 0.1).log() + 0.2
-        if not any(self._slow):
+    def features(self, power: Tensor, level: Tensor | None) -> Tensor:
+        """From each frame's mean square and, if a band is slow, its mean. The first axis is the
+        band."""
+        power = (power + POWER_FLOOR).log() + POWER_SHIFT
+        if level is None:
             return power
-        level = 2 * (sources.mean(samples_axis) / 2).tanh()
-        return torch.stack([(level if slow else power)[n] for n, slow in enumerate(self._slow)])
+        level = 2 * (level / 2).tanh()
+        return torch.stack([(level if slow else power)[n] for n, slow in enumerate(self.slow)])
 
-    def scores(self, features: Tensor) -> Tensor:
-        """(windows, frames, bands * filters) to (windows, steps, classes) logits."""
-        steps = self.mix(features).reshape(-1, self.steps, FRAMES_PER_STEP * UNITS)
-        scores: Tensor = self.out(self.gru(steps)[0])
-        return scores
+    def inputs(self, features: Tensor) -> Tensor:
+        """(windows, frames, bands * filters) to what the GRU reads at each step."""
+        mixed: Tensor = self.mix(features)
+        return mixed.reshape(-1, self.steps, FRAMES_PER_STEP * UNITS)
 
     def forward(self, windows: Tensor) -> Tensor:
-        frames, bands = self.steps * FRAMES_PER_STEP, len(self._slow)
-        sources = self.spatial().transpose(1, 2) @ windows[..., -frames * self.frame :]
+        """The state stays at zero until the first step that the growing window holds whole."""
+        frames, bands = self.steps * FRAMES_PER_STEP, len(self.slow)
+        windows = windows[..., -frames * self.frame :]
+        oldest = windows[..., :: FRAMES_PER_STEP * self.frame].flatten(1, 2)
+        held = (oldest.abs().sum(1) > 0).float()
+        sources = self.spatial().transpose(1, 2) @ windows
         sources = sources.reshape(-1, bands, FILTERS * frames, self.frame).transpose(0, 1)
-        features = self.features(sources, 3).transpose(0, 1).reshape(-1, bands * FILTERS, frames)
-        return self.scores(features.transpose(1, 2))[:, -1].softmax(1)
+        features = self.features(
+            sources.square().mean(3), sources.mean(3) if any(self.slow) else None
+        )
+        features = features.transpose(0, 1).reshape(-1, bands * FILTERS, frames)
+        steps = self.inputs(features.transpose(1, 2))
+        state = torch.zeros_like(steps[:, 0, :UNITS])
+        for n in range(self.steps):
+            state = held[:, n, None] * self.gru(steps[:, n, None], state[None])[0][:, 0]
+        scores: Tensor = self.out(state)
+        return scores.softmax(1)
 
 
 def fit(dataset: Dataset, job: TrainingJob) -> Network:
@@ -138,7 +153,8 @@ def _batches(
             line.take(rng.integers(len(line), size=(_BATCH, 1)) + frames, mode="wrap")
         )
         last = drawn[:, FRAMES_PER_STEP - 1 :: FRAMES_PER_STEP]
-        windows, own = signal[:, drawn], labels[last].clamp(min=0)
+        windows = signal.index_select(1, drawn.flatten()).unflatten(1, drawn.shape)
+        own = labels[last].clamp(min=0)
         if mirror and mirrored:
             windows, own = windows[..., list(mirror.channels)], torch.tensor(mirror.classes)[own]
         yield windows, own, weights[last] * warmed
@@ -149,18 +165,21 @@ def _descend(
 ) -> None:
     others = [each for each in gru.parameters() if each is not gru.filters]
     optimiser = torch.optim.AdamW(
-        [{"params": [gru.filters]}, {"params": others}], weight_decay=0.05
+        [{"params": [gru.filters]}, {"params": others}], weight_decay=0.05, fused=True
     )
     rates = [schedule.filter_rate, schedule.other_rate]
     annealing = torch.optim.lr_scheduler.OneCycleLR(
         optimiser, rates, schedule.updates, pct_start=0.15, cycle_momentum=False
     )
     for windows, labels, weights in itertools.islice(batches, schedule.updates):
-        sources = (windows.flatten(1, 3) @ gru.spatial()).reshape(*windows.shape[:4], -1)
-        features = gru.features(sources, 3).permute(1, 2, 0, 3).flatten(2)
+        frames, filters = windows.flatten(1, 2), gru.spatial()
+        level = frames.mean(2) @ filters if any(gru.slow) else None
+        features = gru.features(frame_power(filters, frames), level)
+        features = features.transpose(0, 1).reshape(*windows.shape[1:3], -1)
         each = torch.ones_like(features[:, :1])
         features = features + _JITTER * (torch.randn_like(each) + torch.randn(len(each), 1, 1))
-        scores = gru.scores(features * nn.functional.dropout(each, _DROPOUT))
+        steps = gru.inputs(features * nn.functional.dropout(each, _DROPOUT))
+        scores = gru.out(gru_states(gru.gru, steps))
         losses = nn.functional.cross_entropy(scores.transpose(1, 2), labels, reduction="none")
         optimiser.zero_grad()
         torch.autograd.backward((losses * weights).sum() / weights.sum().clamp(min=1))
@@ -185,8 +204,8 @@ def _nearest_the_hands(channels: Sequence[str]) -> list[int]:
 
 RECIPE = Recipe(
     fit,
-    rhythms=ChainSpec(((7, 13), (13, 20), (20, 32)), window_s=3.8),
-    slow_wave=ChainSpec(((0.1, 4), (7, 13), (13, 30)), window_s=2.0),
+    rhythms=ChainSpec(((7, 13), (13, 20), (20, 32)), window_s=3.8, least_s=_LEAST_S),
+    slow_wave=ChainSpec(((0.1, 4), (7, 13), (13, 30)), window_s=2.0, least_s=_LEAST_S),
     pretrain=pretrain,
     recentre=recentre,
 )

@@ -41,9 +41,10 @@ def cut_frames(dataset: Dataset) -> Frames:
     size, names = frame_samples(dataset.chain.rate_hz), dataset.classes.names
     ends = np.arange(size, dataset.signal.shape[-1] + 1, size)
     # A frame may be learned from if a learnable window holds it.
-    window_ends = np.append(dataset.ends[dataset.learnable], np.iinfo(np.int64).max)
-    next_end = window_ends[np.searchsorted(window_ends, ends)]
-    ends = ends[next_end - dataset.chain.window_samples <= ends - size]
+    window_ends = dataset.ends[dataset.learnable]
+    window_starts = window_ends - dataset.chain.window_samples + dataset.empty[dataset.learnable]
+    next_start = np.append(window_starts, np.inf)[np.searchsorted(window_ends, ends)]
+    ends = ends[next_start <= ends - size]
     times_s = (np.searchsorted(dataset.ends, ends) + 1) / TICKS_PER_S
 
     trials, labels, weights = np.full(len(ends), -1), np.full(len(ends), -1), np.zeros(len(ends))

@@ -98,7 +98,7 @@ def measure_windows(
 
     chain = dataset.chain
     # Look no further back than the quality check did, so that no stimulation gets in.
-    window_s = min(_WINDOW_S, (chain.window_samples + chain.settle_samples) / chain.rate_hz)
+    window_s = min(_WINDOW_S, chain.warm_up_samples / chain.rate_hz)
     found = np.zeros((len(FEATURES), len(ticks), len(chain.channels)))
     for recording, first, stop in zip(recordings, dataset.starts, dataset.starts[1:], strict=False):
         own = np.flatnonzero((first <= ticks) & (ticks < stop))

@@ -11,7 +11,7 @@ from ...runtime.signal.chain import MOST_CHANNELS, Chain
 from ...runtime.signal.quality import NEW_LIMITS, QualityLimits
 from ..data.classes import Classes
 from ..data.dataset import Dataset
-from ..data.filter_design import design_chain
+from ..data.filter_design import design_chain, growing
 from ..data.recording import Recording
 from ..data.signal_baseline import without_baseline
 from ..decoders import find_recipe
@@ -77,10 +77,8 @@ def make_plan(
         return Plan(decoder, recipe, TrainingJob(options.seed, settings), chain, NEW_LIMITS, grid)
 
     _check_against(prior, recordings[0], classes, options)
-    chain, quality = (
-        _with_hop(prior.detector.chain, hop_samples),
-        without_baseline(prior.detector.quality),
-    )
+    chain = _with_hop(growing(prior.detector.chain, recipe.signal(classes).least_s), hop_samples)
+    quality = without_baseline(prior.detector.quality)
     if not prior.weights:
         note = f"a {decoder} model carries over only its channels and settings"
         return Plan(

@@ -11,7 +11,7 @@ import numpy as np
 from ...arrays import Floats
 from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
-from ..schema import require
+from ..schema import added, require
 
 LOWEST_RATE_HZ, HIGHEST_RATE_HZ = 100, 2048
 MOST_CHANNELS = 128
@@ -52,6 +52,8 @@ class Chain:
     mixing: Floats | None = None  # (channels, channels), from cleaning: new = mixing @ old
     standardise_s: float | None = None  # the time constant of a running standardisation
     hop_samples: int = 1  # the window moves by multiples of this, so that a decoder can stream
+    # With this the window grows: it is decoded once it holds so many, and the rest of it is zero.
+    least_samples: int | None = added(None)
 
     def __post_init__(self) -> None:
         require(1 <= len(self.channels) <= MOST_CHANNELS, f"needs 1 to {MOST_CHANNELS} channels")
@@ -60,6 +62,8 @@ class Chain:
         longest = LONGEST_WINDOW_S * self.rate_hz
         require(1 <= self.window_samples <= longest, "the window is out of range")
         require(0 <= self.settle_samples <= longest, "the settling time is out of range")
+        least = self.least_samples
+        require(least is None or 1 <= least <= self.window_samples, "bad least window")
         most_hop = min(self.window_samples, self.rate_hz / TICKS_PER_S + 3)
         require(1 <= self.hop_samples <= most_hop, "the hop is out of range")
         if self.mixing is not None:
@@ -73,6 +77,11 @@ class Chain:
     @property
     def window_shape(self) -> tuple[int, int, int]:
         return len(self.bands), len(self.channels), self.window_samples
+
+    @property
+    def warm_up_samples(self) -> int:
+        """How many clean samples must follow a start before anything is decoded."""
+        return self.settle_samples + (self.least_samples or self.window_samples)
 
     @property
     def rates_hz(self) -> list[float]:

@@ -19,7 +19,10 @@ class Window:
         self._watch(chain.mixing, limits)
         self._filters = Filters(chain, source_rate_hz)
         self._hop_samples = chain.hop_samples
-        self._needed_samples = chain.settle_samples + chain.window_samples
+        self._needed_samples = chain.warm_up_samples
+        self._grows_until = (
+            chain.settle_samples + chain.window_samples if chain.least_samples else 0
+        )
         self._clean_samples = 0  # that have entered the signal
         self._held: Floats = self.newest
         self._flat = self.signal.reshape(-1)
@@ -47,6 +50,11 @@ class Window:
     def held_back(self) -> int:
         """How many of the newest samples are waiting for a whole hop."""
         return int(self._held.shape[-1])
+
+    @property
+    def empty_samples(self) -> int:
+        """How many of a growing window's oldest samples are zero, for want of settled signal."""
+        return min(max(0, self._grows_until - self._clean_samples), int(self.signal.shape[-1]))
 
     @property
     def filled(self) -> bool:
@@ -81,6 +89,8 @@ class Window:
             # One move shifts every row. What it carries over from the next row is overwritten.
             self._flat[:-count] = self._flat[count:]
             self.signal[..., -count:] = entering[..., -count:]
+        if self._clean_samples < self._grows_until:
+            self.signal[..., : self.empty_samples] = 0
 
     def restart(self) -> None:
         """Start afresh. Bad samples never enter the filters, so they cannot make them ring."""

@@ -141,7 +141,7 @@ def _dose(job: Job, detector: Detector) -> Dose:
 
 def _rest_ticks(job: Job, chain: Chain) -> int:
     """Short enough for even a short run to hold a train, and long enough for the dose to last."""
-    warm_up_s = (chain.settle_samples + chain.window_samples) / chain.rate_hz
+    warm_up_s = chain.warm_up_samples / chain.rate_hz
     rest_s = 0.5 if job.stimulator_port else min(_REST_S, 0.7 * (job.duration_s - warm_up_s))
     return round(max(rest_s, job.duration_s / MOST_TRIALS_PER_SESSION) * TICKS_PER_S)
 

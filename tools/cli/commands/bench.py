@@ -2,7 +2,7 @@
 
 Each model runs in a fresh process, through the real loop, log and guard, at the
 real pace, on simulated EEG. No real stimulator is ever driven. With no bundle
-it runs built-in, full-size lda, lstm and mcl-swt models, in about a minute.
+it runs built-in, full-size lda, gru, lstm and mcl-swt models, in 90 s.
 The status is 1 if a deadline was missed.
 """
 
@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 EXAMPLE = "volition bench m.vol --duration 600 --load 3 --screen -o bench.html"
 
-BUILT_IN = ("lda", "lstm", "mcl-swt")
+BUILT_IN = ("lda", "gru", "lstm", "mcl-swt")
 _REFERENCE = Path(__file__).parents[2] / "reference"
 _MOST_MODELS = 32
 
@@ -39,7 +39,7 @@ def add_arguments(parser: ArgumentParser) -> None:
         "bundles",
         nargs="*",
         metavar="M.vol",
-        help=f"a model, or one of {', '.join(BUILT_IN)}; default: those three",
+        help=f"a model, or one of {', '.join(BUILT_IN)}; default: all of those",
     )
     seconds = number(float, 1, 3600)
     add(
