@@ -17,14 +17,18 @@ from scipy import signal
 
 from volition.exporters.model.bundle import build_bundle
 from volition.hw.sources.base import Event
+from volition.hw.ticks import TICKS_PER_S
 from volition.models.data.recording import Recording
 from volition.models.evaluation.decode import bundle_outcomes, detect
 from volition.models.evaluation.scores import score
+from volition.models.evaluation.tune_in import tune_in
 from volition.models.parallel import spread, workers
 from volition.models.training.plan import Options
 from volition.models.training.train import recentre, train
 from volition.runtime.bundle.engine import load_decoder
 from volition.runtime.bundle.format import Bundle
+from volition.runtime.core.dose import practice_dose
+from volition.runtime.core.step import Step
 from volition.tools.describe.comparison import PersonResult, rows
 from volition.tools.operations.compare import Person, compare_on, priors_without, try_on
 from volition.tools.report.compare_plot import plot_bytes
@@ -32,8 +36,8 @@ from volition.tools.report.compare_plot import plot_bytes
 from .physionet import MOVE, people, run_path, runs
 
 PLOT = Path(__file__).parents[1] / "docs" / "images" / "decoders.png"
-QUICK = ("lda", "gaussian", "bandpower", "csp-svm", "mlp", "threshold", "timer")
-NETWORKS = ("gru", "lstm", "mcl-swt")
+OTHERS = ("gaussian", "bandpower", "csp-svm", "mlp", "threshold", "timer", "lstm", "mcl-swt")
+_REST_ROW = "| {} | {:.0f} in {:.2f} min | {:.0f} in {:.2f} min | {:.0f} of {:.0f} |"
 
 
 @functools.cache
@@ -44,7 +48,7 @@ def cohort(imagined: bool = False) -> list[Person]:
 
 @functools.cache
 def priors(decoder: str) -> dict[str, Bundle]:
-    return priors_without(cohort(), MOVE, Options(decoder))
+    return priors_without([*map(_with_rest, cohort())], MOVE, Options(decoder))
 
 
 @functools.cache
@@ -59,48 +63,70 @@ def scored(bundles: Mapping[str, Bundle], change: Callable[[Recording], Recordin
 
 
 def headline() -> None:
-    show({"gru+prior": scored(tuned("gru", True)), "lda": scored(tuned("lda", False))})
-
-
-def side_by_side() -> None:
-    results = {"gru+prior": scored(tuned("gru", True)), "lda+prior": scored(tuned("lda", True))}
-    for name in (*QUICK, *NETWORKS):
-        results[name] = scored(tuned(name, False))
-    PLOT.parent.mkdir(exist_ok=True)
+    results = {
+        "gru+prior": scored(tuned("gru", True)),
+        "lda+prior": scored(tuned("lda", True)),
+        "lda": scored(tuned("lda", False)),
+    }
     PLOT.write_bytes(plot_bytes(results, "png"))
     show(results)
 
 
+def others() -> None:
+    show({name: scored(tuned(name, False)) for name in OTHERS})
+
+
 def checks() -> None:
     """Check that the gain comes from neither the response to the cue nor the trials' timing."""
-    steep = [replace(p, calibration=[*map(_above_7_hz, p.calibration)]) for p in cohort()]
-    steep = [replace(p, test=[*map(_above_7_hz, p.test)]) for p in steep]
-    results = {
-        "gru+prior, nothing under 7 Hz": compare_on(steep, MOVE, ["gru+prior"], Options())[
-            "gru+prior"
-        ]
-    }
-    for decoder, with_prior in (("gru", True), ("lda", False)):
-        name = f"{decoder}{'+prior' * with_prior}, rests twice as long"
-        results[name] = scored(tuned(decoder, with_prior), _with_long_rests)
-    show(results)
+    changes = {"nothing under 7 Hz": _above_7_hz, "rests twice as long": _with_long_rests}
+    bundles = tuned("gru", True)
+    show({f"gru+prior, {name}": scored(bundles, change) for name, change in changes.items()})
 
-    print("| Triggers a minute | `gru+prior` | `lda` |\n|---|---|---|")
-    for name in people():
-        for run, eyes in ((1, "open"), (2, "closed")):
-            if run_path(name, run).exists():
-                [resting] = runs(name, run)
-                bundles = tuned("gru", True)[name], tuned("lda", False)[name]
-                rates = " | ".join(f"{_triggers_a_minute(b, resting):.1f}" for b in bundles)
-                print(f"| {name}, eyes {eyes} | {rates} |")
-    print()
+
+def real_rest() -> None:
+    """Tune in on the first half of run 1. Then try its second half, run 2 and run 11."""
+    print("| Person | Eyes open | Eyes closed | Hits |\n|---|---|---|---|")
+    found = []
+    for name in filter(_has_rest, people()):
+        bundle = tuned("gru", True)[name]
+        detector, decoder = bundle.detector, load_decoder(bundle, name)
+        opened, closed, test = runs(name, 1, 2, 11)
+        opening, tried = _halves(opened)
+        own: list[float] = []
+        for recording in (tried, closed):
+            day = tune_in(detector, decoder, opening, MOVE)
+            decisions = list(detect(detector, decoder, recording, tuned=day))
+            decoded = sum(bool(each.probabilities) for each in decisions) / TICKS_PER_S / 60
+            own += [sum(bool(each.trigger) for each in decisions), decoded]
+        day = tune_in(detector, decoder, opening, MOVE)
+        figures = score(bundle_outcomes(bundle, test, MOVE, decoder, tuned=day))
+        found.append([*own, figures.hits, figures.attempts])
+        print(_REST_ROW.format(name, *found[-1]))
+    print(_REST_ROW.format("All", *np.sum(found, axis=0)), end="\n\n", flush=True)
+
+
+def blind() -> None:
+    """From a train's last tick to the next output, with each person's bundle on run 11."""
+    waits_s = []
+    for person in cohort():
+        bundle, test = tuned("gru", True)[person.name], person.test[0]
+        decoder, dose = load_decoder(bundle, person.name), practice_dose(MOVE.names)
+        last = None
+        for each in Step(bundle.detector, decoder, test.rate_hz, dose)(test.samples_uv):
+            if each.pulses:
+                last = each.tick
+            elif last and each.probabilities:
+                waits_s.append((each.tick - last) / TICKS_PER_S)
+                last = None
+    within = np.mean(np.array(waits_s) <= 2)
+    print(f"{len(waits_s)} trains: median {np.median(waits_s):.2f} s, {within:.0%} within 2 s\n")
 
 
 def imagined() -> None:
     """Decode imagined movement, with a prior from other people's real movement."""
     tasks = [(each, MOVE, Options(), priors("gru")[each.name]) for each in cohort(True)]
-    results = {"gru+prior": spread(try_on, tasks, "gru")}
-    show(results | compare_on(cohort(True), MOVE, ["lda"], Options()))
+    show({"gru+prior": spread(try_on, tasks, "gru")})
+    show(compare_on(cohort(True), MOVE, ["lda"], Options()))
 
 
 def calibration() -> None:
@@ -148,9 +174,19 @@ def _unlabelled(person: Person, prior: Bundle) -> PersonResult:
     return _entry(person.name, bundle, person.test[0])
 
 
-def _triggers_a_minute(bundle: Bundle, recording: Recording) -> float:
-    decisions = detect(bundle.detector, load_decoder(bundle, bundle.decoder), recording)
-    return sum(bool(each.trigger) for each in decisions) / (recording.duration_s / 60)
+def _has_rest(name: str) -> bool:
+    return run_path(name, 1).exists()
+
+
+def _halves(resting: Recording) -> tuple[Recording, Recording]:
+    middle_s = resting.duration_s / 2
+    return resting.excerpt(0, middle_s), resting.excerpt(middle_s, resting.duration_s)
+
+
+def _with_rest(person: Person) -> Person:
+    """For a prior to learn from: also the first half of each resting run."""
+    resting = runs(person.name, 1, 2) if _has_rest(person.name) else []
+    return replace(person, calibration=[*person.calibration, *(_halves(r)[0] for r in resting)])
 
 
 def _above_7_hz(recording: Recording) -> Recording:
@@ -191,7 +227,10 @@ def _with_long_rests(recording: Recording) -> Recording:
     return replace(recording, samples_uv=np.concatenate(pieces), events=tuple(events))
 
 
-PARTS = {part.__name__: part for part in (headline, checks, imagined, calibration, side_by_side)}
+PARTS = {
+    part.__name__: part
+    for part in (headline, real_rest, blind, checks, imagined, calibration, others)
+}
 
 if __name__ == "__main__":
     with workers(2):

@@ -37,10 +37,12 @@ class Schedule:
     updates: int
     filter_rate: float
     other_rate: float
+    refit: float = 0.0  # how much of other sources leaks into each, anew in every batch
 
 
 _FRAMES_PER_UPDATE = 37  # when training from scratch; more updates overfit
-_TUNING = Schedule(60, 0.015, 0.0015)  # people differ most in their spatial filters
+_REFIT = 0.45  # no two heads, and no two fittings of a cap, mix the sources alike
+_TUNING_UPDATES = 7, 60  # one for each trial, within these: more would learn a few by heart
 
 
 class Gru(nn.Module):
@@ -100,13 +102,17 @@ class Gru(nn.Module):
 
 
 def fit(dataset: Dataset, job: TrainingJob) -> Network:
-    return pretrain([dataset], job) if job.prior is None else _train([dataset], job, _TUNING)
+    if job.prior is None:
+        return pretrain([dataset], job)
+    updates = int(np.clip(len(dataset.trials), *_TUNING_UPDATES))
+    # People differ most in their spatial filters, so those move furthest.
+    return _train([dataset], job, Schedule(updates, 0.01, 0.0005, _REFIT))
 
 
 def pretrain(people: Sequence[Dataset], job: TrainingJob) -> Network:
     frames = sum(each.learnable.sum() for each in people) / TICKS_PER_S / FRAME_S
     updates = int(np.clip(frames / _FRAMES_PER_UPDATE, 250, 6000))
-    return _train(people, job, Schedule(updates, 0.018, 0.006))
+    return _train(people, job, Schedule(updates, 0.018, 0.006, _REFIT if people[1:] else 0.0))
 
 
 def recentre(dataset: Dataset, job: TrainingJob) -> Network:
@@ -172,7 +178,7 @@ def _descend(
         optimiser, rates, schedule.updates, pct_start=0.15, cycle_momentum=False
     )
     for windows, labels, weights in itertools.islice(batches, schedule.updates):
-        frames, filters = windows.flatten(1, 2), gru.spatial()
+        frames, filters = windows.flatten(1, 2), _refitted(gru.spatial(), schedule.refit)
         level = frames.mean(2) @ filters if any(gru.slow) else None
         features = gru.features(frame_power(filters, frames), level)
         features = features.transpose(0, 1).reshape(*windows.shape[1:3], -1)
@@ -185,6 +191,12 @@ def _descend(
         torch.autograd.backward((losses * weights).sum() / weights.sum().clamp(min=1))
         optimiser.step()
         annealing.step()
+
+
+def _refitted(filters: Tensor, refit: float) -> Tensor:
+    """What (bands, channels, filters) become if the whitened channels are mixed at random."""
+    bands, channels, _ = filters.shape
+    return filters + refit / channels**0.5 * torch.randn(bands, channels, channels) @ filters
 
 
 def _whitening(signal: Floats) -> Floats:

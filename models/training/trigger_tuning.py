@@ -126,12 +126,15 @@ def choose(table: TriggerResults, max_false_rate: float, cohort: Floats | None =
     for a `cohort`. Whatever they say, it must keep the limit on the person's own trials.
     """
     own = expected = _curves(table)
+    seen = own[0]
     rests = max(1, int(table.is_rest.sum()))
     if cohort is not None:
         expected = (rests * own + _COHORT_RESTS * cohort) / (rests + _COHORT_RESTS)
+        # Among so few rests that one trigger would pass the limit, one is no evidence.
+        seen = np.where(seen * rests < 1.5, np.minimum(seen, max_false_rate), seen)
         rests += _COHORT_RESTS
     false_rate, merit = _with_neighbours(expected, width=20 / np.sqrt(rests))
-    excess = np.maximum(own[0], false_rate) - max_false_rate
+    excess = np.maximum(seen, false_rate) - max_false_rate
     # If no setting keeps the limit, the one that comes nearest wins.
     return int(np.lexsort((-merit, np.maximum(0, excess).round(9)))[0])
 

@@ -80,3 +80,16 @@ def test_a_cohorts_record_never_overrides_the_persons_own_limit():
     kept = record(grid, table)
     assert recall(grid, kept).shape == eager.shape
     assert recall(settings_grid(NAMES, rejection=0.6), kept) is None
+
+
+@pytest.mark.parametrize(("false_rests", "moves"), [(1, False), (2, True)])
+def test_one_trigger_in_five_rests_does_not_outweigh_a_cohort_but_two_do(false_rests, moves):
+    trials, _ = noisy_trials(0, count=10)
+    move = np.repeat(np.where(np.arange(10) % 2, 0.99, 0.01), 80)
+    move[np.arange(800) % 160 >= 140] = 0.01
+    for rest in range(false_rests):
+        move[160 * rest + 20 : 160 * rest + 60] = 0.9
+    grid = settings_grid(NAMES, (0.6,))
+    table = tabulate(trials, NAMES, fire(grid, NAMES, np.column_stack((1 - move, move))))
+    cohort = np.array([[0.02] * len(grid), [1 - each.threshold for each in grid]])
+    assert (grid[choose(table, 0.1, cohort)].threshold > 0.85) == moves
