@@ -1,6 +1,7 @@
 """Band power from learned spatial filters, and a small GRU that weighs its last few seconds."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -159,7 +160,8 @@ def _batches(
             line.take(rng.integers(len(line), size=(_BATCH, 1)) + frames, mode="wrap")
         )
         last = drawn[:, FRAMES_PER_STEP - 1 :: FRAMES_PER_STEP]
-        windows = signal.index_select(1, drawn.flatten()).unflatten(1, drawn.shape)
+        windows = signal.index_select(1, drawn.flatten())
+        windows = windows.reshape(len(signal), *drawn.shape, *signal.shape[2:])
         own = labels[last].clamp(min=0)
         if mirror and mirrored:
             windows, own = windows[..., list(mirror.channels)], torch.tensor(mirror.classes)[own]
@@ -196,7 +198,8 @@ def _descend(
 def _refitted(filters: Tensor, refit: float) -> Tensor:
     """What (bands, channels, filters) become if the whitened channels are mixed at random."""
     bands, channels, _ = filters.shape
-    return filters + refit / channels**0.5 * torch.randn(bands, channels, channels) @ filters
+    leaks = torch.randn(bands, channels, channels) * (refit / math.sqrt(channels))
+    return filters + leaks @ filters
 
 
 def _whitening(signal: Floats) -> Floats:
