@@ -166,7 +166,17 @@ def _scored(
     cuts = tuple(round(start_s * TICKS_PER_S) for start_s, _ in part.stimulated_s)
     nothing = np.empty(0, int)
     timing = Dataset(
-        detector.chain, classes, np.empty(0), nothing, clean, clean, shifted, (), (), cuts, empty=nothing
+        detector.chain,
+        classes,
+        np.empty(0),
+        nothing,
+        clean,
+        clean,
+        shifted,
+        (),
+        (),
+        cuts,
+        empty=nothing,
     )
     if cuts and not detector.muscle and (tuning := tuned.tuning):  # an onset cannot be carried on
         release = tuning.release or detector.trigger.release
