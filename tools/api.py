@@ -45,6 +45,8 @@ _ARGUMENTS = {
     **{name: f"{name}=" for name in ("classes", "channels", "decoder", "bands", "window", "clean")},
     **{name: f"read_recording({name.replace('-', '_')}=...)" for name in _READING},
     "from": "prior=",
+    "rest": "rest=",
+    "signal": "signal=",
     "tune-in": "tune_in=",
     "set": "settings=",
 }
@@ -206,10 +208,13 @@ def train(
     seed: int = 0,
     *,
     prior: TrainedModel | FilePath | None = None,
+    rest: "Eeg | Iterable[Eeg] | None" = None,
+    signal: str | None = None,
     bands: Sequence[tuple[float, float]] | None = None,
     window: float | None = None,
     settings: Mapping[str, object] | None = None,
     max_false_rate: float = 0.1,
+    max_false_per_minute: float = 1.0,
     clean: str | None = None,
     days: Sequence[str] | None = None,
     emg: str | None = None,
@@ -221,15 +226,19 @@ def train(
     channels and the decoder "lda" are used. `bands` are in Hz, and `window` is in seconds.
     `days` names each recording's day, where their dates and file names do not tell.
     With `emg`, a channel's name, the model fires only on that muscle's onset, if the EEG agrees.
+    `rest` is one or more uncued recordings of the same person at rest.
     A model that is unfit for therapy is returned too: see its `fit_for_therapy`.
     """
     with _in_python_words() as said:
         find_recipe("lda" if decoder in (None, "auto") else str(decoder))  # names a missing extra
+        from ..models.decoders.recipe import Signal
         from ..models.training.plan import Options
         from .operations import train as training
 
         if clean not in (None, "faster"):
             raise InputError(f'clean={clean!r} is not "faster" or None.')
+        if signal not in (None, *Signal):
+            raise InputError(f'signal={signal!r} is not "rhythms", "slow-wave" or None.')
         if not isinstance(seed, Integral):
             raise InputError(f"seed={seed!r} is not a whole number.")
         options = Options(
@@ -239,6 +248,8 @@ def train(
             window_s=None if window is None else _number("window", window, 0.2, 10),
             settings={key: str(value) for key, value in (settings or {}).items()},
             max_false_rate=_number("max_false_rate", max_false_rate, 0.01, 0.5),
+            max_false_per_minute=_number("max_false_per_minute", max_false_per_minute, 0.05, 10),
+            signal=Signal(signal) if signal else None,
             seed=int(_number("seed", seed, 0, 2**32 - 1)),
             clean=clean,
             days=None if days is None else _names("days", days),
@@ -251,6 +262,7 @@ def train(
             _classes(classes),
             options,
             prior=prior._bundle if prior else None,
+            rest=() if rest is None or rest in ([], ()) else _inputs(rest, said),
             progress=progress,
         )
         said += found.warnings

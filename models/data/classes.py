@@ -1,5 +1,6 @@
 """Parses `--classes`, which says which events are which class, as in `rest=T0,move=T1+T2`."""
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -12,6 +13,7 @@ from ...runtime.core.trigger import REST
 MAX_CLASSES = 8
 MAX_NAME_LENGTH = 32
 MAX_REACH_S = 60.0  # of `@start:end`; anything longer was probably typed in milliseconds
+BRIEF_S = 2.0
 
 _ANY_TIME = "*"
 _CSV_COLUMNS = ("time_s", "trigger")
@@ -31,16 +33,22 @@ class Classes:
     spec: str  # as typed
     names: tuple[str, ...]  # rest first, if there is one
     markers: tuple[tuple[Marker, ...], ...]  # for each name; empty for `rest=*`
+    held_s: float = math.inf  # of an attempt that lasts as long as its event, once that is known
 
     @property
-    def instant(self) -> bool:
-        """Whether every attempt is given as seconds around a marker."""
-        return all(
-            marker.around_s is not None
+    def attempt_s(self) -> float:
+        """How long the longest kind of attempt lasts."""
+        return max(
+            marker.around_s[1] - marker.around_s[0] if marker.around_s else self.held_s
             for name, markers in zip(self.names, self.markers, strict=True)
             for marker in markers
             if name != REST
         )
+
+    @property
+    def brief(self) -> bool:
+        """Whether attempts are brisk movements and not held ones, however they were written."""
+        return round(self.attempt_s, 6) <= BRIEF_S
 
 
 def parse_classes(spec: str) -> Classes:

@@ -37,6 +37,7 @@ class Dataset:
     warnings: tuple[str, ...] = ()
     cuts: tuple[int, ...] = ()  # for each pulse train, the first tick that it contaminates
     long_rest: tuple[Trial, ...] = ()  # its periods; see long_rest.py
+    lead_in: slice | None = None  # ticks of long rest before the trials that are validated on
 
     @property
     def labelled(self) -> tuple[Trial, ...]:
@@ -79,12 +80,21 @@ class Dataset:
         ticks = np.flatnonzero(self.learnable & (labels >= 0))[::every]
         return ticks, labels[ticks]
 
+    def spans(self, fold: slice) -> tuple[slice, ...]:
+        """The ticks that are held out together: a fold's, and its share of the lead-in."""
+        if (lead := self.lead_in) is None:
+            return (fold,)
+        cued = (lead.stop, len(self.usable))
+        start, stop = np.interp((fold.start, fold.stop), cued, (lead.start, lead.stop)).astype(int)
+        return slice(int(start), int(stop)), fold
+
     def without(self, held_out: slice) -> "Dataset":
-        """Hide these ticks, and every window that shares a sample with one of theirs."""
+        """Hide these `spans`, and every window that shares a sample with one of theirs."""
         span = self.chain.window_samples + self.chain.settle_samples
         reach = int(np.ceil(span / self.chain.rate_hz * TICKS_PER_S))
         usable = self.usable.copy()
-        usable[max(0, held_out.start - reach) : held_out.stop + reach] = False
+        for ticks in self.spans(held_out):
+            usable[max(0, ticks.start - reach) : ticks.stop + reach] = False
         return replace(
             self,
             usable=usable,
@@ -94,9 +104,12 @@ class Dataset:
         )
 
     def after(self, tick: int) -> "Dataset":
-        """A copy with only the trials that start at or after this tick."""
-        later = tuple(trial for trial in self.trials if trial.start_s >= tick / TICKS_PER_S)
-        return replace(self, trials=later)
+        """A copy with only the trials and long rest that start at or after this tick."""
+        trials, long_rest = (
+            tuple(each for each in own if each.start_s >= tick / TICKS_PER_S)
+            for own in (self.trials, self.long_rest)
+        )
+        return replace(self, trials=trials, long_rest=long_rest)
 
     def trials_in(self, ticks: slice) -> tuple[Trial, ...]:
         """The trials that start within these ticks."""

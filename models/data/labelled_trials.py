@@ -136,7 +136,8 @@ def _marked_trials(recording: Recording, classes: Classes) -> Iterator[Trial]:
             raise InputError(
                 f"{recording.name}: the event {marker.label!r} at {event.onset_s:.2f} s has no "
                 "duration. Give the seconds around it in --classes, as in "
-                f"{classes.names[index]}={marker.label}@-0.5:0.5"
+                f"{classes.names[index]}={marker.label}@-0.5:0.5 for a brisk movement, or @0:4 for "
+                "one that is held for 4 s after a cue"
             )
         yield Trial(event.onset_s + start_s, event.onset_s + end_s, index, event.onset_s)
 

@@ -48,12 +48,14 @@ def trials_and_long_rest(recording: Recording, classes: Classes) -> tuple[list[T
     trials = find_trials(recording, classes) if recording.events or not spans_s else []
     if not spans_s and all(_is_long(each) for each in trials):
         spans_s = [(each.start_s, each.end_s) for each in trials]
-    outside = [
-        trial
-        for trial in trials
-        if trial.label or not any(a < trial.end_s and trial.start_s < b for a, b in spans_s)
-    ]
+    # A resting session that played a file of attempts was no rest.
+    spans_s = [s for s in spans_s if not any(each.label and _meets(each, s) for each in trials)]
+    outside = [each for each in trials if not any(_meets(each, span_s) for span_s in spans_s)]
     return outside, [period for span_s in spans_s for period in rest_periods(*span_s)]
+
+
+def _meets(trial: Trial, span_s: tuple[float, float]) -> bool:
+    return span_s[0] < trial.end_s and trial.start_s < span_s[1]
 
 
 def _is_long(trial: Trial) -> bool:

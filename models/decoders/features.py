@@ -84,7 +84,7 @@ def wave(chain: Chain) -> Linear:
 
 def examples(dataset: Dataset, every: int = 2) -> tuple[Ints, Ints]:
     """Learnable ticks and their classes."""
-    if not dataset.classes.instant:
+    if not dataset.classes.brief:
         ticks, labels = dataset.examples(skip_s=1.2, every=every)
     else:
         ticks, labels = _around_instants(dataset, every)

@@ -201,7 +201,7 @@ def wave_examples(dataset: Dataset, job: TrainingJob) -> Examples:
     """Of a brief attempt, only the windows that end in its core. Before it, the wave has hardly
     begun, and a network taught to fire there fires on any drift."""
     found = examples(dataset, job)
-    if not dataset.classes.instant:
+    if not dataset.classes.brief:
         return found
     cores = []
     for span in labelled_spans(dataset, at_peak=job.settings["labels"] == "peak"):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import StrEnum
 from typing import Protocol
 
 from ...arrays import Floats
@@ -10,6 +11,11 @@ from ..data.dataset import Dataset
 from ..data.filter_design import ChainSpec
 
 Weights = dict[str, Floats]
+
+
+class Signal(StrEnum):
+    RHYTHMS = "rhythms"
+    SLOW_WAVE = "slow-wave"
 
 
 class TrainedDecoder(Protocol):
@@ -40,7 +46,7 @@ class Recipe:
 
     fit: Callable[[Dataset, TrainingJob], TrainedDecoder]
     rhythms: ChainSpec  # for sustained movement
-    slow_wave: ChainSpec | None = None  # for instant markers, where that differs
+    slow_wave: ChainSpec | None = None  # for brief attempts, where that differs
     settings: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # the default first
     # A decoder that carries over between people has both of these, and its fit uses the prior.
     pretrain: Callable[[Sequence[Dataset], TrainingJob], TrainedDecoder] | None = (
@@ -55,5 +61,6 @@ class Recipe:
     # For these settings, the samples that the window must move by if the decoder is to stream.
     hop_samples: Callable[[Mapping[str, str]], int] = _any_hop
 
-    def signal(self, classes: Classes) -> ChainSpec:
-        return self.slow_wave if classes.instant and self.slow_wave else self.rhythms
+    def signal(self, classes: Classes, wanted: Signal | None = None) -> ChainSpec:
+        slow = wanted is Signal.SLOW_WAVE if wanted else classes.brief
+        return self.slow_wave if slow and self.slow_wave else self.rhythms

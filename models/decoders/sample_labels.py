@@ -20,10 +20,10 @@ REST_BEFORE_S = 1.0
 
 def labelled_spans(dataset: Dataset, *, at_peak: bool) -> list[Trial]:
     """The spans of time that have a label. Where they overlap, the later in the list wins."""
-    if not dataset.classes.instant:
+    if not dataset.classes.brief:
         if at_peak:
             raise InputError(
-                "--set labels=peak: needs instant markers, as in move=onset@-0.5:0.5. "
+                "--set labels=peak: needs instant markers of brief attempts, as in move=onset@-0.5:0.5. "
                 "Use labels=cue for sustained movement."
             )
         return [

@@ -25,7 +25,7 @@ def fit(dataset: Dataset, job: TrainingJob) -> Stack:
     delays_s = []
     for trial in attempts:
         near_s = (trial.event_s - PEAK_REACH_S, trial.event_s + PEAK_REACH_S)
-        span = ticks_between(*(near_s if dataset.classes.instant else (trial.start_s, trial.end_s)))
+        span = ticks_between(*(near_s if dataset.classes.brief else (trial.start_s, trial.end_s)))
         ticks = span.start + np.flatnonzero(dataset.learnable[span])
         if len(ticks):
             peak = ticks[wave_uv[dataset.ends[ticks] - 1].argmin()]

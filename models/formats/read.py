@@ -16,8 +16,8 @@ from ...hw.sources.base import Event
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.bundle import format as bundle
 from ...runtime.core.decision import Notice
-from ...runtime.core.protocols import as_calibration
-from ...runtime.core.trials import Phase, Result
+from ...runtime.core.protocols import Mode, Protocol, as_calibration
+from ...runtime.core.trials import Cue, Phase, Result
 from ...runtime.core.trigger import REST
 from ...runtime.log import format as session
 from ...runtime.orders import signing
@@ -37,6 +37,7 @@ from .text.openbci_sd import is_sd_card, read_sd_card
 from .text.plain_csv import read_plain
 from .xdf import read_xdf
 
+_SETTLING_S = 3.0  # at the start of a long rest: for reading its cue, and for a movement to fade
 _THROUGH_MNE = {b"GDF ": "GDF", b"MATLAB ": "EEGLAB", b"\0\0\0\x64\0\0\0\x1f": "FIF"}
 _HEADERS = {".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr", ".fdt": ".set"}
 _PACKED = {
@@ -146,6 +147,10 @@ def with_events(logged: Recording, facts: Facts) -> Recording:
     return replace(logged, events=tuple(events), classes=None, warnings=tuple(notes))
 
 
+def _is_long_rest(cue: Cue, protocol: Protocol) -> bool:
+    return cue.phase is Phase.FREE and Mode.of(protocol, decodes=False, dosed=False) is Mode.REST
+
+
 def session_recording(
     log: session.SessionLog, entries: Iterable[session.Entry] | None = None
 ) -> Recording:
@@ -162,6 +167,7 @@ def session_recording(
     trains_s: dict[int, tuple[float, float]] = {}
     samples = made_up = 0
     opened_s = tuned_s = None
+    resting_s: dict[int, tuple[float, float]] = {}  # by the tick at which each rest began
     for entry in log.entries() if entries is None else entries:
         start, samples = samples, samples + len(entry.samples_uv)
         blocks.append(entry.samples_uv)
@@ -172,6 +178,9 @@ def session_recording(
                 opened_s = decision.time_s
             if tuned_s is None and decision.tuning:
                 tuned_s = decision.time_s
+            if (cue := decision.cue) and _is_long_rest(cue, header.therapy.protocol):
+                from_s = cue.since_tick / TICKS_PER_S + _SETTLING_S
+                resting_s[cue.since_tick] = (from_s, decision.time_s)
             if (ended := decision.ended) is None:
                 continue
             # What follows a trigger is left out of rest and attempts alike, or the old decoder's
@@ -206,6 +215,7 @@ def session_recording(
         gaps_s=tuple(gaps_s),
         made_up=made_up,
         stimulated_s=tuple(sorted(trains_s.values())),
+        resting_s=tuple(span_s for span_s in resting_s.values() if span_s[0] < span_s[1]),
         classes=classes,
         warnings=(log.damage,) if log.damage else (),
         recorded_on=_date_of(header.started_at),

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...errors import InputError
 from ...hw.ticks import TICKS_PER_S
 from ...progress import progress
@@ -15,9 +15,16 @@ from ...runtime.core.trigger import REST, TriggerSettings
 from ..data.dataset import Dataset
 from ..data.labelled_trials import Trial, first_tick, ticks_between
 from ..decoders.recipe import TrainedDecoder
+from ..evaluation.rest_rate import (
+    MAX_PER_MINUTE,
+    RestResults,
+    count_triggers,
+    long_rest_figure,
+    with_long_rest,
+)
 from ..evaluation.scores import Outcome, outcomes
 from ..evaluation.verdict import judge
-from .trigger_tuning import choose, fire, tabulate, trade
+from .trigger_tuning import choose, fire, over_in_long_rest, tabulate, trade
 
 HELD_TICKS = TICKS_PER_S
 _LAST_TICKS = 4
@@ -30,6 +37,22 @@ def time_folds(dataset: Dataset, count: int) -> list[slice]:
     firsts = [group[0] for group in np.array_split(np.arange(len(dataset.trials)), count)]
     cuts = [first_tick(dataset.trials[first]) for first in firsts]
     return [slice(*span) for span in pairwise([*cuts, len(dataset.usable)])]
+
+
+def lead_in(dataset: Dataset, tick: int) -> slice | None:
+    """From this tick until the next trial, if there is long rest in between."""
+    later = dataset.after(tick)
+    if later.trials and later.long_rest and later.long_rest[0].start_s < later.trials[0].start_s:
+        return slice(first_tick(later.long_rest[0]), first_tick(later.trials[0]))
+    return None
+
+
+def rest_in(dataset: Dataset, fold: slice) -> Bools:
+    """Which periods of long rest are held out with this fold."""
+    starts = np.array([first_tick(each) for each in dataset.long_rest], int)
+    return np.asarray(
+        np.any([(s.start <= starts) & (starts < s.stop) for s in dataset.spans(fold)], axis=0)
+    )
 
 
 def outputs(model: TrainedDecoder, dataset: Dataset, span: slice = slice(None)) -> Floats:
@@ -61,7 +84,8 @@ def held_out_outputs(dataset: Dataset, models: FoldModels) -> Floats:
     """(ticks, classes): each fold's output from the model that was trained without it."""
     found = np.full((len(dataset.usable), len(dataset.classes.names)), np.nan)
     for fold, model in models:
-        found[fold] = outputs(model, dataset, fold)
+        for span in dataset.spans(fold):
+            found[span] = outputs(model, dataset, span)
     return found
 
 
@@ -72,6 +96,7 @@ def validate(
     grid: Sequence[TriggerSettings],
     max_false_rate: float,
     cohort: Floats | None = None,
+    max_per_minute: float = MAX_PER_MINUTE,
 ) -> tuple[Validation, TriggerSettings, Floats]:
     """Score each fold with trigger settings that were chosen on the other folds.
 
@@ -82,14 +107,18 @@ def validate(
     triggers = fire(grid, names, hold_after_cuts(dataset, probabilities))
     table = tabulate(extend_cut_trials(dataset, trials), names, triggers)
     starts: Ints = np.array([first_tick(trial) for trial in trials])
-    results = []
+    rest = count_triggers(dataset.long_rest, probabilities, triggers)
+    results, rest_parts = [], []
     for fold in folds:
-        inside = (fold.start <= starts) & (starts < fold.stop)
-        setting = choose(table.rows(~inside), max_false_rate, cohort)
+        inside, resting = (fold.start <= starts) & (starts < fold.stop), rest_in(dataset, fold)
+        over = over_in_long_rest(rest.rows(~resting), max_per_minute)
+        setting = choose(table.rows(~inside), max_false_rate, cohort, over)
+        rest_parts.append(RestResults(rest.triggers[resting, setting], rest.minutes[resting]))
         own = [trial for trial, held_out in zip(trials, inside, strict=True) if held_out]
         results += outcomes_with_cuts(dataset, own, probabilities, triggers[:, setting])
     validation = judge(results, dataset.trial_counts(), max_false_rate)
-    chosen = grid[choose(table, max_false_rate, cohort)]
+    validation = with_long_rest(validation, long_rest_figure(rest_parts, max_per_minute))
+    chosen = grid[choose(table, max_false_rate, cohort, over_in_long_rest(rest, max_per_minute))]
     return validation, chosen, trade(grid, table, chosen)
 
 
@@ -113,7 +142,7 @@ def hold_after_cuts(dataset: Dataset, probabilities: Floats) -> Floats:
 
 def extend_cut_trials(dataset: Dataset, trials: Sequence[Trial]) -> list[Trial]:
     """Add that second to attempts that a train cut short, and to rests with room after them."""
-    if not dataset.cuts or dataset.classes.instant:
+    if not dataset.cuts or dataset.classes.brief:
         return list(trials)
     cuts, extra_s = set(dataset.cuts), HELD_TICKS / TICKS_PER_S
     starts_s = np.array([each.start_s for each in dataset.trials])

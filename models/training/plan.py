@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from ...arrays import Floats
 from ...errors import InputError
 from ...runtime.bundle.format import Bundle
 from ...runtime.core.trigger import TriggerSettings
@@ -15,7 +16,8 @@ from ..data.filter_design import design_chain, growing
 from ..data.recording import Recording
 from ..data.signal_baseline import without_baseline
 from ..decoders import find_recipe
-from ..decoders.recipe import Recipe, TrainedDecoder, TrainingJob
+from ..decoders.recipe import Recipe, Signal, TrainedDecoder, TrainingJob
+from ..evaluation.rest_rate import MAX_PER_MINUTE
 from .preflight import check_rate
 from .trigger_tuning import INSTANT_SMOOTHINGS, SMOOTHINGS, settings_grid
 
@@ -30,7 +32,9 @@ class Options:
     window_s: float | None = None
     rate_hz: float | None = None  # at which the decoder works; None is the slowest recording's
     settings: Mapping[str, str] = field(default_factory=dict)
+    signal: Signal | None = None
     max_false_rate: float = 0.1
+    max_false_per_minute: float = MAX_PER_MINUTE  # in long rest
     seed: int = 0
     clean: str | None = None  # "faster"; applied by `train`, since it differs for each person
     days: tuple[str, ...] | None = None  # a name for each recording's day; None asks the files
@@ -47,6 +51,12 @@ class Plan:
     grid: Sequence[TriggerSettings]
     seen: tuple[str, ...] = ()  # fingerprints of what the prior has learned from
     warnings: tuple[str, ...] = ()
+    inherited: bool = False  # from an old model
+    trigger_record: Floats | None = None  # the old model's; see trigger_tuning.record
+
+    @property
+    def signal(self) -> Signal:
+        return _signal_of(self.chain)
 
     def fit(self, dataset: Dataset) -> TrainedDecoder:
         return self.recipe.fit(dataset, self.job)
@@ -57,12 +67,12 @@ def make_plan(
 ) -> Plan:
     decoder = prior.decoder if prior else options.decoder or "lda"
     recipe = find_recipe(decoder)
-    smoothings = recipe.smoothings or (INSTANT_SMOOTHINGS if classes.instant else SMOOTHINGS)
+    smoothings = recipe.smoothings or (INSTANT_SMOOTHINGS if classes.brief else SMOOTHINGS)
     grid = settings_grid(classes.names, smoothings, recipe.rejection)
     settings = _settings(decoder, recipe, {**(prior.settings if prior else {}), **options.settings})
     hop_samples = recipe.hop_samples(settings)
     if prior is None:
-        signal = recipe.signal(classes)
+        signal = recipe.signal(classes, options.signal)
         signal = replace(
             signal,
             bands_hz=options.bands_hz or signal.bands_hz,
@@ -74,18 +84,24 @@ def make_plan(
         rate_hz = options.rate_hz or slowest.rate_hz
         chain = design_chain(_channels(recordings[0], options.channels), rate_hz, signal)
         chain = _with_hop(chain, hop_samples)
-        return Plan(decoder, recipe, TrainingJob(options.seed, settings), chain, NEW_LIMITS, grid)
+        plan = Plan(decoder, recipe, TrainingJob(options.seed, settings), chain, NEW_LIMITS, grid)
+        if options.signal not in (None, plan.signal):
+            raise InputError(
+                f"--signal {options.signal}: {decoder} with these bands reads only the "
+                f"{plan.signal}. Leave it out, or use lda."
+            )
+        return plan
 
     _check_against(prior, recordings[0], classes, options)
     chain = _with_hop(growing(prior.detector.chain, recipe.signal(classes).least_s), hop_samples)
     quality = without_baseline(prior.detector.quality)
-    if not prior.weights:
-        note = f"a {decoder} model carries over only its channels and settings"
-        return Plan(
-            decoder, recipe, TrainingJob(options.seed, settings), chain, quality, grid, (), (note,)
-        )
-    job = TrainingJob(options.seed, settings, prior.weights)
-    return Plan(decoder, recipe, job, chain, quality, grid, prior.seen)
+    job = TrainingJob(options.seed, settings, prior.weights or None)
+    plan = Plan(decoder, recipe, job, chain, quality, grid, inherited=True)
+    plan = replace(plan, trigger_record=prior.trigger_record)
+    if prior.weights:
+        return replace(plan, seen=prior.seen)
+    note = f"a {decoder} model carries over only its channels and settings"
+    return replace(plan, warnings=(note,))
 
 
 def fingerprints(recordings: Sequence[Recording], channels: Sequence[str]) -> tuple[str, ...]:
@@ -98,6 +114,12 @@ def fingerprints(recordings: Sequence[Recording], channels: Sequence[str]) -> tu
             )
         names[fingerprint] = recording.name
     return tuple(names)
+
+
+def _signal_of(chain: Chain) -> Signal:
+    """A network may read the rhythms beside the slow wave. A wide band is read for its power."""
+    slow = any(band.low_hz < 1 and band.high_hz <= 15 for band in chain.bands)
+    return Signal.SLOW_WAVE if slow else Signal.RHYTHMS
 
 
 def _with_hop(chain: Chain, hop_samples: int) -> Chain:
@@ -140,6 +162,7 @@ def _check_against(prior: Bundle, recording: Recording, classes: Classes, option
             options.bands_hz in (None, bands_hz),
             ",".join(f"{a:g}-{b:g}" for a, b in bands_hz),
         ),
+        ("signal", options.signal in (None, _signal_of(chain)), _signal_of(chain)),
         ("window", abs((options.window_s or window_s) - window_s) < 0.01, f"{window_s:g} s"),
     ):
         if not same:

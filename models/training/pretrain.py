@@ -1,7 +1,9 @@
 """From many people's recordings to a prior, which `train --from` then fits to one person."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import astuple, replace
+
+import numpy as np
 
 from ...errors import InputError
 from ...runtime.core.detector import Detector
@@ -11,12 +13,14 @@ from ..data.labelled_trials import check_labels
 from ..data.recording import Recording
 from ..decoders import find_recipe
 from ..decoders.recipe import TrainedDecoder
+from ..evaluation.rest_rate import RestResults, count_triggers
 from ..parallel import spread
 from .cross_validation import outputs
 from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS
+from .signal_choice import with_lengths
 from .train import Trained
-from .trigger_tuning import TriggerResults, choose, fire, join, record, tabulate
+from .trigger_tuning import TriggerResults, choose, fire, join, over_in_long_rest, record, tabulate
 
 DEFAULT_DECODER = "gru"
 
@@ -26,6 +30,7 @@ def pretrain(
 ) -> Trained:
     everything = [each for recordings in people.values() for each in recordings]
     check_labels(everything, classes)
+    classes = with_lengths(classes, everything)
     plan = make_plan(everything, classes, replace(options, decoder=check_decoder(options)))
     fingerprints(everything, plan.chain.channels)  # refuses a recording that is there twice
     tasks = [(each, classes, plan.chain, plan.quality) for each in people.values()]
@@ -45,8 +50,11 @@ def pretrain(
     halves = datasets[0::2], datasets[1::2]
     model, *strangers = spread(_fit, [(plan, each) for each in (datasets, *halves)], "Pretraining")
     trials = [(plan, strangers[1 - n], each) for n, half in enumerate(halves) for each in half]
-    table = join(spread(_try_triggers, trials, "Setting the trigger"))
-    trigger = plan.grid[choose(table, options.max_false_rate)]
+    tables, rests = zip(*spread(_try_triggers, trials, "Setting the trigger"), strict=True)
+    table = join(tables)
+    rest = RestResults(*(np.concatenate(parts) for parts in zip(*map(astuple, rests), strict=True)))
+    over = over_in_long_rest(rest, options.max_false_per_minute)
+    trigger = plan.grid[choose(table, options.max_false_rate, over=over)]
     return Trained(
         decoder=plan.decoder,
         settings=dict(plan.job.settings),
@@ -77,8 +85,12 @@ def _fit(plan: Plan, datasets: Sequence[Dataset]) -> TrainedDecoder:
     return plan.recipe.pretrain(datasets, plan.job)
 
 
-def _try_triggers(plan: Plan, model: TrainedDecoder, dataset: Dataset) -> TriggerResults:
+def _try_triggers(
+    plan: Plan, model: TrainedDecoder, dataset: Dataset
+) -> tuple[TriggerResults, RestResults]:
     assert plan.recipe.recentre
     moved = plan.recipe.recentre(dataset, replace(plan.job, prior=model.weights()))
-    names = dataset.classes.names
-    return tabulate(dataset.trials, names, fire(plan.grid, names, outputs(moved, dataset)))
+    names, found = dataset.classes.names, outputs(moved, dataset)
+    triggers = fire(plan.grid, names, found)
+    rest = count_triggers(dataset.long_rest, found, triggers)
+    return tabulate(dataset.trials, names, triggers), rest

@@ -11,28 +11,41 @@ from ...runtime.core.detector import Detector
 from ...runtime.core.muscle import Muscle
 from ..data.classes import Classes, parse_classes
 from ..data.dataset import Dataset, build_dataset
-from ..data.days import by_day, with_days
+from ..data.days import with_days
 from ..data.labelled_trials import check_labels
+from ..data.long_rest import as_rest, is_rest
 from ..data.recording import Recording
 from ..data.signal_baseline import noisy_electrodes, with_baseline
-from ..decoders.recipe import TrainedDecoder
+from ..decoders.recipe import Signal, TrainedDecoder
 from ..evaluation.confounds import analyse_confounds
+from ..evaluation.rest_rate import with_long_rest
 from ..evaluation.timer_control import NEVER, TIMER, WHY_UNFIT, timer_outcomes
 from ..evaluation.verdict import judge
 from .across_days import validate_across_days
 from .bad_electrodes import inherited_mixing, noisy_within, to_leave_out, without_noisy
 from .common_level import at_common_level, unusable_days
-from .cross_validation import FoldModels, fit_folds, held_out_outputs, time_folds, validate
-from .decoder_choice import AUTO, Candidate, choose_decoder, quick_decoders
+from .cross_validation import FoldModels, fit_folds, held_out_outputs, lead_in, time_folds
+from .decoder_choice import (
+    AUTO,
+    HEAD_START,
+    Candidate,
+    choose_decoder,
+    quick_decoders,
+    validate_plan,
+)
 from .faster_cleaning import CleaningReport, faster
 from .muscle_gate import fit_muscle, muscle_channel
 from .plan import Options, Plan, fingerprints, make_plan
 from .preflight import FEWEST_TRIALS, check_trials
+from .signal_choice import rival_signal, signal_reason, with_lengths
 from .spare_electrodes import find_spare
 from .training_day import training_day
-from .trigger_tuning import recall
 
 SHORTEST_UNLABELLED_S, ADVISED_UNLABELLED_S = 30, 120
+_NO_REST_FIGURE = (
+    "the resting EEG gives no figure for false triggers: too little of it is clean, or the old "
+    "model has learned from it already"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,18 +66,27 @@ class Trained:
     people: tuple[str, ...] = ()  # that a prior has learned from
     grounds: ConfoundAnalysis | None = None
     bad_electrodes: tuple[PoorElectrode, ...] = ()
+    signal: tuple[Signal, str] | None = None  # what it reads, and why
     unused: tuple[str, ...] = ()  # the names of recordings that were left out
 
 
 def train(
-    recordings: Sequence[Recording], classes: Classes, options: Options, prior: Bundle | None = None
+    recordings: Sequence[Recording],
+    classes: Classes,
+    options: Options,
+    prior: Bundle | None = None,
+    rest: Sequence[Recording] = (),
 ) -> Trained:
     """Train and validate a decoder, starting from the `prior` bundle if there is one.
 
-    Recordings that span days are validated across them.
+    Recordings that span days are validated across them. Those in `rest` are long, uncued rest.
     """
-    recordings = with_days(recordings, options.days)
-    if len(by_day(recordings).keys() - {None}) < 2:
+    rest = [as_rest(each, classes) for each in rest]
+    if options.days is None:
+        recordings = with_days([*recordings, *rest])
+    else:
+        recordings = [*with_days(recordings, options.days), *rest]
+    if len(_cued_days(recordings, classes)) < 2:
         return train_once(recordings, classes, options, prior)
     plan = _plans(recordings, classes, options, prior)[0]
     prints = fingerprints(recordings, plan.chain.channels)
@@ -78,14 +100,20 @@ def train(
     trained = train_once(kept, classes, options, prior)
     options = replace(options, channels=options.channels or plan.chain.channels)
 
+    resting = [each for each in kept if is_rest(each, classes)]
+    cued, days = [each for each in kept if each not in resting], _cued_days(kept, classes)
+
     def train_on(others: Sequence[Recording]) -> tuple[Detector, TrainedDecoder]:
-        own = train_once(others, classes, options, prior)
+        held_out = days - {each.day for each in others}
+        also = [each for each in resting if each.day not in held_out]
+        own = train_once([*others, *also], classes, options, prior)
         return own.detector, own.model
 
     validation = trained.validation
-    if validation and trained.decoder != TIMER and len(by_day(kept).keys() - {None}) > 1:
-        across = validate_across_days(kept, classes, train_on, options.max_false_rate, seen)
-        validation = across.validation or validation
+    if validation and trained.decoder != TIMER and len(days) > 1:
+        across = validate_across_days(cued, classes, train_on, options.max_false_rate, seen)
+        if across.validation:
+            validation = with_long_rest(across.validation, validation.long_rest)
         warnings += across.warnings
     return replace(
         trained,
@@ -101,13 +129,15 @@ def train_once(
     """Train on all of these, and validate over stretches of time."""
     check_labels(given, classes)
     emg = _emg(given, classes, options, prior)
+    classes = with_lengths(classes, given)
     plans = _plans(given, classes, options, prior)
     plan = plans[0]
     prints = fingerprints(given, plan.chain.channels)
     recordings = at_common_level(given, plan.chain.channels, plan.quality)
     # Recordings that the prior has seen can be trained on again, but never validated on.
     known = [each for each, mark in zip(recordings, prints, strict=True) if mark in plan.seen]
-    recordings = [*known, *(each for each in recordings if each not in known)]
+    new = [each for each in recordings if each not in known]
+    recordings = [*known, *sorted(new, key=lambda each: not is_rest(each, classes))]
     plans, datasets, cleaning = _prepare(recordings, classes, options, plans, prior)
     if not (prior or options.clean) and (bad := to_leave_out(recordings, plans[0], datasets[0])):
         names = {each.name for each in bad}
@@ -116,39 +146,43 @@ def train_once(
     for dataset in datasets:
         _check_trials(dataset, recordings)
 
+    from_tick = datasets[0].starts[len(known)]
+    datasets = [replace(each, lead_in=lead_in(datasets[0], from_tick)) for each in datasets]
     plan, dataset = plans[0], datasets[0]
-    unseen = dataset.after(dataset.starts[len(known)])
-    record = prior.trigger_record if prior else None
+    unseen = dataset.after(from_tick)
     validation: Validation | None
     candidates: tuple[Candidate, ...] = ()
     warnings: tuple[str, ...] = ()
     grounds = held_out = None
     models: FoldModels = ()
-    if len(plans) > 1:
-        choice = choose_decoder(plans, datasets, options.max_false_rate)
-        plan, dataset = plans[choice.index], datasets[choice.index]
-        validation, trigger, candidates = choice.validation, choice.trigger, choice.candidates
-        held_out, unseen, models = choice.held_out, dataset, choice.models
-        grounds = analyse_confounds(recordings, dataset, choice.held_out, choice.trade)
-    elif prior and min(unseen.trial_counts().values()) < FEWEST_TRIALS:
+    if prior and min(unseen.trial_counts().values()) < FEWEST_TRIALS:
         validation, trigger = None, prior.detector.trigger
         warnings = (
             f"the old model has already learned from {', '.join(each.name for each in known)}, "
             "and too few other trials are left to validate on. Add a new recording",
         )
+    elif len(plans) > 1:
+        ahead = HEAD_START if prior or options.decoder != AUTO else 0.0
+        choice = choose_decoder(plans, datasets, options, head_start=ahead, from_tick=from_tick)
+        plan, dataset = plans[choice.index], datasets[choice.index]
+        validation, trigger, candidates = choice.validation, choice.trigger, choice.candidates
+        held_out, unseen, models = choice.held_out, dataset.after(from_tick), choice.models
+        grounds = analyse_confounds(recordings, unseen, held_out, choice.trade)
     elif plan.decoder == TIMER:
         validation, trigger = _validate_timer(plan, dataset, unseen, options), NEVER
     else:
         folds = time_folds(unseen, plan.recipe.folds)
         models = fit_folds(dataset, plan.fit, folds)
         held_out = held_out_outputs(dataset, models)
-        cohort = recall(plan.grid, record)
-        validation, trigger, trade = validate(
-            unseen, held_out, folds, plan.grid, options.max_false_rate, cohort
-        )
+        validation, trigger, trade = validate_plan(plan, unseen, held_out, folds, options)
         grounds = analyse_confounds(recordings, unseen, held_out, trade)
     detector = Detector(classes.names, plan.chain, plan.quality, trigger)
     day = training_day(detector, recordings, options.max_false_rate, unseen.trials, held_out)
+    if validation and validation.long_rest:
+        # A day's few rest trials are no ground to go under what long rest has called for.
+        day = replace(day, bounds=replace(day.bounds, lowest_threshold=trigger.threshold))
+    elif validation and any(is_rest(each, classes) for each in recordings):
+        warnings += (_NO_REST_FIGURE,)
     detector = replace(detector, training_day=day)
     spare = find_spare(recordings, unseen, models, detector) if models else ()
     if emg and validation and held_out is not None:
@@ -171,7 +205,8 @@ def train_once(
         seen=tuple(dict.fromkeys(plan.seen + prints)),
         warnings=(*plan.warnings, *dataset.warnings, *warnings, *doubts),
         candidates=candidates,
-        trigger_record=record,
+        trigger_record=plan.trigger_record,
+        signal=(plan.signal, signal_reason(plan, plans, classes, options)),
         cleaning=cleaning,
         grounds=grounds,
     )
@@ -241,12 +276,31 @@ def _naming(bad: tuple[PoorElectrode, ...], trained: Trained) -> Trained:
 def _plans(
     recordings: Sequence[Recording], classes: Classes, options: Options, prior: Bundle | None
 ) -> list[Plan]:
-    if options.decoder != AUTO or prior:
-        return [make_plan(recordings, classes, options, prior)]
-    if options.settings:
-        raise InputError("--set belongs to one decoder. Name it with --decoder, in place of auto.")
-    names = quick_decoders(classes.instant)
-    return [make_plan(recordings, classes, replace(options, decoder=name)) for name in names]
+    """Those to choose among. The first is the favourite."""
+    names: Sequence[str | None] = [options.decoder]
+    if options.decoder == AUTO:
+        if options.settings:
+            raise InputError(
+                "--set belongs to one decoder. Name it with --decoder, in place of auto."
+            )
+        names = quick_decoders(
+            options.signal is Signal.SLOW_WAVE if options.signal else classes.brief
+        )
+    plans = []
+    if prior:
+        if options.decoder != AUTO:
+            return [make_plan(recordings, classes, options, prior)]
+        plans = [make_plan(recordings, classes, replace(options, decoder=None), prior)]
+        options = replace(options, channels=plans[0].chain.channels)
+    afresh = [make_plan(recordings, classes, replace(options, decoder=name)) for name in names]
+    if other := rival_signal(afresh[0], classes, options):
+        rival = replace(options, decoder=afresh[0].decoder, signal=other)
+        afresh.append(make_plan(recordings, classes, rival))
+    return plans + afresh
+
+
+def _cued_days(recordings: Sequence[Recording], classes: Classes) -> set[str]:
+    return {each.day for each in recordings if each.day and not is_rest(each, classes)}
 
 
 def _prepare(
@@ -258,7 +312,7 @@ def _prepare(
 ) -> tuple[list[Plan], list[Dataset], CleaningReport | None]:
     """Add the baseline and the cleaning to each plan, and build its dataset.
 
-    The plans must share their channels and rate.
+    The plans must share their channels.
     """
     if options.clean not in (None, "faster"):
         raise InputError(f"--clean {options.clean}: the only cleaning is faster.")

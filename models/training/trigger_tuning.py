@@ -9,6 +9,7 @@ from ...arrays import Bools, Floats, Ints
 from ...hw.ticks import TICKS_PER_S
 from ...runtime.core.trigger import REST, TriggerSettings
 from ..data.labelled_trials import Trial, ticks_between
+from ..evaluation.rest_rate import RestResults
 from ..evaluation.scores import NOTHING
 
 SMOOTHINGS = (0.6, 0.8, 0.87, 0.92, 0.95)
@@ -118,12 +119,29 @@ def recall(grid: Sequence[TriggerSettings], kept: Floats | None) -> Floats | Non
     return kept[:, 5:].T if np.allclose(kept[:, :5], list(map(astuple, grid))) else None
 
 
-def choose(table: TriggerResults, max_false_rate: float, cohort: Floats | None = None) -> int:
+def over_in_long_rest(rest: RestResults, max_per_minute: float) -> Floats:
+    """How far each setting is over the limit, in triggers a period; 0 if it keeps it."""
+    minutes = float(rest.minutes.sum())
+    # Under too low a threshold the trigger is seldom armed again, which is not being quiet.
+    counts = rest.triggers.sum(axis=0).reshape(-1, len(THRESHOLDS))
+    counts = np.maximum.accumulate(counts[:, ::-1], axis=1)[:, ::-1].ravel()
+    # The lowest threshold that gives n triggers here will give about n + 1 in as much new rest.
+    allowed = max(0.0, max_per_minute * minutes - 1)
+    return np.asarray(np.maximum(counts - allowed, 0) / max(1, len(rest.minutes)))
+
+
+def choose(
+    table: TriggerResults,
+    max_false_rate: float,
+    cohort: Floats | None = None,
+    over: Floats | float = 0.0,
+) -> int:
     """The setting with the most hits within the limit on false triggers; of equals, the sooner.
 
     A few dozen trials make each count noisy, and the best of hundreds of noisy counts is mostly
     luck. So a setting is judged together with its neighbouring thresholds, and with what it did
-    for a `cohort`. Whatever they say, it must keep the limit on the person's own trials.
+    for a `cohort`. Whatever they say, it must keep the limit on the person's own trials,
+    and the limit in long rest, where `over` is from `over_in_long_rest`.
     """
     own = expected = _curves(table)
     seen = own[0]
@@ -136,7 +154,7 @@ def choose(table: TriggerResults, max_false_rate: float, cohort: Floats | None =
     false_rate, merit = _with_neighbours(expected, width=20 / np.sqrt(rests))
     excess = np.maximum(seen, false_rate) - max_false_rate
     # If no setting keeps the limit, the one that comes nearest wins.
-    return int(np.lexsort((-merit, np.maximum(0, excess).round(9)))[0])
+    return int(np.lexsort((-merit, (np.maximum(0, excess) + over).round(9)))[0])
 
 
 def _curves(table: TriggerResults) -> Floats:

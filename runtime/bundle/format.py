@@ -33,6 +33,16 @@ class HeldOutDay:
 
 
 @dataclass(frozen=True)
+class LongRest:
+    """False triggers in long, uncued rest, each stretch of it held out in turn."""
+
+    minutes: float  # that were decoded
+    false_triggers: int
+    false_triggers_per_minute: float
+    limit_per_minute: float  # that the trigger was set for
+
+
+@dataclass(frozen=True)
 class Validation:
     """Figures from trials that neither the decoder nor the trigger settings had seen."""
 
@@ -46,6 +56,7 @@ class Validation:
     false_triggers_per_minute: float | None
     median_latency_s: float | None
     days: tuple[HeldOutDay, ...] = added(())  # none if stretches of time were held out instead
+    long_rest: LongRest | None = added(None)  # None if there was none to validate on
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import asdict, fields
 from typing import Any
 
 from ...models.evaluation.scores import Score
-from ...runtime.bundle.format import Bundle, Validation
+from ...runtime.bundle.format import Bundle, LongRest, Validation
 from ...runtime.core.dose import weaker
 from ...runtime.core.tuning import Tuning
 from ...runtime.log.format import Header
@@ -62,6 +62,7 @@ def bundle_text(bundle: Bundle) -> str:
         ("Validated on", f"{trials} trials, {held_out_words(validation)}"),
         ("Trial accuracy", f"{validation.balanced_accuracy:.0%} (p = {validation.p_value:.2g})"),
         *_trigger_rows(validation),
+        ("In long rest", long_rest_text(validation.long_rest)),
         *((f"  {day.name}", day_words(day)) for day in validation.days),
         ("Can spare", spare_words(bundle.detector)),
     ]
@@ -69,6 +70,15 @@ def bundle_text(bundle: Bundle) -> str:
         return f"{table(rows)}\n{_fit_verdict(bundle)}"
     reasons = "".join(f"\n  - {reason}" for reason in validation.reasons)
     return f"{table(rows)}\nNot fit for therapy:{reasons}\n{remedy_words(validation)}"
+
+
+def long_rest_text(found: LongRest | None) -> str:
+    if found is None:
+        return "false triggers not measured: train with a resting recording, given by --rest"
+    return (
+        f"{found.false_triggers_per_minute:.1f} false triggers a minute: {found.false_triggers} in "
+        f"{found.minutes:.1f} minutes held out; the limit is {found.limit_per_minute:g}"
+    )
 
 
 def _fit_verdict(bundle: Bundle) -> str:

@@ -16,10 +16,12 @@ from ...runtime.bundle.engine import load_decoder
 from ...runtime.bundle.format import (
     LARGEST_BYTES,
     Bundle,
+    LongRest,
     parse_bundle,
     read_bundle_bytes,
     unsigned,
 )
+from ...runtime.core.protocols import PROTOCOLS
 from ...runtime.orders import signing
 from ...runtime.orders.prescription import (
     PrescriptionForm,
@@ -34,6 +36,11 @@ _NO_TUNE_IN = (
     "sessions will not tune in to the day's cap, so the model may miss most attempts once the cap "
     "has been put on again. Add a line [tune_in] at the end of the prescription"
 )
+_REST_UNKNOWN = (
+    "how often this model fires in long rest is unknown, and it may be several false triggers a "
+    "minute. {}Record a few minutes with `record --protocol rest`, and train again with --rest"
+)
+_ALWAYS_ARMED = "With no cues, each one stimulates a patient who did not ask for it. "
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,9 @@ def draft_prescription(
     draft = _dated(form, _name(written), unsigned(data, where), seen)
     if not (bundle.validation and form.prescription.stimulates):
         return draft
-    return replace(draft, words=f"{draft.words}\n  {evidence_words(bundle.validation)}")
+    draft = replace(draft, words=f"{draft.words}\n  {evidence_words(bundle.validation)}")
+    cued = PROTOCOLS[form.prescription.protocol].cued
+    return _with_false_triggers(draft, bundle.validation.long_rest, cued=cued)
 
 
 def draft_calibration(written: Path | PrescriptionForm) -> Draft:
@@ -111,6 +120,22 @@ def _fit_for_therapy(data: bytes, where: str) -> Bundle:
         )
     load_decoder(bundle, where)  # refuses a decoder that does not load
     return bundle
+
+
+def _with_false_triggers(draft: Draft, found: LongRest | None, *, cued: bool) -> Draft:
+    """Say how often the model fires in long rest, or warn that nobody knows."""
+    if found is None:
+        unknown = _REST_UNKNOWN.format("" if cued else _ALWAYS_ARMED)
+        return replace(draft, warnings=(*draft.warnings, unknown))
+    rate, limit = found.false_triggers_per_minute, found.limit_per_minute
+    words = (
+        f"In {found.minutes:.1f} minutes of long rest it fired {found.false_triggers} time(s) "
+        f"unasked, which is {rate:.1f} false triggers a minute. "
+        + ("Only one during a cued attempt stimulates." if cued else "Each one would stimulate.")
+    )
+    over = f"false triggers in long rest are over their limit of {limit:g} a minute"
+    warnings = (*draft.warnings, over) if rate > limit else draft.warnings
+    return replace(draft, words=f"{draft.words}\n  {words}", warnings=warnings)
 
 
 def _dated(form: PrescriptionForm, where: str, model: bytes, seen: Sequence[str]) -> Draft:

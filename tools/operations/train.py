@@ -16,6 +16,7 @@ from ...models.data.cohort import USUAL_FILES, find_cohort, matches
 from ...models.data.long_rest import as_rest
 from ...models.data.physionet import PhysioNet
 from ...models.data.recording import Recording
+from ...models.decoders.recipe import Signal
 from ...models.formats.file_hints import Facts
 from ...models.parallel import workers
 from ...models.training import pretrain as pretraining
@@ -38,6 +39,7 @@ class TrainResult:
     candidates: tuple[Candidate, ...]  # the decoders that `auto` chose among
     cleaning: CleaningReport | None
     warnings: tuple[str, ...]  # about the model first, then about the files
+    signal: tuple[Signal, str] | None = None  # what it reads, and why
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +57,7 @@ def train(
     options: Options,
     *,
     prior: Bundle | None = None,
+    rest: Sequence[RecordingFile | Recording] = (),
     unlabelled: bool = False,
     tflite: bool = False,
     output: Path | None = None,
@@ -67,19 +70,24 @@ def train(
         if tflite:
             check_tflite(prior.decoder if prior else options.decoder or "lda")
         loaded = [load(each, warnings) for each in recordings]
+        if rest and unlabelled:
+            raise InputError("--unlabelled learns no classes, so it takes no --rest.")
+        resting = [load(each, warnings) for each in rest]
         if not unlabelled:
             named = classes_of(loaded, classes, prior.class_spec if prior else None)
-            trained = training.train(loaded, named, options, prior)
+            trained = training.train(loaded, named, options, prior, resting)
         elif prior:
             trained = training.recentre(loaded, options, prior)
         else:
             raise InputError("--unlabelled re-centres a prior. Name one with --from.")
         warnings[:0] = trained.warnings
-        names = [each.name for each in loaded if each.name not in trained.unused]
+        names = [each.name for each in (*loaded, *resting) if each.name not in trained.unused]
         bundle = build_bundle(trained, names, tflite=tflite)
         if output:
             write_atomically(output, bundle_bytes(bundle))
-        return TrainResult(bundle, trained.candidates, trained.cleaning, tuple(warnings))
+        return TrainResult(
+            bundle, trained.candidates, trained.cleaning, tuple(warnings), trained.signal
+        )
 
 
 def pretrain(

@@ -11,11 +11,13 @@ import numpy as np
 from scipy import stats
 
 from ...arrays import Floats
+from ...models.evaluation.rest_rate import highest_per_minute
 from ...models.evaluation.timer_control import TIMER
 from ...models.evaluation.verdict import HIGHEST_P, LOWEST_ACCURACY
 from ...runtime.bundle.format import (
     Bundle,
     ConfoundAnalysis,
+    LongRest,
     Validation,
     parse_bundle,
     read_bundle_bytes,
@@ -167,7 +169,7 @@ def _validation(found: Validation, intervals: dict[str, list[float]]) -> list[tu
 
     rests = found.trials.get("rest", 0)
     per_minute, latency_s = found.false_triggers_per_minute, found.median_latency_s
-    often = "" if per_minute is None else f" That is {per_minute:.1f} a minute of rest."
+    often = "" if per_minute is None else f" That is {per_minute:.1f} a minute of such rest."
     luck = (
         f" Chance is {1 / max(1, len(found.trials)):.0%}, and p = {found.p_value:.2g}. "
         f"Therapy needs {LOWEST_ACCURACY:.0%}, and p of {HIGHEST_P:g} or less."
@@ -178,10 +180,25 @@ def _validation(found: Validation, intervals: dict[str, list[float]]) -> list[tu
     return [
         ("Hits", share("hit_rate", f" of {sum(found.trials.values()) - rests} attempts")),
         ("False triggers", [share("false_trigger_rate", f" of {rests} rest periods"), often]),
+        ("In long rest", _long_rest(found.long_rest)),
         ("Time to trigger", latency),
         ("Trial accuracy", [share("balanced_accuracy", ""), luck]),
         ("Measured on", f"Trials {held_out_words(found)}."),
         *((f"On {day.name}", f"{day_words(day)}.") for day in found.days),
+    ]
+
+
+def _long_rest(found: LongRest | None) -> Content:
+    if found is None:
+        return (
+            "Not measured. Long rest is harder than the rest between cues, so expect more false "
+            "triggers there. Record some, and train with --rest."
+        )
+    return [
+        tag("b", f"{found.false_triggers_per_minute:.1f}"),
+        f" false triggers a minute: {found.false_triggers} in {found.minutes:.1f} minutes held out "
+        f"(it could be up to {highest_per_minute(found):.1f} a minute). The trigger was set for at "
+        f"most {found.limit_per_minute:g}.",
     ]
 
 

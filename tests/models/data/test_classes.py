@@ -22,7 +22,7 @@ def trials(spec, *events, **fields):
 
 
 @pytest.mark.parametrize(
-    ("spec", "names", "instant"),
+    ("spec", "names", "brief"),
     [
         ("rest=T0,move=T1+T2", ("rest", "move"), False),
         (" right = T2 , REST = T0 , left = T1 ", ("rest", "right", "left"), False),
@@ -30,13 +30,14 @@ def trials(spec, *events, **fields):
         ("move,rest", ("rest", "move"), False),
         ("rest=*,move=onset@-0.5:0.5", ("rest", "move"), True),
         ("rest=T0,onset@-1:0", ("rest", "onset"), True),
+        ("rest=T0@0:4.1,move=T1@0:4.1", ("rest", "move"), False),
         ("rest=T0@0:2,move=T1", ("rest", "move"), False),
         ("rest=*,左手=a,हिलाना=b,foot-2_l=c", ("rest", "左手", "हिलाना", "foot-2_l"), False),
     ],
 )
-def test_rest_comes_first_and_the_others_as_typed(spec, names, instant):
+def test_rest_comes_first_and_the_others_as_typed(spec, names, brief):
     classes = parse_classes(spec)
-    assert (classes.names, classes.instant, classes.spec) == (names, instant, spec)
+    assert (classes.names, classes.brief, classes.spec) == (names, brief, spec)
 
 
 def test_each_label_has_its_own_times():

@@ -104,4 +104,4 @@ def test_what_cannot_be_carried_over_is_refused(old):
     with pytest.raises(InputError, match="too little"):
         recentre([day(1, 10)], Options(), old)
     with pytest.raises(InputError, match="fixes the decoder"):
-        train([day(1, 40)], CLASSES, Options("auto"), old)
+        train([day(1, 40)], CLASSES, Options("csp-svm"), old)

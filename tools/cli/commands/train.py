@@ -13,10 +13,11 @@ from ....models.decoders import DECODERS, find_recipe
 from ...wording import percent, table
 from ..console import ProgressBars, Reply, warn
 from ..options.common import CLASSES_HELP, add_output, names
-from ..options.recording import add_file_options, recording_files
+from ..options.recording import add_file_options, recording_files, uncued_files
 from ..options.training import add_cleaning_options, add_model_options, model_options
 
 if TYPE_CHECKING:
+    from ....models.training.decoder_choice import Candidate
     from ...operations.train import TrainResult
 
 EXAMPLE = "volition train S042R03.edf S042R07.edf --classes rest=T0,move=T1+T2 -o m.vol"
@@ -29,6 +30,14 @@ def add_arguments(parser: ArgumentParser) -> None:
     decoders = [*DECODERS, "auto"]
     add("--decoder", choices=decoders, metavar="D", help=f"{', '.join(decoders)}; default: lda")
     add("--from", dest="prior", type=Path, metavar="OLD.vol", help="a prior, or the last model")
+    add(
+        "--rest",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE",
+        help="an uncued recording of this person at rest; may be repeated",
+    )
     add("--unlabelled", action="store_true", help="only re-centre --from on this EEG")
     add(
         "--days",
@@ -55,6 +64,7 @@ def run(arguments: Namespace) -> Reply:
         arguments.classes,
         model_options(arguments, arguments.decoder),
         prior=read_bundle(arguments.prior) if arguments.prior else None,
+        rest=uncued_files(arguments, arguments.rest),
         unlabelled=arguments.unlabelled,
         tflite=arguments.tflite,
         output=arguments.output,
@@ -66,6 +76,8 @@ def run(arguments: Namespace) -> Reply:
         "bundle": str(arguments.output),
         "warnings": found.warnings,
         "candidates": [asdict(each) for each in found.candidates],
+        "signal": found.signal[0] if found.signal else None,
+        "signal_reason": found.signal[1] if found.signal else None,
         "cleaning": asdict(found.cleaning) if found.cleaning else None,
         "checks": [asdict(each) for each in bundle.grounds.checks] if bundle.grounds else [],
     }
@@ -75,14 +87,25 @@ def run(arguments: Namespace) -> Reply:
 
 def _steps_taken(found: "TrainResult") -> list[str]:
     lines = [found.cleaning.text()] if found.cleaning else []
+    if found.signal:
+        signal, why = found.signal
+        lines.append(f"Reads the {signal.replace('-', ' ')}, {why}.")
     if found.candidates:
         rows = [
-            (c.decoder, *map(percent, (c.balanced_accuracy, c.hit_rate, c.false_trigger_rate)))
+            (
+                _name(c),
+                c.signal,
+                *map(percent, (c.balanced_accuracy, c.hit_rate, c.false_trigger_rate)),
+            )
             for c in found.candidates
         ]
+        chosen = next(each for each in found.candidates if each.chosen)
         lines += [
-            f"Chose {found.bundle.decoder} on these figures. "
-            "Those further down allow for choosing.",
-            table([("Decoder", "Trial accuracy", "Hits", "False triggers"), *rows]),
+            f"Chose {_name(chosen)} on these figures. Those further down allow for choosing.",
+            table([("Decoder", "Signal", "Trial accuracy", "Hits", "False triggers"), *rows]),
         ]
     return lines
+
+
+def _name(candidate: "Candidate") -> str:
+    return candidate.decoder + " with --from" * candidate.from_prior

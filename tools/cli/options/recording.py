@@ -2,6 +2,7 @@
 
 import argparse
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -86,6 +87,14 @@ def recording_files(arguments: Namespace) -> list["RecordingFile"]:
 
     paths = arguments.recordings
     return list(map(RecordingFile, paths, _facts_for(arguments, len(paths))))
+
+
+def uncued_files(arguments: Namespace, paths: Sequence[Path]) -> list["RecordingFile"]:
+    """Further files, of which the options say the same, but to which no --events belongs."""
+    from ...operations.recordings import RecordingFile
+
+    facts = replace(_facts_for(arguments, len(arguments.recordings))[0], events=None)
+    return [RecordingFile(path, facts) for path in paths]
 
 
 def _unit(text: str) -> str:

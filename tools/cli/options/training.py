@@ -27,6 +27,11 @@ def add_model_options(parser: ArgumentParser) -> None:
         help="frequency bands in Hz; default: the decoder's own",
     )
     add(
+        "--signal",
+        choices=["rhythms", "slow-wave"],
+        help="what the decoder reads; default: by the attempts' length, and by validation",
+    )
+    add(
         "--window",
         type=number(float, 0.2, 10),
         metavar="SECONDS",
@@ -46,6 +51,13 @@ def add_model_options(parser: ArgumentParser) -> None:
         default=0.1,
         metavar="SHARE",
         help="the share of rest periods that may trigger; default: 0.1",
+    )
+    add(
+        "--max-false-per-minute",
+        type=number(float, 0.05, 10),
+        default=1.0,
+        metavar="N",
+        help="the triggers allowed in a minute of long rest; default: 1",
     )
     add(
         "--seed",
@@ -70,6 +82,7 @@ def add_cleaning_options(parser: ArgumentParser) -> None:
 
 
 def model_options(arguments: Namespace, decoder: str | None) -> "Options":
+    from ....models.decoders.recipe import Signal
     from ....models.training.plan import Options
 
     return Options(
@@ -79,6 +92,8 @@ def model_options(arguments: Namespace, decoder: str | None) -> "Options":
         window_s=arguments.window,
         settings=dict(arguments.set),
         max_false_rate=arguments.max_false_rate,
+        max_false_per_minute=arguments.max_false_per_minute,
+        signal=Signal(arguments.signal) if arguments.signal else None,
         seed=arguments.seed,
         clean=getattr(arguments, "clean", None),
         days=getattr(arguments, "days", None),
