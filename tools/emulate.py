@@ -114,6 +114,7 @@ class CuedTape:
             lasts_s=ADJUSTABLE["act_s"][1],  # the screen does not say, so until it moves on
             timed=protocol is not None and protocol.timed_s is not None,
             stimulating=bool(view.get("stimulating")),
+            activity=view.get("activity"),
         )
 
     def take(self, count: int) -> tuple[Floats, tuple[Event, ...]]:

@@ -36,6 +36,7 @@ class Timeline:
         self._attempts: deque[Attempt] = deque()
         self._events: deque[Event] = deque()
         self._planned_s = math.inf if cued else 0.0
+        self.activity: str | None = None  # what else they are doing now; see everyday.py
 
     def cue(self, label: str, go_s: float, lasts_s: float, *, timed: bool) -> None:
         """Plan an attempt. A timed one begins on the go cue, and any other in reaction to it."""
@@ -95,6 +96,7 @@ class SeenCue:
     lasts_s: float = ATTEMPT_S  # from the go cue, unless the screen moves on sooner
     timed: bool = False  # the movement is to begin on the go cue
     stimulating: bool = False
+    activity: str | None = None  # asked for in a long rest
 
 
 class CueFollower:
@@ -110,4 +112,4 @@ class CueFollower:
             self._timeline.relax(now_s)
         elif cue.attempt is not None and cue.attempt != self._attempt:
             self._timeline.cue(cue.attempt, now_s + cue.go_in_s, cue.lasts_s, timed=cue.timed)
-        self._attempt = cue.attempt
+        self._attempt, self._timeline.activity = cue.attempt, cue.activity

@@ -16,6 +16,7 @@ from .behaviour import LEAD_S, Timeline
 from .cap import fit_cap
 from .chance import stream
 from .eeg import FREQUENCIES_HZ, Doubles, DrivenDrop, Noise, Spikes, peak, spectrum
+from .everyday import Everyday, rhythms_left
 from .muscle import SimulatedMuscle
 
 MONTAGE_16 = (
@@ -205,6 +206,7 @@ class _Head:
         self._late_wave_gains = reach((0.0, 0.0), 1.0)
         self._blink_gains = patient.artefact * reach((0.0, 5.0), 2.2)
         self._own_gains = cap.gains * cap.poor
+        self._everyday = Everyday(places, patient.artefact * cap.gains, today("everyday"))
         self._background_gains = cap.background * np.array(
             [reach((0.0, -4.0), 2.2), *(reach(area, 2.0) for area in _BACKGROUND_AREAS)]
         )
@@ -252,6 +254,8 @@ class _Head:
                 late = _rise(since_s / 0.6 + 1) - _rise(since_s / 0.6)
                 scalp_uv += np.outer(_SLOW_WAVE_UV * effort * late, self._late_wave_gains)
 
+        rhythms_uv *= rhythms_left(self._timeline.activity, times_s)
+        scalp_uv += self._everyday.scalp_uv(self._timeline.activity, times_s)
         scalp_uv += np.outer(self._blink_uv(times_s), self._blink_gains)
         scalp_uv += np.outer(
             np.sin(2 * np.pi * self._patient.mains_hz * times_s + 1), self._mains_uv

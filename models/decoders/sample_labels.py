@@ -23,7 +23,7 @@ def labelled_spans(dataset: Dataset, *, at_peak: bool) -> list[Trial]:
     if not dataset.classes.brief:
         if at_peak:
             raise InputError(
-                "--set labels=peak: needs instant markers of brief attempts, as in move=onset@-0.5:0.5. "
+                "--set labels=peak: needs instant markers, as in move=onset@-0.5:0.5. "
                 "Use labels=cue for sustained movement."
             )
         return [

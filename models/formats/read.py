@@ -148,7 +148,8 @@ def with_events(logged: Recording, facts: Facts) -> Recording:
 
 
 def _is_long_rest(cue: Cue, protocol: Protocol) -> bool:
-    return cue.phase is Phase.FREE and Mode.of(protocol, decodes=False, dosed=False) is Mode.REST
+    resting = Mode.of(protocol, decodes=False, dosed=False) is Mode.REST
+    return cue.phase is (Phase.FREE if resting else Phase.LONG_REST)
 
 
 def session_recording(

@@ -4,7 +4,7 @@ import enum
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from ..schema import require
+from ..schema import added, require
 from .neurofeedback import Connectivity
 from .trigger import REST
 
@@ -19,6 +19,27 @@ ADJUSTABLE = {
     "break_s": (0, 600),
     "rests_per_attempt": (0.2, 1),  # never none: without them a timer would score perfectly
 }
+
+
+class Activity(enum.StrEnum):
+    """What a patient is asked to do in a long rest. None of it may trigger."""
+
+    STILL = "still"
+    GOOD_HAND = "good-hand"
+    TALK = "talk"
+    LOOK = "look"
+
+
+@dataclass(frozen=True)
+class Interlude:
+    """A long rest between a calibration's trials."""
+
+    activity: Activity
+    after_attempts: int
+    lasts_s: float
+
+    def __post_init__(self) -> None:
+        require(1 <= self.lasts_s <= 600, "a long rest must last 1 to 600 s")
 
 
 @dataclass(frozen=True)
@@ -44,6 +65,7 @@ class Protocol:
     graded: bool = False  # strength follows the decoder's confidence
     lasts_s: float | None = None  # for a protocol with no cues and no stimulation
     connectivity: Connectivity | None = None  # what a sound feeds back
+    interludes: tuple[Interlude, ...] = added(())  # in order
 
     def __post_init__(self) -> None:
         for key, (low, high) in ADJUSTABLE.items():
@@ -67,7 +89,8 @@ class Protocol:
         """About how long a cued session lasts, if every trial runs to its end."""
         trial_s = self.relax_s + self.jitter_s / 2 + self.prepare_s + self.act_s + self.feedback_s
         breaks = (self.attempts - 1) // self.block_attempts
-        return self.attempts * (1 + self.rests_per_attempt) * trial_s + breaks * self.break_s
+        between_s = breaks * self.break_s + sum(each.lasts_s for each in self.interludes)
+        return self.attempts * (1 + self.rests_per_attempt) * trial_s + between_s
 
     def class_spec(self, attempts: Sequence[str]) -> str | None:
         """How its cues become classes. A rest trial counts for as long as it was armed."""
@@ -131,6 +154,8 @@ _CALIBRATIONS: dict[str, dict[str, float]] = {
     "ankle-mrcp": {"attempts": 50, "block_attempts": 10},
     "left-right": {"attempts": 48, "act_s": 6.0, "feedback_s": 0.5, "block_attempts": 12},
 }
+_INTERLUDES_S = {Activity.STILL: 35, Activity.GOOD_HAND: 20, Activity.TALK: 15, Activity.LOOK: 15}
+_FEWEST_FOR_INTERLUDES = 20  # attempts
 
 
 def adjusted(name: str, changes: Mapping[str, object]) -> Protocol:
@@ -143,10 +168,27 @@ def adjusted(name: str, changes: Mapping[str, object]) -> Protocol:
     return replace(PROTOCOLS[name], **changes)  # type: ignore[arg-type]
 
 
-def calibration(name: str, attempts: int | None = None) -> Protocol:
+def calibration(name: str, attempts: int | None = None, *, long_rests: bool = True) -> Protocol:
     """The form that `record` runs: as many rest trials as there are attempts of each side."""
     protocol = as_calibration(PROTOCOLS[name], len(PROTOCOLS[name].sides))
-    return replace(protocol, attempts=attempts or protocol.attempts)
+    attempts = attempts or protocol.attempts
+    interludes = _interludes(protocol, attempts) if long_rests and protocol.cued else ()
+    return replace(protocol, attempts=attempts, interludes=interludes)
+
+
+def _interludes(usual: Protocol, attempts: int) -> tuple[Interlude, ...]:
+    """Each activity comes twice, far apart, so that either time can be held out and still be known.
+
+    Where both sides are exercised, there is no good hand.
+    """
+    if attempts < _FEWEST_FOR_INTERLUDES:
+        return ()
+    share, one_side = min(1.0, attempts / usual.attempts), len(usual.sides) == 1
+    asked = 2 * [each for each in _INTERLUDES_S if one_side or each is not Activity.GOOD_HAND]
+    return tuple(
+        Interlude(each, attempts * n // (len(asked) + 1), float(round(share * _INTERLUDES_S[each])))
+        for n, each in enumerate(asked, 1)
+    )
 
 
 def as_calibration(protocol: Protocol, sides: int) -> Protocol:

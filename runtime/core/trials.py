@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 from ...hw.ticks import TICKS_PER_S
 from ..schema import added
-from .protocols import Protocol
+from .protocols import Activity, Protocol
 from .trigger import REST
 
 MOST_SPOILED_IN_A_ROW = 5
@@ -24,6 +24,7 @@ class Phase(enum.StrEnum):
     PREPARE = "prepare"
     ACT = "act"
     FEEDBACK = "feedback"
+    LONG_REST = "long-rest"  # in a calibration
     BREAK = "break"
     PAUSED = "paused"
     DONE = "done"
@@ -50,6 +51,7 @@ class Cue:
     until_tick: int | None = None  # when it ends at the latest, if that is known
     attempts_left: int = 0
     tuning_left: int = added(0)  # trials of the opening, this one included; none is stimulated
+    activity: Activity | None = added(None)  # in a long rest
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class Trials:
         self._open = False  # the trial has begun, and has no result yet
         self._break_due = False
         self._free_ticks = 0
+        self._interludes = list(protocol.interludes)  # still to come, the present one included
         self._cue: Cue | None = None  # kept until a phase or a trial ends
 
     @property
@@ -112,8 +115,9 @@ class Trials:
 
     def cue(self) -> Cue:
         if self._cue is None:
-            left = sum(label != REST for block in self._blocks for label in block)
-            self._cue = Cue(self._phase, self._label, self._since, self._until, left)
+            activity = self._interludes[0].activity if self._phase is Phase.LONG_REST else None
+            left = self._attempts_left()
+            self._cue = Cue(self._phase, self._label, self._since, self._until, left, 0, activity)
         return self._cue
 
     def waited_s(self, tick: int) -> float:
@@ -133,7 +137,7 @@ class Trials:
         self._enter(Phase.BREAK, tick, _EXPLAINING_S)
 
     def pause(self, tick: int) -> None:
-        """A trial with no result yet is given again."""
+        """A trial with no result yet is given again, and so is a long rest."""
         if self._phase not in (Phase.FITTING, Phase.DONE):
             self._open, self._label = False, None
             self._enter(Phase.PAUSED, tick, None)
@@ -155,6 +159,9 @@ class Trials:
             self._enter(Phase.ACT, tick, protocol.act_s)
         elif self._phase is Phase.ACT and not self._open:
             self._enter(Phase.FEEDBACK, tick, protocol.feedback_s)
+        elif self._phase is Phase.LONG_REST:
+            self._interludes.pop(0)
+            self._next_trial(tick)
         elif self._phase is Phase.BREAK or (self._phase is Phase.FEEDBACK and not stimulating):
             self._next_trial(tick)
 
@@ -208,6 +215,12 @@ class Trials:
         acted_s = protocol.act_s if held else max(0.0, since_s)
         return TrialEnd(label, result, self._go / TICKS_PER_S, acted_s, since_s if fired else None)
 
+    def _attempts_left(self) -> int:
+        return sum(label != REST for block in self._blocks for label in block)
+
+    def _attempts_done(self) -> int:
+        return self.attempts - self._attempts_left()
+
     def _next_trial(self, tick: int) -> None:
         protocol, self._label = self._protocol, None
         if not protocol.cued:
@@ -218,6 +231,8 @@ class Trials:
         elif self._break_due and protocol.break_s:
             self._break_due = False
             self._enter(Phase.BREAK, tick, protocol.break_s)
+        elif self._interludes and self._interludes[0].after_attempts <= self._attempts_done():
+            self._enter(Phase.LONG_REST, tick, self._interludes[0].lasts_s)
         else:
             jitter_s = protocol.jitter_s * chance(self._seed, "relax", tick)
             self._enter(Phase.RELAX, tick, protocol.relax_s + jitter_s)

@@ -228,6 +228,7 @@ def _live(service: Service, live: LiveSession, decision: Decision, progress: Pro
         "tick": decision.tick,
         "phase": cue.phase,
         "label": cue.label,
+        "activity": cue.activity,
         "since_tick": cue.since_tick,
         "until_tick": cue.until_tick,
         "evidence": _evidence(session, decision),

@@ -277,7 +277,7 @@ def _without_model(request: SessionRequest, held: contextlib.ExitStack) -> _Cont
             raise InputError(f"{request.device.root}: a session is running already.")
         patient = request.device.settings().patient
     if request.protocol:
-        protocol = calibration(request.protocol, request.attempts)
+        protocol = calibration(request.protocol, request.attempts, long_rests=request.long_rests)
         protocol = feeding_back(request.connectivity) if request.connectivity else protocol
         return _Content(protocol, protocol.sides, patient=patient)
     assert request.device

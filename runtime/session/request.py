@@ -47,6 +47,7 @@ class SessionRequest:
     connectivity: Connectivity | None = None  # for that protocol, without a prescription
     tracing: bool = False  # offer that task, whatever the prescription says
     tune_in: TuneIn | None = None  # without a prescription
+    long_rests: bool = True  # between the trials of a calibration whose protocol is named
 
 
 def with_settings(request: SessionRequest) -> tuple[SessionRequest, Wiring]:

@@ -2,7 +2,7 @@
 
 import importlib
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...errors import InputError
@@ -100,4 +100,6 @@ class _Watcher:
             asked = cue.label if cue and cue.phase in (Phase.PREPARE, Phase.ACT) else None
             attempt, stimulating = None if asked == REST else asked, decision.pulses is not None
             seen = SeenCue(attempt, protocol.prepare_s, protocol.act_s, timed, stimulating)
-            self._patient.see(seen, decision.time_s)
+            self._patient.see(
+                replace(seen, activity=cue.activity if cue else None), decision.time_s
+            )

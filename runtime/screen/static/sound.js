@@ -77,6 +77,7 @@ function tuneFor(before, view) {
   if (view.phase === "act") return view.label === "rest" ? "rest" : "attempt";
   // Someone whose eyes are closed cannot see a pause, and someone on a break may be looking away.
   if (view.phase === "paused" || before.phase === "break") return "neutral";
+  if (view.activity || before.activity) return "neutral";
   return view.phase === "feedback" && outcome(view) !== "hit" ? "neutral" : null;
 }
 

@@ -13,6 +13,8 @@ import { outcome } from "./outcome.js";
 import { newsScreen, practicePanel, restScreen } from "./tuning.js";
 import { words } from "./words.js";
 
+const ACTIVITY_ICONS = { still: "wave", "good-hand": "hand", talk: "talk", look: "eye" };
+
 const isCue = (view) => view.phase === "prepare" || view.phase === "act";
 
 function poseLimbs({ poses, liftDeg }, view) {
@@ -65,6 +67,10 @@ function countdown(drawing, text, buttons) {
   return { node: card(drawing, text, buttons, left.node), update: (view) => left.set(1 - elapsed(view)) };
 }
 
+function longRestScreen({ activity }) {
+  return screen(`long-rest-${activity}`, () => countdown(emblem(ACTIVITY_ICONS[activity]), words.longRest[activity], []));
+}
+
 export function runningScreen(view, send) {
   const resume = () => button("go", "play", words.resume, () => send("start"));
   if (view.phase === "paused") return screen("paused", () => card(emblem("pause"), words.paused, [resume()]));
@@ -74,9 +80,12 @@ export function runningScreen(view, send) {
   if (view.phase === "break") {
     return screen("break", () => countdown(meadow(view.score, 0), words.break, [resume()]));
   }
+  // Talking may spoil the signal for a moment, and is still what is asked for.
+  if (view.activity && view.activity !== "still") return longRestScreen(view);
   // Never over a cue or a train. The device holds the next trial until the signal is clean.
   const trouble = !isCue(view) && !view.stimulating && troubleScreen();
   if (trouble) return trouble;
+  if (view.activity) return longRestScreen(view);
   if (view.phase === "tuning") return restScreen();
   if (view.news && !isCue(view) && !view.stimulating) return newsScreen(view);
   if (view.feedback) return feedbackScreen(view);

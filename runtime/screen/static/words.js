@@ -201,6 +201,12 @@ export const words = {
   progress: "Trials done",
   paused: ["Paused", "Take your time."],
   break: ["Take a break", "Breathe slowly."],
+  longRest: {
+    still: ["Sit still", "Eyes open. Just rest."],
+    "good-hand": ["Move your good hand", "Open and close it. Rest the weak side."],
+    talk: ["Talk or hum", "Anything will do. Rest the weak side."],
+    look: ["Look around", "Until the chime. Rest the weak side."],
+  },
   eyesClosed: ["Close your eyes", "Open them at the chime."],
   timeLeft: "Time left",
   feedback: {

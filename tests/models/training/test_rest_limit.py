@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import signal
 
 from volition.exporters.model.bundle import build_bundle
 from volition.exporters.session.edf import edf_bytes
@@ -14,10 +15,12 @@ from volition.models.data.dataset import build_dataset
 from volition.models.data.long_rest import as_rest
 from volition.models.data.recording import simulate_recording
 from volition.models.evaluation.rest_rate import with_long_rest
+from volition.models.formats.read import read_recording
 from volition.models.training.cross_validation import lead_in, rest_in, time_folds
 from volition.models.training.plan import Options, make_plan
 from volition.models.training.train import train
 from volition.runtime.bundle.format import LongRest, bundle_bytes
+from volition.runtime.core.protocols import Activity
 from volition.tools.cli import main
 from volition.tools.operations.prescribe import draft_prescription
 
@@ -118,3 +121,26 @@ def test_from_a_resting_session_to_the_prescription(plain, tmp_path, monkeypatch
     (tmp_path / "plain.vol").write_bytes(bundle_bytes(plain))
     assert "did not ask for it" in draft("plain.vol", "self-paced").warnings[-1]
     assert "is unknown" in draft("plain.vol", "wrist-erd").warnings[-1]
+
+
+def test_a_calibration_brings_its_own_long_rest(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    record = "record --source sim:skill=1 --protocol wrist-erd --attempts 20 --fast -o c.session"
+    assert main(record.split()) == main(["replay", "c.session"]) == 0
+    recording = read_recording(tmp_path / "c.session").with_channels(CAP)
+    assert len(recording.resting_s) == 8
+    found = train([recording], CLASSES, Options()).validation
+    assert found.trials == {"rest": 20, "move": 20}
+    assert found.long_rest.minutes == pytest.approx(
+        sum(b - a for a, b in recording.resting_s) / 60, 0.1
+    )
+
+    def power(activity, channel, band_hz):
+        spans_s = recording.resting_s[list(Activity).index(activity) :: 4]
+        own_uv = [recording.excerpt(*each).samples_uv[:, CAP.index(channel)] for each in spans_s]
+        hz, density = signal.welch(np.concatenate(own_uv), recording.rate_hz, nperseg=125)
+        return density[(band_hz[0] <= hz) & (hz <= band_hz[1])].sum()
+
+    # The simulated patient does as the cues say.
+    assert power("talk", "C3", (60, 90)) > 2 * power("still", "C3", (60, 90))
+    assert power("good-hand", "C4", (18, 24)) < 0.9 * power("still", "C4", (18, 24))

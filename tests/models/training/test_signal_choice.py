@@ -52,7 +52,7 @@ def test_short_events_are_brief_attempts_and_the_signal_can_be_named(data):
     assert make_plan(recordings, classes, Options()).signal is Signal.SLOW_WAVE
     assert make_plan(recordings, classes, Options(signal=Signal.RHYTHMS)).signal is Signal.RHYTHMS
     with pytest.raises(InputError, match="reads only the slow-wave"):
-        make_plan(recordings, classes, Options("threshold", signal=Signal.RHYTHMS))
+        make_plan(recordings, classes, Options("timer", signal=Signal.RHYTHMS))
     # Triggers cut a session's attempts short, which says nothing of the movement.
     stimulated = [replace(recordings[0], stimulated_s=((5.0, 6.0),))]
     assert not with_lengths(parse_classes("rest=*,move=onset"), stimulated).brief

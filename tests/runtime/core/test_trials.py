@@ -14,7 +14,7 @@ from volition.hw.simulation.patient import Patient, PatientTape
 from volition.runtime.core.decision import Notice
 from volition.runtime.core.detector import Detector, without_model
 from volition.runtime.core.dose import practice_dose
-from volition.runtime.core.protocols import PROTOCOLS, adjusted, calibration
+from volition.runtime.core.protocols import PROTOCOLS, Activity, Interlude, adjusted, calibration
 from volition.runtime.core.step import Step, Therapy
 from volition.runtime.core.trials import Phase, Result
 from volition.runtime.core.trigger import TriggerSettings
@@ -168,7 +168,7 @@ def test_no_wish_of_the_patient_raises_the_strength(notices):
 
 @pytest.mark.parametrize("name", ["ankle-mrcp", "left-right", "self-paced", "wrist-erd"])
 def test_a_calibration_is_balanced_and_shows_each_cue_when_its_label_says(name):
-    protocol = calibration(name)
+    protocol = calibration(name, 6)
     first = next(each.tick for each in play(protocol, None) if each.cue.phase is Phase.ACT)
     decisions = play(protocol, None, railed=range(first - 5, first + 5))
     labels = [each.label for each in ends(decisions)]
@@ -177,6 +177,32 @@ def test_a_calibration_is_balanced_and_shows_each_cue_when_its_label_says(name):
     }
     shown = {each.cue.since_tick for each in decisions if each.cue.phase is Phase.ACT}
     assert {round(20 * e.go_s) for e in ends(decisions) if e.result is Result.DONE} <= shown
+
+
+def test_long_rests_come_in_turn_and_one_that_is_paused_is_given_again():
+    rests = (Interlude(Activity.TALK, 1, 4.0), Interlude(Activity.STILL, 3, 2.0))
+    protocol = replace(calibration("wrist-erd", 6), interludes=rests)
+    begins = next(each.tick for each in play(protocol, None) if each.cue.activity)
+    notices = {begins + 20: [Notice.PAUSE], begins + 30: [Notice.START]}
+    decisions = play(protocol, None, notices=notices)
+    shown = [
+        (cue.activity, cue.attempts_left, len(list(ticks)))
+        for cue, ticks in groupby(each.cue for each in decisions)
+        if cue.phase is Phase.LONG_REST
+    ]
+    assert shown == [("talk", 5, 20), ("talk", 5, 80), ("still", 3, 40)]
+    assert len(ends(decisions)) == 12
+
+
+def test_long_rests_scale_with_the_attempts_and_leave_out_a_hand_that_is_exercised():
+    def seconds(*asked):
+        return sum(each.lasts_s for each in calibration(*asked).interludes)
+
+    assert seconds("wrist-erd", 19) == seconds("rest") == 0
+    assert 0 < seconds("wrist-erd", 20) < seconds("wrist-erd") == seconds("wrist-erd", 200) == 170
+    assert Activity.GOOD_HAND not in {
+        each.activity for each in calibration("left-right").interludes
+    }
 
 
 def test_the_rest_protocol_lasts_two_minutes_and_never_stimulates():

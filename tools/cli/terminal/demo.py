@@ -36,7 +36,7 @@ def tell_story(folder: Path, *, fast: bool) -> Reply:
 
     say(f"1. Calibrate: {CALIBRATION_ATTEMPTS} cues to move the wrist, and as many to keep still.")
     request = SessionRequest(
-        None, "sim", calibration, protocol=PROTOCOL, attempts=CALIBRATION_ATTEMPTS
+        None, "sim", calibration, protocol=PROTOCOL, attempts=CALIBRATION_ATTEMPTS, long_rests=False
     )
     tally = run_session(replace(request, calibration=True, fast=True))
     if tally.stop_reason is not StopReason.COMPLETED:

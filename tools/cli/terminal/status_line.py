@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from ....hw.ticks import TICKS_PER_S
 from ....runtime.core.decision import Decision
+from ....runtime.core.protocols import Activity
 from ....runtime.core.trials import Cue, Phase
 from ....runtime.core.trigger import REST
 from ....runtime.log.format import Entry
@@ -17,6 +18,12 @@ from ..console import printable
 
 _REDRAW_S = 0.1
 _BAR = 12
+_ACTIVITIES = {
+    Activity.STILL: "SIT STILL",
+    Activity.GOOD_HAND: "MOVE GOOD HAND",
+    Activity.TALK: "TALK OR HUM",
+    Activity.LOOK: "LOOK AROUND",
+}
 
 
 @contextlib.contextmanager
@@ -90,6 +97,8 @@ def _instruction(cue: Cue | None) -> str | None:
         return None
     if cue.phase is Phase.TUNING:
         return "SIT STILL"
+    if cue.activity:
+        return _ACTIVITIES[cue.activity]
     if cue.phase is Phase.ACT:
         return "KEEP STILL" if cue.label == REST else f"{cue.label} NOW".upper()
     return f"next: {cue.label}" if cue.phase is Phase.PREPARE else cue.phase

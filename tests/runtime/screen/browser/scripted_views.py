@@ -1,5 +1,6 @@
 """A view for every state of the page, as the device would send it."""
 
+from volition.runtime.core.protocols import Activity
 from volition.runtime.core.tracing_task import path_points
 
 PLACES = {
@@ -51,6 +52,7 @@ FITTING = {
     "simulated": True, "muscle": "wrist extensors", "side": "right", "electrodes": cap(),
     "signal_ok": True, "stop_switch": "untested", "tests_left": 3, "tested": False, "tick": 100,
     "phase": "fitting", "label": None, "since_tick": 60, "until_tick": None, "evidence": None,
+    "activity": None,
     "stimulating": False, "strength": 1.0, "can_weaken": True, "result": None, "score": 0,
     "streak": 0, "best_streak": 0, "done": 0, "total": 40, "joint": None,
     "mode": "therapy", "channels": channels("move"), "radio_ok": True, "stimulated": None,
@@ -185,6 +187,9 @@ def states():
     lossy = RUNNING | {"phase": "feedback", "result": "bad signal", "radio_ok": False, "tick": 200}
     yield "spoiled-by-radio", "trial", lossy
     yield "radio", "fix-radio", lossy | {"tick": 245}
+    for activity in Activity:
+        resting = {"phase": "long-rest", "label": None, "activity": activity, "calibration": True}
+        yield activity, f"long-rest-{activity}", RUNNING | resting | {"can_weaken": False}
     for phase in ("break", "paused"):
         yield phase, phase, RUNNING | {"phase": phase}
     for fault in PASSING_FAULTS + FINAL_FAULTS:
