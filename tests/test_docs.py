@@ -6,10 +6,14 @@ import json
 import re
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
+from volition.exporters.session.edf import edf_bytes
+from volition.hw.simulation.patient import Patient
+from volition.models.data.recording import simulate_recording
 from volition.runtime.device.folder import Device
 from volition.runtime.service.housekeeping import do_chores
 from volition.tools.cli import COMMANDS, build_parser, main
@@ -123,9 +127,16 @@ def test_the_therapists_guide_with_a_device_set_up_by_its_own(run, sim_edf, tmp_
     Path("rx.toml").write_text(
         re.search(r"(?s)```toml(.*?)```", text_of("docs/guide/therapist.md"))[1]
     )
-    keygen, _titrate, train, prescribe, push, *week, rollback, suspend, push_stop = commands(
-        "docs/guide/therapist.md"
-    )
+    keygen, _titrate, pretrain, *rest_of_guide = commands("docs/guide/therapist.md")
+    train, prescribe, push, *week, rollback, suspend, push_stop = rest_of_guide
+    for seed in (1, 2):  # stand-ins for the download
+        made = simulate_recording(Patient(seed=seed, attempts=("T1", "T2")), 70, rate_hz=160)
+        events = tuple(
+            replace(each, label=each.label.replace("rest", "T0")) for each in made.events
+        )
+        (folder := tmp_path / "physionet" / f"S00{seed}").mkdir(parents=True)
+        (folder / f"S00{seed}R03.edf").write_bytes(edf_bytes(replace(made, events=events)))
+    run(*pretrain, "--offline", "--decoder", "lda")
     (setup,) = commands("docs/guide/device.md")
     setup = [{"SOURCE": "sim", "STIMULATOR": "sim"}.get(word, word) for word in setup]
     device = Device(tmp_path / "device")

@@ -25,7 +25,7 @@ class Everyday:
         if activity == TALK:
             loudness_uv = _JAW_UV * np.sin(np.pi * _SYLLABLES_HZ * times_s) ** 2
             noise = self._rng.standard_normal((len(times_s), len(self._jaw_gains)))
-            return np.outer(loudness_uv, self._jaw_gains) * noise
+            return np.asarray(np.outer(loudness_uv, self._jaw_gains) * noise)
         if activity == LOOK:
             gaze = np.tanh(8 * np.sin(np.pi * times_s / _GLANCE_S))
             return np.outer(_GAZE_UV * gaze, self._gaze_gains)
@@ -37,4 +37,4 @@ def rhythms_left(activity: str | None, times_s: Doubles) -> Doubles | float:
     if activity != GOOD_HAND:
         return 1.0
     moving = (1 + np.tanh(5 * np.sin(2 * np.pi * times_s / _HAND_EVERY_S))) / 2
-    return 1 - np.outer(moving, _HAND_DROPS)
+    return np.asarray(1 - np.outer(moving, _HAND_DROPS))
