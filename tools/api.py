@@ -231,13 +231,13 @@ def train(
     """
     with _in_python_words() as said:
         find_recipe("lda" if decoder in (None, "auto") else str(decoder))  # names a missing extra
-        from ..models.decoders.recipe import Signal
+        from ..models.decoders.recipe import EegSignal
         from ..models.training.plan import Options
         from .operations import train as training
 
         if clean not in (None, "faster"):
             raise InputError(f'clean={clean!r} is not "faster" or None.')
-        if signal not in (None, *Signal):
+        if signal not in (None, *EegSignal):
             raise InputError(f'signal={signal!r} is not "rhythms", "slow-wave" or None.')
         if not isinstance(seed, Integral):
             raise InputError(f"seed={seed!r} is not a whole number.")
@@ -249,7 +249,7 @@ def train(
             settings={key: str(value) for key, value in (settings or {}).items()},
             max_false_rate=_number("max_false_rate", max_false_rate, 0.01, 0.5),
             max_false_per_minute=_number("max_false_per_minute", max_false_per_minute, 0.05, 10),
-            signal=Signal(signal) if signal else None,
+            signal=EegSignal(signal) if signal else None,
             seed=int(_number("seed", seed, 0, 2**32 - 1)),
             clean=clean,
             days=None if days is None else _names("days", days),

@@ -13,7 +13,7 @@ from ..data.filter_design import ChainSpec
 Weights = dict[str, Floats]
 
 
-class Signal(StrEnum):
+class EegSignal(StrEnum):
     RHYTHMS = "rhythms"
     SLOW_WAVE = "slow-wave"
 
@@ -61,6 +61,6 @@ class Recipe:
     # For these settings, the samples that the window must move by if the decoder is to stream.
     hop_samples: Callable[[Mapping[str, str]], int] = _any_hop
 
-    def signal(self, classes: Classes, wanted: Signal | None = None) -> ChainSpec:
-        slow = wanted is Signal.SLOW_WAVE if wanted else classes.brief
+    def signal(self, classes: Classes, wanted: EegSignal | None = None) -> ChainSpec:
+        slow = wanted is EegSignal.SLOW_WAVE if wanted else classes.brief
         return self.slow_wave if slow and self.slow_wave else self.rhythms

@@ -11,7 +11,7 @@ from ...progress import progress
 from ...runtime.bundle.format import Validation
 from ...runtime.core.trigger import TriggerSettings
 from ..data.dataset import Dataset
-from ..decoders.recipe import Signal
+from ..decoders.recipe import EegSignal
 from ..evaluation.rest_rate import count_triggers, long_rest_figure, with_long_rest
 from ..evaluation.scores import Outcome
 from ..evaluation.verdict import judge
@@ -44,7 +44,7 @@ class Candidate:
     false_trigger_rate: float | None
     median_latency_s: float | None
     outer_folds_won: int
-    signal: Signal
+    signal: EegSignal
     from_prior: bool
     chosen: bool
 

@@ -16,7 +16,7 @@ from ..data.filter_design import design_chain, growing
 from ..data.recording import Recording
 from ..data.signal_baseline import without_baseline
 from ..decoders import find_recipe
-from ..decoders.recipe import Recipe, Signal, TrainedDecoder, TrainingJob
+from ..decoders.recipe import Recipe, EegSignal, TrainedDecoder, TrainingJob
 from ..evaluation.rest_rate import MAX_PER_MINUTE
 from .preflight import check_rate
 from .trigger_tuning import INSTANT_SMOOTHINGS, SMOOTHINGS, settings_grid
@@ -32,7 +32,7 @@ class Options:
     window_s: float | None = None
     rate_hz: float | None = None  # at which the decoder works; None is the slowest recording's
     settings: Mapping[str, str] = field(default_factory=dict)
-    signal: Signal | None = None
+    signal: EegSignal | None = None
     max_false_rate: float = 0.1
     max_false_per_minute: float = MAX_PER_MINUTE  # in long rest
     seed: int = 0
@@ -55,7 +55,7 @@ class Plan:
     trigger_record: Floats | None = None  # the old model's; see trigger_tuning.record
 
     @property
-    def signal(self) -> Signal:
+    def signal(self) -> EegSignal:
         return _signal_of(self.chain)
 
     def fit(self, dataset: Dataset) -> TrainedDecoder:
@@ -116,10 +116,10 @@ def fingerprints(recordings: Sequence[Recording], channels: Sequence[str]) -> tu
     return tuple(names)
 
 
-def _signal_of(chain: Chain) -> Signal:
+def _signal_of(chain: Chain) -> EegSignal:
     """A network may read the rhythms beside the slow wave. A wide band is read for its power."""
     slow = any(band.low_hz < 1 and band.high_hz <= 15 for band in chain.bands)
-    return Signal.SLOW_WAVE if slow else Signal.RHYTHMS
+    return EegSignal.SLOW_WAVE if slow else EegSignal.RHYTHMS
 
 
 def _with_hop(chain: Chain, hop_samples: int) -> Chain:

@@ -15,7 +15,7 @@ from ..data.classes import Classes
 from ..data.labelled_trials import find_trials
 from ..data.recording import Recording
 from ..decoders import DECODERS
-from ..decoders.recipe import Signal
+from ..decoders.recipe import EegSignal
 from .plan import Options, Plan
 
 EITHER_S = 3.0  # in longer attempts, a slow wave that scores well is the response to the cue
@@ -36,12 +36,12 @@ def with_lengths(classes: Classes, recordings: Sequence[Recording]) -> Classes:
     return replace(classes, held_s=float(np.median(lengths_s))) if lengths_s else classes
 
 
-def rival_signal(plan: Plan, classes: Classes, options: Options) -> Signal | None:
+def rival_signal(plan: Plan, classes: Classes, options: Options) -> EegSignal | None:
     """The other signal, if it is to be validated too. A network takes too long to train twice."""
     settled = options.signal or options.bands_hz or classes.attempt_s > EITHER_S
     if settled or not plan.recipe.slow_wave or DECODERS[plan.decoder] == "deep":
         return None
-    return Signal.RHYTHMS if plan.signal is Signal.SLOW_WAVE else Signal.SLOW_WAVE
+    return EegSignal.RHYTHMS if plan.signal is EegSignal.SLOW_WAVE else EegSignal.SLOW_WAVE
 
 
 def signal_reason(chosen: Plan, plans: Sequence[Plan], classes: Classes, options: Options) -> str:

@@ -16,7 +16,7 @@ from ..data.labelled_trials import check_labels
 from ..data.long_rest import as_rest, is_rest
 from ..data.recording import Recording
 from ..data.signal_baseline import noisy_electrodes, with_baseline
-from ..decoders.recipe import Signal, TrainedDecoder
+from ..decoders.recipe import EegSignal, TrainedDecoder
 from ..evaluation.confounds import analyse_confounds
 from ..evaluation.rest_rate import with_long_rest
 from ..evaluation.timer_control import NEVER, TIMER, WHY_UNFIT, timer_outcomes
@@ -66,7 +66,7 @@ class Trained:
     people: tuple[str, ...] = ()  # that a prior has learned from
     grounds: ConfoundAnalysis | None = None
     bad_electrodes: tuple[PoorElectrode, ...] = ()
-    signal: tuple[Signal, str] | None = None  # what it reads, and why
+    signal: tuple[EegSignal, str] | None = None  # what it reads, and why
     unused: tuple[str, ...] = ()  # the names of recordings that were left out
 
 
@@ -284,7 +284,7 @@ def _plans(
                 "--set belongs to one decoder. Name it with --decoder, in place of auto."
             )
         names = quick_decoders(
-            options.signal is Signal.SLOW_WAVE if options.signal else classes.brief
+            options.signal is EegSignal.SLOW_WAVE if options.signal else classes.brief
         )
     plans = []
     if prior:

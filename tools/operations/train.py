@@ -16,7 +16,7 @@ from ...models.data.cohort import USUAL_FILES, find_cohort, matches
 from ...models.data.long_rest import as_rest
 from ...models.data.physionet import PhysioNet
 from ...models.data.recording import Recording
-from ...models.decoders.recipe import Signal
+from ...models.decoders.recipe import EegSignal
 from ...models.formats.file_hints import Facts
 from ...models.parallel import workers
 from ...models.training import pretrain as pretraining
@@ -39,7 +39,7 @@ class TrainResult:
     candidates: tuple[Candidate, ...]  # the decoders that `auto` chose among
     cleaning: CleaningReport | None
     warnings: tuple[str, ...]  # about the model first, then about the files
-    signal: tuple[Signal, str] | None = None  # what it reads, and why
+    signal: tuple[EegSignal, str] | None = None  # what it reads, and why
 
 
 @dataclass(frozen=True, eq=False)

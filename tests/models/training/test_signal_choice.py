@@ -6,7 +6,7 @@ import pytest
 
 from volition.errors import InputError
 from volition.models.data.classes import parse_classes
-from volition.models.decoders.recipe import Signal
+from volition.models.decoders.recipe import EegSignal
 from volition.models.formats.file_hints import Facts
 from volition.models.formats.read import read_recording
 from volition.models.training.plan import Options, make_plan
@@ -33,14 +33,14 @@ def spanning(span):
 
 def test_long_spans_after_instants_are_held_attempts(cued):
     trained = train(cued, spanning("0:4.1"), Options(channels=CAP))
-    assert trained.signal == (Signal.RHYTHMS, "since attempts last 4.1 s")
+    assert trained.signal == (EegSignal.RHYTHMS, "since attempts last 4.1 s")
     assert trained.validation.balanced_accuracy >= 0.9
 
 
 def test_validation_overrules_the_length(cued):
     trained = train(cued, spanning("2:3.5"), Options(channels=CAP))
-    assert [each.signal for each in trained.candidates] == [Signal.SLOW_WAVE, Signal.RHYTHMS]
-    assert trained.signal[0] is Signal.RHYTHMS
+    assert [each.signal for each in trained.candidates] == [EegSignal.SLOW_WAVE, EegSignal.RHYTHMS]
+    assert trained.signal[0] is EegSignal.RHYTHMS
     assert "validated better" in trained.signal[1]
 
 
@@ -49,10 +49,10 @@ def test_short_events_are_brief_attempts_and_the_signal_can_be_named(data):
     events = [replace(each, onset_s=each.onset_s - 0.5, duration_s=1.0) for each in marked.events]
     recordings = [replace(marked, events=tuple(events))]
     classes = with_lengths(parse_classes("rest=*,move=onset"), recordings)
-    assert make_plan(recordings, classes, Options()).signal is Signal.SLOW_WAVE
-    assert make_plan(recordings, classes, Options(signal=Signal.RHYTHMS)).signal is Signal.RHYTHMS
+    assert make_plan(recordings, classes, Options()).signal is EegSignal.SLOW_WAVE
+    assert make_plan(recordings, classes, Options(signal=EegSignal.RHYTHMS)).signal is EegSignal.RHYTHMS
     with pytest.raises(InputError, match="reads only the slow-wave"):
-        make_plan(recordings, classes, Options("timer", signal=Signal.RHYTHMS))
+        make_plan(recordings, classes, Options("timer", signal=EegSignal.RHYTHMS))
     # Triggers cut a session's attempts short, which says nothing of the movement.
     stimulated = [replace(recordings[0], stimulated_s=((5.0, 6.0),))]
     assert not with_lengths(parse_classes("rest=*,move=onset"), stimulated).brief

@@ -82,7 +82,7 @@ def add_cleaning_options(parser: ArgumentParser) -> None:
 
 
 def model_options(arguments: Namespace, decoder: str | None) -> "Options":
-    from ....models.decoders.recipe import Signal
+    from ....models.decoders.recipe import EegSignal
     from ....models.training.plan import Options
 
     return Options(
@@ -93,7 +93,7 @@ def model_options(arguments: Namespace, decoder: str | None) -> "Options":
         settings=dict(arguments.set),
         max_false_rate=arguments.max_false_rate,
         max_false_per_minute=arguments.max_false_per_minute,
-        signal=Signal(arguments.signal) if arguments.signal else None,
+        signal=EegSignal(arguments.signal) if arguments.signal else None,
         seed=arguments.seed,
         clean=getattr(arguments, "clean", None),
         days=getattr(arguments, "days", None),
