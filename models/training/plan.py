@@ -16,7 +16,7 @@ from ..data.filter_design import design_chain, growing
 from ..data.recording import Recording
 from ..data.signal_baseline import without_baseline
 from ..decoders import find_recipe
-from ..decoders.recipe import Recipe, EegSignal, TrainedDecoder, TrainingJob
+from ..decoders.recipe import EegSignal, Recipe, TrainedDecoder, TrainingJob
 from ..evaluation.rest_rate import MAX_PER_MINUTE
 from .preflight import check_rate
 from .trigger_tuning import INSTANT_SMOOTHINGS, SMOOTHINGS, settings_grid

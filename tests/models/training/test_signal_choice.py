@@ -50,7 +50,10 @@ def test_short_events_are_brief_attempts_and_the_signal_can_be_named(data):
     recordings = [replace(marked, events=tuple(events))]
     classes = with_lengths(parse_classes("rest=*,move=onset"), recordings)
     assert make_plan(recordings, classes, Options()).signal is EegSignal.SLOW_WAVE
-    assert make_plan(recordings, classes, Options(signal=EegSignal.RHYTHMS)).signal is EegSignal.RHYTHMS
+    assert (
+        make_plan(recordings, classes, Options(signal=EegSignal.RHYTHMS)).signal
+        is EegSignal.RHYTHMS
+    )
     with pytest.raises(InputError, match="reads only the slow-wave"):
         make_plan(recordings, classes, Options("timer", signal=EegSignal.RHYTHMS))
     # Triggers cut a session's attempts short, which says nothing of the movement.
