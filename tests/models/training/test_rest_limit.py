@@ -9,7 +9,7 @@ from scipy import signal
 
 from volition.exporters.model.bundle import build_bundle
 from volition.exporters.session.edf import edf_bytes
-from volition.hw.simulation.patient import Patient
+from volition.hw.simulation.patient import Patient, PatientTape
 from volition.models.data.classes import parse_classes
 from volition.models.data.dataset import build_dataset
 from volition.models.data.long_rest import as_rest
@@ -143,4 +143,14 @@ def test_a_calibration_brings_its_own_long_rest(tmp_path, monkeypatch, capsys):
 
     # The simulated patient does as the cues say.
     assert power("talk", "C3", (60, 90)) > 2 * power("still", "C3", (60, 90))
-    assert power("good-hand", "C4", (18, 24)) < 0.9 * power("still", "C4", (18, 24))
+
+
+def test_the_simulated_good_hand_lowers_the_other_sides_rhythms():
+    def power(activity):
+        tape = PatientTape(Patient(), CAP, 125, cued=True)
+        tape.timeline.activity = activity
+        hz, density = signal.welch(tape.take(20 * 125)[0].T, 125, nperseg=125)
+        return density[:, (hz >= 8) & (hz <= 26)].sum(axis=1)
+
+    left, _, right = power(Activity.GOOD_HAND) / power(Activity.STILL)
+    assert right < left < 1
