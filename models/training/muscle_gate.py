@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
@@ -22,9 +23,11 @@ from ..data.labelled_trials import Trial, ticks_between
 from ..data.playback import problem_warnings, recording_ticks
 from ..data.recording import Recording
 from ..decoders.features import is_slow
+from ..evaluation.rest_rate import RestResults, count_triggers, long_rest_figure, with_long_rest
 from ..evaluation.scores import NOTHING, Outcome, score
 from ..evaluation.verdict import HIGHEST_P, LOWEST_ACCURACY, judge
-from .cross_validation import hold_after_cuts, outcomes_with_cuts, time_folds
+from .cross_validation import hold_after_cuts, outcomes_with_cuts, rest_in, time_folds
+from .plan import Options
 from .preflight import FEWEST_TRIALS
 
 # The most that an onset at rest, such as a spasm, may find the gate open. Each is tried in turn,
@@ -71,7 +74,7 @@ def fit_muscle(
     limits: QualityLimits,
     held_out: Floats,
     eeg_alone: Validation,
-    max_false_rate: float,
+    options: Options,
     old: Muscle | None = None,
 ) -> MuscleFit:
     """Each fold is scored with levels and a gate that were chosen on the other folds.
@@ -89,16 +92,23 @@ def fit_muscle(
     most_uv = float(np.clip(_MOST_RATIO * _usual_peak(levels_uv, sized), *_MOST_UV))
     most_uv = kept.most_uv if kept else most_uv
     levels_uv, warnings = _levels(recordings, channel, limits, most_uv)
-    tape = _HeldOut(dataset, held_out, levels_uv, () if kept else sized, max_false_rate)
+    tape = _HeldOut(dataset, held_out, levels_uv, () if kept else sized, options)
     unset = Muscle(channel, LEAST_UV, kept.rise_uv if kept else LEAST_UV, most_uv, 1.0, 0.0, 0)
 
-    results = []
+    results, rest_parts = [], []
     for fold in time_folds(dataset, _FOLDS):
         own = dataset.trials_in(fold)
         others = [each for each in dataset.trials if each not in own]
-        results += tape.outcomes(tape.choose(unset, others), own)
-    muscle = tape.choose(unset, dataset.trials)
-    validation = judge(results, dataset.trial_counts(), max_false_rate)
+        resting = rest_in(dataset, fold)
+        muscle = tape.choose(unset, others, list(compress(dataset.long_rest, ~resting)))
+        own_results, rest = tape.tried(muscle, own, list(compress(dataset.long_rest, resting)))
+        results += own_results
+        rest_parts.append(rest)
+    muscle = tape.choose(unset, dataset.trials, dataset.long_rest)
+    validation = with_long_rest(
+        judge(results, dataset.trial_counts(), options.max_false_rate),
+        long_rest_figure(rest_parts, options.max_false_per_minute),
+    )
     reasons = [*_no_flicker(muscle, levels_uv, dataset.trials), *validation.reasons]
     # Where the decoder was chosen among several, only these figures allow for the choosing.
     accuracy, p_value = eeg_alone.balanced_accuracy, eeg_alone.p_value
@@ -123,19 +133,23 @@ class _HeldOut:
         output: Floats,
         levels_uv: Floats,
         sized: Sequence[Trial],
-        max_false_rate: float,
+        options: Options,
     ) -> None:
         """`sized` are the attempts that show how large a contraction is."""
         self._sized = sized
         self._dataset, self._output, self._levels_uv = dataset, output, levels_uv
-        self._max_false_rate = max_false_rate
+        self._options = options
         self._attempt = hold_after_cuts(dataset, output)[:, 1]
 
-    def outcomes(self, muscle: Muscle, trials: Sequence[Trial]) -> list[Outcome]:
+    def tried(
+        self, muscle: Muscle, trials: Sequence[Trial], long_rest: Sequence[Trial]
+    ) -> tuple[list[Outcome], RestResults]:
         triggers = _fire(muscle, self._attempt, _onsets(muscle, self._levels_uv)[0])
-        return outcomes_with_cuts(self._dataset, trials, self._output, triggers)
+        return outcomes_with_cuts(self._dataset, trials, self._output, triggers), count_triggers(
+            long_rest, self._output, triggers[:, None]
+        )
 
-    def choose(self, muscle: Muscle, trials: Sequence[Trial]) -> Muscle:
+    def choose(self, muscle: Muscle, trials: Sequence[Trial], long_rest: Sequence[Trial]) -> Muscle:
         """Set all that can be learned from these trials. Of timings nearly as good, the soonest."""
         attempts = [each for each in trials if each in self._sized]
         rests = [each for each in trials if not each.label]
@@ -144,13 +158,17 @@ class _HeldOut:
         rise_uv = _RISE_SHARE * _usual_peak(_onsets(muscle, self._levels_uv)[1], attempts)
         muscle = replace(muscle, rise_uv=max(floor_uv, rise_uv, muscle.rise_uv))
         found = [
-            self._with_gate(replace(muscle, smoothing=smoothing, wait_ticks=wait_ticks), trials)
+            self._with_gate(
+                replace(muscle, smoothing=smoothing, wait_ticks=wait_ticks), trials, long_rest
+            )
             for smoothing, wait_ticks in (_SLOW_WAVE if is_slow(self._dataset.chain) else _RHYTHMS)
         ]
         best = max(hit_rate for _, hit_rate in found)
         return next(each for each, hit_rate in found if hit_rate >= best - _NEARLY_AS_GOOD)
 
-    def _with_gate(self, muscle: Muscle, trials: Sequence[Trial]) -> tuple[Muscle, float]:
+    def _with_gate(
+        self, muscle: Muscle, trials: Sequence[Trial], long_rest: Sequence[Trial]
+    ) -> tuple[Muscle, float]:
         """Also gives its hit rate."""
         onsets = _onsets(muscle, self._levels_uv)[0]
         firsts = onsets & ~np.roll(onsets, 1) & self._ticks_of([t for t in trials if t.label])
@@ -165,11 +183,16 @@ class _HeldOut:
         resting = self._ticks_of([each for each in trials if not each.label])
         clear = resting & ~self._ticks_of(near)
         peaks = _gate_peaks(self._attempt, muscle.smoothing, muscle.wait_ticks)
-        at_rest = peaks[clear if clear.any() else resting]
+        rests = [peaks[clear if clear.any() else resting]]
+        rests += [peaks[self._ticks_of(long_rest)]] if long_rest else []
         for share in OPEN_AT_REST:
-            muscle = replace(muscle, gate=_gate_between(at_rest, at_onsets, share))
-            figures = score(self.outcomes(muscle, trials))
-            if (figures.false_trigger_rate or 0) <= self._max_false_rate:
+            muscle = replace(
+                muscle, gate=max(_gate_between(each, at_onsets, share) for each in rests)
+            )
+            results, rest = self.tried(muscle, trials, long_rest)
+            figures = score(results)
+            quiet = rest.triggers.sum() <= self._options.max_false_per_minute * rest.minutes.sum()
+            if quiet and (figures.false_trigger_rate or 0) <= self._options.max_false_rate:
                 break
         return muscle, figures.hit_rate or 0.0
 

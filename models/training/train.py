@@ -188,7 +188,7 @@ def train_once(
     if emg and validation and held_out is not None:
         old = prior.detector.muscle if prior else None
         found = fit_muscle(
-            emg, recordings, unseen, plan.quality, held_out, validation, options.max_false_rate, old
+            emg, recordings, unseen, plan.quality, held_out, validation, options, old
         )
         detector, validation = replace(detector, muscle=found.muscle), found.validation
         warnings += found.warnings

@@ -86,6 +86,14 @@ def test_the_muscle_and_the_eeg_must_each_earn_their_use(lacks, why):
     assert why in " ".join(model.validation.reasons)
 
 
+def test_the_gate_is_set_and_scored_against_spasms_in_long_rest():
+    spasms = replace(recorded(120, 125, day=1, skill=0), events=())  # twelve bursts, and no intent
+    model = api.train(recorded(rate_hz=125), "rest,move", emg="EMG", rest=[spasms])
+    assert model.validation.long_rest.minutes == pytest.approx(2, abs=0.1)
+    assert model.validation.long_rest.false_triggers <= 3
+    assert model.validation.hit_rate >= 0.8
+
+
 def test_what_cannot_be_trained_is_refused():
     with pytest.raises(InputError, match=r"no EMG channel 'C3'\. Found: EMG"):
         api.train(recorded(20), "rest,move", emg="C3")
