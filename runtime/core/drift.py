@@ -9,19 +9,20 @@ from collections import deque
 
 from ...hw.ticks import TICKS_PER_S
 from .detector import Detector
-from .operating_point import bounds_of
+from .operating_point import bounds_of, long_rest_rise
 from .trigger import REST
 
 _EVERY_TICKS = 10
 _CLEAR_TICKS = 4 * TICKS_PER_S  # between a trigger and anything that counts as rest
+_BLOCK = 30  # outputs, so 15 s of rest, from which one step is taken
 # All three are in spreads of the decoder's usual output.
 _A_MINUTE = 0.25
 _MOST_TOWARDS_ATTEMPT, _MOST_TOWARDS_REST = 0.5, 2.0
 
 
 class Drift:
-    """It steers the median of rest to where training had it, by steps of one size. No single
-    output can move it further, however wild."""
+    """It steps when most of a block of rest lies outside the usual range: from a calibration's
+    rest to long rest. Steps are of one size, so no output can move it further, however wild."""
 
     def __init__(self, detector: Detector) -> None:
         classes, day = detector.classes, detector.training_day
@@ -30,11 +31,12 @@ class Drift:
         self._usual = day.output if day and REST in classes else None
         self._rest = classes.index(REST) if REST in classes else 0
         self._waiting: deque[tuple[int, tuple[float, ...]]] = deque()
+        self._block: list[tuple[float, ...]] = []
         self._clear_from = 0
         self.start_from((0.0,) * len(classes))
 
     def start_from(self, offsets: tuple[float, ...]) -> None:
-        self._offsets = offsets
+        self._offsets, self._block = offsets, []
         self._waiting.clear()
         self._weigh()
 
@@ -53,19 +55,27 @@ class Drift:
             if resting and tick >= self._clear_from:
                 self._waiting.append((tick, shifted))
             if self._waiting and self._waiting[0][0] + _CLEAR_TICKS <= tick:
-                self._follow(self._waiting.popleft()[1])
+                self._block.append(self._waiting.popleft()[1])
+            if len(self._block) == _BLOCK:
+                self._follow()
+                self._block = []
 
-    def _follow(self, shifted: tuple[float, ...]) -> None:
-        if self._usual is None:
+    def _follow(self) -> None:
+        usual, rest = self._usual, self._rest
+        if usual is None:
             return
-        spread, centre = self._usual.spread, self._usual.centres[self._rest].tolist()
-        step = spread * _A_MINUTE * _EVERY_TICKS / (60 * TICKS_PER_S)
-        for index, each in enumerate(shifted):
-            if index != self._rest:
-                high = each > shifted[self._rest] * math.exp(centre[index] - centre[self._rest])
-                most = min(_MOST_TOWARDS_ATTEMPT * spread, self._most_offset - self._offsets[index])
-                moved = self.drifts[index] + (-step if high else step)
-                self.drifts[index] = min(max(moved, -_MOST_TOWARDS_REST * spread), most)
+        step = usual.spread * _A_MINUTE * _BLOCK * _EVERY_TICKS / (60 * TICKS_PER_S)
+        lowest = usual.centres[rest] - usual.centres[rest, rest]
+        highest = lowest + long_rest_rise(usual, rest)
+        for index in set(range(len(lowest))) - {rest}:
+            low, high = math.exp(lowest[index]), math.exp(highest[index])
+            under = sum(each[index] < low * each[rest] for each in self._block) > _BLOCK / 2
+            over = sum(each[index] > high * each[rest] for each in self._block) > _BLOCK / 2
+            moved = self.drifts[index] + step * (under - over)
+            most = min(
+                _MOST_TOWARDS_ATTEMPT * usual.spread, self._most_offset - self._offsets[index]
+            )
+            self.drifts[index] = min(max(moved, -_MOST_TOWARDS_REST * usual.spread), most)
         self._weigh()
 
     def _weigh(self) -> None:

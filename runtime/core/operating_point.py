@@ -22,8 +22,8 @@ _LEAST_PROBABILITY = 1e-9
 _LARGEST_OFFSET = 20.0
 _PERIOD_OUTPUTS = 4 * TICKS_PER_S // STRIDE_TICKS  # long rest is scored in periods of 4 s
 # A calibration's rest follows a movement, whose rebound makes it easy. Long rest usually lies up
-# to this many spreads nearer to an attempt, and that is no reason to move.
-_LONG_REST_SPREADS = 0.75
+# to this share of the way from there to an attempt, and that is no reason to move.
+_LONG_REST_SHARE = 0.5
 _OFFSET_TRIALS = 5  # training's offset counts as this many of the day's trials,
 _THRESHOLD_TRIALS = 10  # and its threshold as this many rest periods
 _LONG_REST_WORTH = 0.3  # of a rest trial, for a period of long rest
@@ -140,16 +140,21 @@ def _between_sides(
     return np.asarray((wanted - middle) * trials / (trials + _OFFSET_TRIALS))
 
 
+def long_rest_rise(usual: UsualOutput, rest: int) -> Floats:
+    """How far each class's log odds may lie over those of a calibration's rest, in long rest."""
+    apart = usual.centres - usual.centres[rest]
+    return np.asarray(_LONG_REST_SHARE * np.maximum(apart.diagonal() - apart[:, rest], 0))
+
+
 def _from_rest(rests: Sequence[Heard], usual: UsualOutput, rest: int) -> Floats:
     """Attempts play no part, so a day with no signal is not made to fire."""
     risen = median(np.concatenate([each.judged for each in rests])) - usual.centres[rest]
     risen -= risen[rest]
     if rests[0].label == REST:
         return np.asarray(-risen * len(rests) / (len(rests) + _OFFSET_TRIALS))
+    allowed = long_rest_rise(usual, rest)
     # Rest that is deeper than usual may be drowsiness, which will pass.
-    return np.asarray(
-        -np.maximum(risen - _LONG_REST_SPREADS * usual.spread, 0) - np.minimum(risen, 0) / 2
-    )
+    return np.asarray(-np.maximum(risen - allowed, 0) - np.minimum(risen, 0) / 2)
 
 
 def _threshold(rests: Sequence[Heard], offsets: Floats, detector: Detector) -> tuple[float, float]:

@@ -17,16 +17,16 @@ from ..signal.window import Window
 from .decoder import Decoder
 from .detector import Detector
 from .opening import Part
-from .opening_signal import BLOCK_SPANS, OpeningSignal, Spans
+from .opening_signal import OpeningSignal
 from .operating_point import bounds_of, operating_point
+from .second_look import SecondLook
 from .tuning import Tuning
 
 TOO_WEAK, TOO_STRONG = "too weak", "too strong"
 LEAST_SOUND_S = 5
 _MOST_VALUES = 8000  # spans times electrodes, which bounds the longest slice
 _BAD_TICKS, _FORGIVEN = 60, 0.25  # to leave an electrode out; what a good tick takes off the count
-_SECOND_LOOK_SPANS = 4 * BLOCK_SPANS
-_STEADY = 0.25  # in log gain, between the halves of the second look
+_NO_FADING = 0.05
 
 
 class Tuner:
@@ -37,9 +37,15 @@ class Tuner:
         self.tuning: Tuning | None = None
         self.problems: dict[str, str] = {}  # electrodes whose gain is out of bounds
         self._detector, self._decoder, self._bounds = detector, decoder, bounds_of(detector)
-        # Until the day's levels are known, the checks learn them from the stream.
+        # Until the day's levels are known, the checks learn them from the stream. The bounds take
+        # the place of the check for fading, which would object when a noisy electrode is put right.
         self._limits = replace(
-            quality, usual_uv={}, bridged_uv=quality.bridged_uv / 2, relative=True
+            quality,
+            usual_uv={},
+            fading_one=_NO_FADING,
+            fading_all=_NO_FADING,
+            bridged_uv=quality.bridged_uv / 2,
+            relative=True,
         )
         self.window = Window(chain, self._limits, rate_hz)
         self._again = Window(chain, self._limits, rate_hz)
@@ -53,8 +59,7 @@ class Tuner:
         self._mixing: Floats = self._cleaning
         self._levels_uv: Floats = np.empty(0)
         self._step = 1.0  # the whole cap's gain, from the opening to the second look
-        self._cutter = Spans(rate_hz)
-        self._second_look: list[Floats] | None = []
+        self._second_look: SecondLook | None = SecondLook(rate_hz, quality.fading_one)
 
     @property
     def busy(self) -> bool:
@@ -99,10 +104,14 @@ class Tuner:
 
     def watch(self, raw_uv: Floats, *, gap: bool, stimulated: bool) -> None:
         """Leave out electrodes that stay bad, if the model can spare them."""
-        if self._second_look is not None and self.tuning and not self._job:
-            self._look_again(raw_uv, gap=gap, stimulated=stimulated)
+        if self._second_look and self.tuning and not self._job:
+            self._look_again(self._second_look, raw_uv, gap=gap)
+            if stimulated or self._second_look.over:
+                self._second_look = None
         bad = self.window.problems
         if stimulated or not (bad or self.problems or self._bad_ticks):
+            return
+        if self._signal.closed and not self.heard_enough:  # there is nothing to tune in on
             return
         names = {*bad, *self.problems}
         blamed = names if self.can_spare(names) else set()
@@ -123,7 +132,9 @@ class Tuner:
             np.diag([float(n in self._live) for n in range(len(channels))]), self._limits
         )
         if self._job or self.tuning:
-            self._job, self._second_look = self._tune(), None if self.tuning else []
+            self._job = self._tune()
+        if self.tuning:
+            self._second_look = None
 
     def work(self) -> Tuning | None:
         """Do one slice. Gives the new tuning, on the tick at which it comes into force."""
@@ -195,31 +206,11 @@ class Tuner:
             if not cap / reach <= gain <= cap * reach
         }
 
-    def _look_again(self, raw_uv: Floats, *, gap: bool, stimulated: bool) -> None:
-        """Some people's EEG is far larger while they only rest, so that all that follows would be
-        taken for a fade. A fade takes time. So if the whole cap is lower from the first second
-        after the opening, and stays level, its gain is taken again. That can happen only once."""
-        spans = self._second_look
-        assert spans is not None
-        if (span := self._cutter.add(raw_uv, sound=not gap)) is not None:
-            spans.append(span[:, self._live])
-        if stimulated:
-            self._second_look = None
-        if stimulated or span is None or len(spans) not in (4, _SECOND_LOOK_SPANS):
-            return
-        levels_uv, low = band_levels(np.array(spans)), self._limits.fading_one
-        gains = gains_of(levels_uv, self._levels_uv)
-        step = float(median(gains))
-        if len(spans) < _SECOND_LOOK_SPANS and step < low**0.5:
-            return
-        self._second_look = None
-        early, late = (
-            median(gains_of(band_levels(half), self._levels_uv))
-            for half in np.split(np.array(spans), 2)
-        )
-        steady = abs(np.log(early / late)) < _STEADY and (gains > low * step).all()
-        if step < low and steady and not self._beyond_bounds(levels_uv):
-            self._step, self._job = step, self._rescale()
+    def _look_again(self, look: SecondLook, raw_uv: Floats, *, gap: bool) -> None:
+        levels_uv = look.add(raw_uv[:, self._live], self._levels_uv, gap=gap)
+        if levels_uv is not None and not self._beyond_bounds(levels_uv):
+            self._step = float(median(gains_of(levels_uv, self._levels_uv)))
+            self._job = self._rescale()
 
     def _rescale(self) -> Generator[None, None, Tuning]:
         assert self.tuning

@@ -56,8 +56,8 @@ class UsualOutput:
     area: float  # under the ROC curve of whole trials
 
     def __post_init__(self) -> None:
-        require(np.isfinite(self.centres).all(), "a usual score is not finite")
-        require(self.spread > 0 and 0 <= self.area <= 1, "the usual output is out of range")
+        require((np.abs(self.centres) <= 50).all(), "a usual score is out of range")
+        require(0 < self.spread <= 100 and 0 <= self.area <= 1, "the usual output is out of range")
 
 
 @dataclass(frozen=True, eq=False)
