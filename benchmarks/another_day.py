@@ -209,7 +209,8 @@ def safety() -> None:
             [measure(b, o, later, MOVE).triggers for o in (None, first)]
             for b, first, later in halves
         ]
-        row(f"`{decoder}`", *(2 * np.mean(counts, axis=0)).round(1))
+        rates = 2 * np.transpose(counts)
+        row(f"`{decoder}`", *(f"{own.mean():.1f} ({' '.join(map(str, own))})" for own in rates))
 
     table("Triggers that a fade adds", "Not tuned in", "Tuned in")
     for who, columns in (("C3", [MONTAGE_16.index("C3")]), ("All", slice(None))):

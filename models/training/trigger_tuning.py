@@ -145,7 +145,7 @@ def choose(
     """
     own = expected = _curves(table)
     seen = own[0]
-    rests = max(1, int(table.is_rest.sum()))
+    rests = max(1, int(table.is_rest.sum()) or len(table.is_rest))  # with no rest class, all trials
     if cohort is not None:
         expected = (rests * own + _COHORT_RESTS * cohort) / (rests + _COHORT_RESTS)
         # Among so few rests that one trigger would pass the limit, one is no evidence.

@@ -168,7 +168,8 @@ class Tuner:
         heard = yield from self._signal.decode(self._again, self._decoder)
         found = operating_point(heard, detector)
         yield
-        self._mixing, self._levels_uv = mixing, today.levels_uv
+        # Rest raises mu and beta. Judged by that, a strong attempt would look like a fade.
+        self._mixing, self._levels_uv = mixing, np.minimum(today.levels_uv, usual_uv * gains)
         self._put_in_force()
         named = zip(self._names(), (gains * self._step).round(3).tolist(), strict=True)
         # The opening gave its verdict on the model once, and the session has acted on it.

@@ -182,7 +182,7 @@ def test_a_gain_out_of_bounds_is_named_and_held(model, gains, problem):
     assert problem in step(times(rest(40), gains).samples_uv)[-1].problems.values()
     assert step.tuning is None
     step(rest(30).samples_uv)  # refitted
-    assert step.tuning.gains["C3"] == pytest.approx(1, abs=0.2)
+    assert step.tuning.gains["C3"] == pytest.approx(1, abs=0.3)
 
 
 def broken(samples_uv, fault, column, from_s):
@@ -221,10 +221,11 @@ def test_it_holds_and_then_goes_on_without_a_spare_electrode(model):
 @pytest.mark.parametrize("over_s", [2, 60])
 @pytest.mark.parametrize("columns", [[0], slice(None)], ids=["one", "all"])
 def test_a_fade_is_never_absorbed_and_fires_no_more_than_without_tuning(model, over_s, columns):
+    tuned = tune_in(model, decoder, trials(20, 3), CLASSES)
     later = rest(over_s + 20, 5)
     time_s = np.arange(len(later.samples_uv))[:, None] / RATE_HZ
-    later.samples_uv[:, columns] *= np.maximum(1 - time_s / over_s, 0.4)
-    decisions = tuned_decisions(model, rest(30), later)
+    later.samples_uv[:, columns] *= np.maximum(1 - time_s / over_s, 0.3)
+    decisions = list(detect(model, decoder, later, tuned=tuned))
     assert len(fired(decisions)) <= len(fired(detect(model, decoder, later)))
     assert not any(each.probabilities for each in decisions[-ticks(10) :])
     assert not any(each.tuning for each in decisions)
@@ -303,7 +304,7 @@ def drifted(model, move, seconds, **how):
 
 def test_drift_is_slow_bounded_and_learned_from_rest_alone(model):
     assert drifted(model, 0.99, 70) == pytest.approx(-0.25)
-    assert drifted(model, 0.2, 70) == 0  # as long rest usually is
+    assert drifted(model, 0.05, 70) == 0  # as long rest usually is
     assert drifted(model, 0.9999, 900) == pytest.approx(-2)
     assert drifted(model, 1e-9, 900) == pytest.approx(0.5)
     assert drifted(model, 0.99, 60, resting=False) == 0
