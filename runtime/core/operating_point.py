@@ -86,7 +86,7 @@ def operating_point(heard: Sequence[Heard], detector: Detector) -> Tuning:
 
     threshold, release = detector.trigger.threshold, detector.trigger.release
     if REST in classes and rests:
-        threshold, release = _threshold(rests, offsets, detector)
+        threshold, release = _threshold(rests, heard, offsets, detector)
     fit = judge_fit(groups, usual.area if usual else _UNKNOWN_AREA)
     return Tuning(threshold, fit=fit, release=release, offsets=tuple(offsets.tolist()))
 
@@ -157,20 +157,29 @@ def _from_rest(rests: Sequence[Heard], usual: UsualOutput, rest: int) -> Floats:
     return np.asarray(-np.maximum(risen - allowed, 0) - np.minimum(risen, 0) / 2)
 
 
-def _threshold(rests: Sequence[Heard], offsets: Floats, detector: Detector) -> tuple[float, float]:
+def _threshold(
+    rests: Sequence[Heard], heard: Sequence[Heard], offsets: Floats, detector: Detector
+) -> tuple[float, float]:
     """The threshold and the release."""
     settings, bounds = detector.trigger, bounds_of(detector)
     attempts = [n for n, name in enumerate(detector.classes) if name != REST]
-    shifted = [each.probabilities * np.exp(offsets) for each in rests]
-    shifted = [each / each.sum(axis=1, keepdims=True) for each in shifted]
-    start = np.concatenate(shifted).mean(axis=0)
-    levels = [
-        _evidence(own, start, settings)[each.judged_from :, attempts].max(axis=1)
-        for own, each in zip(shifted, rests, strict=True)
-    ]
+
+    def shifted(each: Heard) -> Floats:
+        weighed = each.probabilities * np.exp(offsets)
+        return np.asarray(weighed / weighed.sum(axis=1, keepdims=True))
+
+    def level_in(each: Heard) -> Floats:
+        evidence = _evidence(shifted(each), start, settings)
+        return np.asarray(evidence[each.judged_from :, attempts].max(axis=1))
+
+    start = np.concatenate([shifted(each) for each in rests]).mean(axis=0)
+    levels = [level_in(each) for each in rests]
     if rests[0].label == REST:
         peaks, worth = [each.max() for each in levels], float(len(levels))
-        lowest = min(bounds.lowest_threshold, settings.threshold)
+        # It goes no lower than three attempts in four need, since a fade would fire the sooner.
+        tries = sorted(level_in(e).max() for e in heard if e.label not in (None, REST) and len(e.judged))
+        enough = round(float(tries[len(tries) // 4]), 4) if tries else 1.0
+        lowest = min(max(bounds.lowest_threshold, enough), settings.threshold)
     else:  # nobody can tell how long rest was spent, so it only ever raises the threshold
         (level,) = levels
         firsts = range(0, max(1, len(level) - _PERIOD_OUTPUTS + 1), _PERIOD_OUTPUTS // 4)

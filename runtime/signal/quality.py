@@ -61,7 +61,7 @@ class QualityLimits:
     bridged_pairs: tuple[tuple[str, ...], ...] = ()  # the model learned with these, so they pass
     # Allow for EEG that is small, filtered, or less noisy than in training. See `NEW_LIMITS`.
     relative: bool = added(False)
-    same_day: bool = added(False)  # the usual levels are from this sitting, by tuning in
+    same_day: bool = added(False)  # the levels are from tuning in, so no loss is forgiven
 
     def __post_init__(self) -> None:
         numbers = [each for each in vars(self).values() if type(each) is not bool]
@@ -101,13 +101,12 @@ def _cap_levels(levels_uv: Floats) -> Floats:
     return np.sort(levels_uv)[:, 3 * levels_uv.shape[1] // 4]
 
 
-def _noise_gone(log_usual: Floats, log_lately: Floats, *, same_day: bool) -> Floats:
+def _noise_gone(log_usual: Floats, log_lately: Floats) -> Floats:
     """How much of each electrode's loss is only noise that has gone, as a (channels,) log gain.
 
     Takes the logs of (bands, channels) levels. A failing contact takes mu down with the other
     bands, and ends up under the other electrodes. So a loss is forgiven as far as mu has not shared
-    it, or as far as it leaves the electrode in line with the rest. A fade can do the second, so
-    that is forgiven only against the levels of another day.
+    it, or as far as it leaves the electrode in line with the rest.
     """
     gains = log_lately - log_usual
     own, usual = _FADING_WEIGHTS.dot(gains), _FADING_WEIGHTS.dot(log_usual)
@@ -116,7 +115,7 @@ def _noise_gone(log_usual: Floats, log_lately: Floats, *, same_day: bool) -> Flo
     cap = min(np.sort(own)[middle], _LOG_GAINS[1])
     stood_out = np.maximum(usual - np.sort(usual)[(len(own) - 1) // 2], 0)
     beside_cap = np.minimum(cap - own, stood_out + max(cap, 0))
-    gone = beside_mu if same_day else np.maximum(beside_mu, beside_cap)
+    gone = np.maximum(beside_mu, beside_cap)
     # None of it up to the slack, and all of it from twice that.
     return np.asarray(np.maximum(np.minimum(2 * (gone - _NOISE_SLACK), gone), 0))
 
@@ -286,7 +285,7 @@ class _Levels:
         logs = np.log(squares + 1e-12)
         if self._following:
             sound = self._follow(logs, sound)
-        elif sound is None and self._limits.relative:
+        elif sound is None and self._limits.relative and not self._limits.same_day:
             self._allow_for_less_noise(logs)
         now = (_FADING_WEIGHTS.dot(logs) - self._log_level) * 0.5
         change = np.minimum(np.maximum(now, _LOG_GAINS[0]), _LOG_GAINS[1]) - self._log_gains
@@ -315,7 +314,7 @@ class _Levels:
         self._second[:] = 0
         if seconds >= _NOISE_S[0]:
             log_usual = np.maximum(self._log_usual, self._log_least)
-            gone = _noise_gone(log_usual / 2, self._lately / 2, same_day=self._limits.same_day)
+            gone = _noise_gone(log_usual / 2, self._lately / 2)
             self._log_level = _FADING_WEIGHTS.dot(log_usual) - 2 * gone
 
     def _fit_to_cap(self) -> None:

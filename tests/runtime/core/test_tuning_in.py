@@ -104,6 +104,11 @@ def fired(decisions):
     return [each.tick for each in decisions if each.trigger]
 
 
+def steady(model):
+    """So few samples a tick make the check for fading suspect one now and then, by chance."""
+    return replace(model, quality=replace(model.quality, fading_one=0.5, fading_all=0.5))
+
+
 def session(model, tune=TuneIn(20), protocol=QUICK, decode=decoder, **others):  # noqa: B008
     therapy = Therapy(protocol, tune_in=tune, waits=others.pop("waits", False))
     return Step(model, decode, RATE_HZ, practice_dose(model.classes), therapy, **others)
@@ -264,7 +269,10 @@ def heard(label, move):
 
 def test_the_threshold_follows_the_rest_trials_down_to_the_bundles_bound(model):
     bounds = model.training_day.bounds
-    deep = operating_point([heard("rest", [1e-8] * 12)] * 100, model)
+    calm = [heard("rest", [1e-8] * 12)] * 100
+    strong = operating_point(calm + [heard("move", [0.99] * 12)] * 9, model)
+    assert strong.threshold == model.trigger.threshold
+    deep = operating_point(calm + [heard("move", [0.01] * 12)] * 9, model)
     assert deep.threshold == bounds.lowest_threshold < model.trigger.threshold
     assert deep.offsets[1] == pytest.approx(bounds.most_offset, abs=1e-4)
     restless = operating_point([heard("rest", [0.05] * 7 + [0.999] * 5)] * 20, model)
@@ -312,7 +320,7 @@ def test_drift_is_slow_bounded_and_learned_from_rest_alone(model):
 
 
 def test_a_session_stimulates_only_after_its_opening(model):
-    step = session(model, TuneIn(10, 12))
+    step = session(steady(model), TuneIn(10, 12))
     decisions = play(step)
     [found] = [each for each in decisions if each.tuning]
     opening, therapy = decisions[: found.tick], decisions[found.tick :]
@@ -387,7 +395,7 @@ def test_a_replay_is_exact_though_the_decoder_differs_in_its_last_digits(model):
 
 def test_sham_tunes_in_as_real_therapy_does_and_plays_at_the_days_threshold(model):
     script = Script((Turn(20), Turn(47)), (Turn(None),), -1.0, 3.0, 0.9)
-    steps = [session(model, TuneIn(10, 10), blind=Blind(script, each)) for each in (False, True)]
+    steps = [session(steady(model), TuneIn(10, 10), blind=Blind(script, each)) for each in (False, True)]
     real, sham = (play(each, skill=0.5) for each in steps)
     [found] = [each for each in sham if each.tuning]
     assert real[: found.tick] == sham[: found.tick]
