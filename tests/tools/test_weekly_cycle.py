@@ -34,13 +34,16 @@ def therapy(volition, device, signed, source):
 
 
 def test_last_weeks_therapy_trains_next_weeks_model(volition, device, prescribe, first_model):
-    signed = prescribe(first_model, protocol="wrist-erd", trials_per_session=60)
+    opening = "[tune_in]\nrest_s = 20\ntrials = 12\n"
+    signed = prescribe(first_model, extra=opening, protocol="wrist-erd", trials_per_session=60)
     volition("push", signed, device.root)
-    figures, session = therapy(volition, device, signed, "sim:skill=1")
+    figures, session = therapy(volition, device, signed, "sim:skill=1,day=7")
     assert figures["stop_reason"] == "dose_reached"
     assert figures["trial_results"]["above_chance"]
     model = session.with_name("week2.vol")
-    volition("train", session, "--from", first_model, "-o", model)
+    both = first_model.with_name("c.session"), session, "--days", "mon,tue"
+    done = volition("train", *both, "--from", first_model, "-o", model, "--json")
+    assert [each["name"] for each in json.loads(done.stdout)["days"]] == ["tue"]
     second = prescribe(model, protocol="wrist-erd")
     pushed = json.loads(volition("push", second, device.root, "--json").stdout)
     assert (
