@@ -177,7 +177,9 @@ def _threshold(
     if rests[0].label == REST:
         peaks, worth = [each.max() for each in levels], float(len(levels))
         # It goes no lower than three attempts in four need, since a fade would fire the sooner.
-        tries = sorted(level_in(e).max() for e in heard if e.label not in (None, REST) and len(e.judged))
+        tries = sorted(
+            level_in(e).max() for e in heard if e.label not in (None, REST) and len(e.judged)
+        )
         enough = round(float(tries[len(tries) // 4]), 4) if tries else 1.0
         lowest = min(max(bounds.lowest_threshold, enough), settings.threshold)
     else:  # nobody can tell how long rest was spent, so it only ever raises the threshold

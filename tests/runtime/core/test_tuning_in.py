@@ -226,7 +226,8 @@ def test_it_holds_and_then_goes_on_without_a_spare_electrode(model):
 @pytest.mark.parametrize("over_s", [2, 60])
 @pytest.mark.parametrize("columns", [[0], slice(None)], ids=["one", "all"])
 def test_a_fade_is_never_absorbed_and_fires_no_more_than_without_tuning(model, over_s, columns):
-    tuned = tune_in(model, decoder, trials(20, 3), CLASSES)
+    # On the calibration itself, so that the luck of a short opening does not decide the count.
+    tuned = tune_in(model, decoder, trials(30, 0), CLASSES)
     later = rest(over_s + 20, 5)
     time_s = np.arange(len(later.samples_uv))[:, None] / RATE_HZ
     later.samples_uv[:, columns] *= np.maximum(1 - time_s / over_s, 0.3)
@@ -395,7 +396,9 @@ def test_a_replay_is_exact_though_the_decoder_differs_in_its_last_digits(model):
 
 def test_sham_tunes_in_as_real_therapy_does_and_plays_at_the_days_threshold(model):
     script = Script((Turn(20), Turn(47)), (Turn(None),), -1.0, 3.0, 0.9)
-    steps = [session(steady(model), TuneIn(10, 10), blind=Blind(script, each)) for each in (False, True)]
+    steps = [
+        session(steady(model), TuneIn(10, 10), blind=Blind(script, each)) for each in (False, True)
+    ]
     real, sham = (play(each, skill=0.5) for each in steps)
     [found] = [each for each in sham if each.tuning]
     assert real[: found.tick] == sham[: found.tick]
