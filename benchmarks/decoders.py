@@ -48,7 +48,9 @@ def cohort(imagined: bool = False) -> list[Person]:
 
 @functools.cache
 def priors(decoder: str) -> dict[str, Bundle]:
-    return priors_without([*map(_with_rest, cohort())], MOVE, Options(decoder))
+    # No limit in long rest, or an untuned prior would be held to one that a tuned one is not.
+    options = Options(decoder, max_false_per_minute=np.inf)
+    return priors_without([*map(_with_rest, cohort())], MOVE, options)
 
 
 @functools.cache
