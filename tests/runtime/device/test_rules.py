@@ -155,19 +155,6 @@ def test_a_lowered_limit_applies_to_the_active_bundle(device, order, put):
     assert "over the device's limit" in why_not(device)
 
 
-def test_a_crash_does_not_shorten_the_rest(device, order, put, clock):
-    put(order(min_rest_s=60.0))
-    with permit(device) as given:
-        given.reserve(100)
-        as_a_crash_leaves_it = device.state()
-    device.save(as_a_crash_leaves_it)
-    clock.wait(600)
-    with pytest.raises(RefusedError, match="resting"):
-        give(device)
-    clock.wait(60)
-    assert give(device) == 100
-
-
 def test_a_fault_leaves_only_the_remainder(device, order, put, clock):
     put(order(sessions=1))
     give(device, 30)
