@@ -10,7 +10,6 @@ import functools
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 from scipy import signal
@@ -31,11 +30,9 @@ from volition.runtime.core.dose import practice_dose
 from volition.runtime.core.step import Step
 from volition.tools.describe.comparison import PersonResult, rows
 from volition.tools.operations.compare import Person, compare_on, priors_without, try_on
-from volition.tools.report.compare_plot import plot_bytes
 
 from .physionet import MOVE, people, run_path, runs
 
-PLOT = Path(__file__).parents[1] / "docs" / "images" / "decoders.png"
 OTHERS = ("gaussian", "bandpower", "csp-svm", "mlp", "threshold", "timer", "lstm", "mcl-swt")
 _REST_ROW = "| {} | {:.0f} in {:.2f} min | {:.0f} in {:.2f} min | {:.0f} of {:.0f} |"
 
@@ -70,7 +67,6 @@ def headline() -> None:
         "lda+prior": scored(tuned("lda", True)),
         "lda": scored(tuned("lda", False)),
     }
-    PLOT.write_bytes(plot_bytes(results, "png"))
     show(results)
 
 
