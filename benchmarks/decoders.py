@@ -23,13 +23,14 @@ from volition.models.evaluation.scores import score
 from volition.models.evaluation.tune_in import tune_in
 from volition.models.parallel import spread, workers
 from volition.models.training.plan import Options
+from volition.models.training.pretrain import pretrain
 from volition.models.training.train import recentre, train
 from volition.runtime.bundle.engine import load_decoder
 from volition.runtime.bundle.format import Bundle
 from volition.runtime.core.dose import practice_dose
 from volition.runtime.core.step import Step
 from volition.tools.describe.comparison import PersonResult, rows
-from volition.tools.operations.compare import Person, compare_on, priors_without, try_on
+from volition.tools.operations.compare import Person, compare_on, try_on
 
 from .physionet import MOVE, people, run_path, runs
 
@@ -45,9 +46,13 @@ def cohort(imagined: bool = False) -> list[Person]:
 
 @functools.cache
 def priors(decoder: str) -> dict[str, Bundle]:
-    # No limit in long rest, or an untuned prior would be held to one that a tuned one is not.
-    options = Options(decoder, max_false_per_minute=np.inf)
-    return priors_without([*map(_with_rest, cohort())], MOVE, options)
+    """For each half of the people, a prior from the other half."""
+    halves, found = (cohort()[0::2], cohort()[1::2]), {}
+    for own, strangers in (halves, halves[::-1]):
+        recordings = {each.name: each.calibration for each in strangers}
+        prior = build_bundle(pretrain(recordings, MOVE, Options(decoder)), [])
+        found |= {each.name: prior for each in own}
+    return found
 
 
 @functools.cache
@@ -179,12 +184,6 @@ def _has_rest(name: str) -> bool:
 def _halves(resting: Recording) -> tuple[Recording, Recording]:
     middle_s = resting.duration_s / 2
     return resting.excerpt(0, middle_s), resting.excerpt(middle_s, resting.duration_s)
-
-
-def _with_rest(person: Person) -> Person:
-    """For a prior to learn from: also the first half of each resting run."""
-    resting = runs(person.name, 1, 2) if _has_rest(person.name) else []
-    return replace(person, calibration=[*person.calibration, *(_halves(r)[0] for r in resting)])
 
 
 def _above_7_hz(recording: Recording) -> Recording:
