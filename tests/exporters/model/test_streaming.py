@@ -109,7 +109,7 @@ def test_streaming_equals_the_whole_window(bundle, decoders, rate_hz, gaps_s, st
     ],
 )
 def test_any_shape_streams(rate_hz, channels, window_s, bands_hz):
-    options = Options("mcl-swt", channels, bands_hz, window_s, ALL)
+    options = Options("mcl-swt", channels, bands_hz, window_s, settings=ALL)
     model, detector = shaken(mcl_swt, SIDES, rate_hz, options)
     streamed = StreamingDecoder(streaming_graphs(model, detector), detector.chain, 3)
     *rows, samples = detector.chain.window_shape
