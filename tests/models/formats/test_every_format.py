@@ -1,7 +1,6 @@
 """What holds whatever the format, and what each of the ecosystem's formats adds."""
 
 import json
-import re
 from dataclasses import replace
 
 import foreign_files as write
@@ -233,7 +232,9 @@ def test_a_few_dead_electrodes_are_left_out_of_training_by_name(tmp_path, capsys
     words = ("--classes", "rest,move", "-o", tmp_path / "m.vol")
     status, figures = run(capsys, "train", write.plain_csv(poor, tmp_path / "a"), *words)
     assert (status, figures["channels"]) == (0, ["FC4", "C3", "Cz", "C4", "CPz", "CP4"])
-    assert {"FC3 (flat)", "CP3 (railed)"} == {*re.findall(r"\w+ \(\w+\)", figures["warnings"][0])}
+    left_out = {each["name"]: each["problem"] for each in figures["bad_electrodes"]}
+    assert left_out == {"FC3": "flat", "CP3": "railed"}
+    assert all(name in " ".join(figures["warnings"][:2]) for name in left_out)
     poor.samples_uv[:, 1:3] = 0
     status, figures = run(capsys, "train", write.plain_csv(poor, tmp_path / "a"), *words)
     assert status == 2
