@@ -124,7 +124,9 @@ def _own_people(
     files = find_cohort(cohort.path, (*(cohort.match or USUAL_FILES), *cohort.rest))
     for pattern in cohort.rest:
         if not any(matches(path, [pattern]) for paths in files.values() for path in paths):
-            raise InputError(f"--rest {pattern}: no file in {cohort.path} is named like this.")
+            raise InputError(
+                f"--match-rest {pattern}: no file in {cohort.path} is named like this."
+            )
     people = load_cohort(files, options.channels, cohort.facts, warnings)
     named = classes_of([each for own in people.values() for each in own], classes)
     return _with_rest(people, cohort.rest, named), named

@@ -150,7 +150,9 @@ def test_the_faulty_people_are_skipped_even_if_they_are_there(published, tmp_pat
 def test_own_people_with_rest_and_one_left_out(published, tmp_path, capsys):
     people = shutil.copytree(published / RELEASE, tmp_path / "people")
     (people / FILES[8]).unlink()
-    options = "--classes rest=T0,move=T1+T2 --match *R03.edf --rest *R01.edf --decoder lda --json"
+    options = (
+        "--classes rest=T0,move=T1+T2 --match *R03.edf --match-rest *R01.edf --decoder lda --json"
+    )
     assert main(["pretrain", str(people), *options.split(), "-o", str(tmp_path / "p.vol")]) == 0
     found = json.loads(capsys.readouterr().out)
     assert (found["people"], found["recordings"]) == (2, 4)

@@ -192,7 +192,8 @@ def test_a_session_plays_as_a_source(run, session, tmp_path):
 
 
 def test_a_session_trains_with_no_classes(run, volition, tmp_path):
-    run("sim:skill=1", tmp_path / "a.session", "--fast", "--duration", 300)
+    # A clearer signal fires so soon that hardly an attempt lasts long enough to be judged.
+    run("sim:skill=0.7", tmp_path / "a.session", "--fast", "--duration", 300)
     done = volition("train", tmp_path / "a.session", "-o", tmp_path / "m.vol", "--json")
     assert json.loads(done.stdout)["balanced_accuracy"] > 0.7
 

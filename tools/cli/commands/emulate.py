@@ -85,14 +85,14 @@ def add_arguments(parser: ArgumentParser) -> None:
         type=number(float, 0.0, 100.0),
         default=0.0,
         metavar="PERCENT",
-        help="cyton: lose this share of the packets, at random",
+        help="cyton: lose this share of the packets, at random; default: 0",
     )
     add(
         "--seed",
         type=number(int, 0, 2**32 - 1),
         default=0,
         metavar="N",
-        help="cyton: which packets --loss takes",
+        help="cyton: which packets --loss takes; default: 0",
     )
 
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 MIRROR_VARIABLE = "VOLITION_PHYSIONET_MIRROR"
 EXAMPLE = """volition pretrain --physionet physionet --people 40 --like calibration.edf -o prior.vol
-  volition pretrain people --classes rest=T0,move=T1+T2 --rest "*R01.edf" -o prior.vol"""
+  volition pretrain people --classes rest=T0,move=T1+T2 --match-rest "*R01.edf" -o prior.vol"""
 
 
 def add_arguments(parser: ArgumentParser) -> None:
@@ -39,7 +39,8 @@ def add_arguments(parser: ArgumentParser) -> None:
         help=f"{', '.join(DECODERS)}; default: gru",
     )
     add(
-        "--rest",
+        "--match-rest",
+        dest="rest",
         action="append",
         default=[],
         metavar="GLOB",
@@ -95,7 +96,7 @@ def _cohort(arguments: Namespace) -> "CohortFolder | PhysioNet":
             raise InputError("--people, --offline and --mirror go only with --physionet.")
         return replace(cohort_folder(arguments), rest=arguments.rest)
     if arguments.rest:
-        raise InputError("--physionet finds its resting runs by itself. Leave out --rest.")
+        raise InputError("--physionet finds its resting runs by itself. Leave out --match-rest.")
     mirror = arguments.mirror or os.environ.get(MIRROR_VARIABLE) or None
     return PhysioNet(
         arguments.physionet, arguments.people, arguments.match, arguments.offline, mirror
