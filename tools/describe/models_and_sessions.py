@@ -135,7 +135,7 @@ def tally_text(tally: Tally) -> str:
     ]
     rows[2:2] = _trial_rows(figures["trial_results"]) + _skill_rows(tally)
     rows[1:1] = _opening_rows(tally)
-    if figures["time_held_back"]:
+    if figures["time_held_back"] is not None:  # also at 0, so that every session has the same rows
         rows.append(("Time held back", percent(figures["time_held_back"])))
     if figures["cue_delay_ms"]["p50"] is not None:
         rows.append(
