@@ -214,7 +214,7 @@ def test_the_remainder_is_what_was_neither_given_nor_missed(device, prescribed, 
 def test_what_is_reserved_counts_until_it_is_known(device, prescribed, clock):
     prescribed()
     with permit(device) as given:
-        assert device.state().spent == ()
+        assert (device.state().spent, given.model_failed) == ((), False)
         for asked, counted in ((1, 1), (2, 2), (1, 2), (500, 10)):
             given.reserve(asked)
             assert device.state().spent[-1].trains == counted
