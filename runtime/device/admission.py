@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from ...errors import Fault, FaultError, VolitionError
 from ...hw.sources.base import is_live
 from ..core.protocols import Protocol, calibration
+from ..core.step import MOST_TESTS
 from ..orders.prescription import Prescription
 from ..orders.signing import Signed
 from .folder import Complaint, Device, DeviceState
@@ -20,8 +21,6 @@ from .order_checks import Blocked, RefusedError, active_order, check_use
 from .permit import allowance, check_can_give, check_model_holds, check_rested, strength_today
 from .settings import Settings
 from .study import for_therapy
-
-TESTS_A_FITTING = 3
 
 
 class Origin(enum.StrEnum):
@@ -142,7 +141,7 @@ def _with_dose(offer: Offer, device: Device, state: DeviceState) -> Offer:
     check_can_give(offer.strength, settings.wiring())
     for_therapy(device, prescription.protocol)
     allowed = allowance(prescription, state)
-    tests_a_day = TESTS_A_FITTING * (prescription.sessions_per_day + 1)
+    tests_a_day = MOST_TESTS * (prescription.sessions_per_day + 1)
     offer = replace(
         offer,
         remaining=allowed.trains if allowed.resumes else None,
